@@ -1,0 +1,54 @@
+"""Streaming radar detection that sees through noise cover pulses.
+
+The names in `__all__` are the whole public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from burnthrough.core.block import Block, Source
+    from burnthrough.core.frame import Frame, Stream
+    from burnthrough.core.parameters import param
+    from burnthrough.errors import InputError, RunError
+    from burnthrough.jobs.run import run
+    from burnthrough.jobs.sweep import sweep
+    from burnthrough.runtime.flowgraph import Flowgraph
+
+__version__ = "0.1.0"
+__all__ = [
+    "Block",
+    "Flowgraph",
+    "Frame",
+    "InputError",
+    "RunError",
+    "Source",
+    "Stream",
+    "param",
+    "run",
+    "sweep",
+]
+
+# Imported on first use, so that `burnthrough --help` answers at once.
+_HOMES = {
+    "Block": "core.block",
+    "Flowgraph": "runtime.flowgraph",
+    "Frame": "core.frame",
+    "InputError": "errors",
+    "RunError": "errors",
+    "Source": "core.block",
+    "Stream": "core.frame",
+    "param": "core.parameters",
+    "run": "jobs.run",
+    "sweep": "jobs.sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'burnthrough' has no attribute {name!r}")
+    return getattr(import_module(f"burnthrough.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

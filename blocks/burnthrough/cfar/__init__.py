@@ -1,0 +1,1 @@
+"""The block that sets thresholds and declares detections."""

@@ -1,0 +1,1 @@
+"""What every block stands on: frames, parameters and the catalogue."""

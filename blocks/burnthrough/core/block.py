@@ -1,0 +1,90 @@
+"""The base of every block."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import Parameters
+
+# Passing news, such as "compiling", that is shown while a job runs but kept in no result.
+status = logging.getLogger("burnthrough.status")
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=2)
+
+
+@dataclass
+class Context:
+    """What a block may know of the run that it is part of."""
+
+    name: str = "block"
+    out_dir: Path = Path()
+    # Fresh copies of every block that feeds this one, sources first. They come from the
+    # flowgraph, never from a socket, so it is safe to run them.
+    upstream: dict[str, "Block"] = field(default_factory=dict)
+    note: Callable[[str], None] = lambda text: status.info(text)  # a choice that was made
+    warn: Callable[[str], None] = _warn  # something that the user should look into
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+
+class Block(Parameters):
+    """A step of the chain: typed parameters, and a method from a frame to frames."""
+
+    needs: ClassVar[tuple[str, ...]] = ("samples",)  # arrays that it must be given
+    wants: ClassVar[tuple[str, ...]] = ()  # arrays that it uses if they are there
+    adds: ClassVar[tuple[str, ...]] = ()
+    drops: ClassVar[tuple[str, ...]] = ()  # arrays that it does not pass on
+
+    sink: ClassVar[bool] = False  # passes nothing on
+    fan_in: ClassVar[bool] = False  # takes several inputs, whose frames come in any order
+    stateless: ClassVar[bool] = False  # one frame out for each frame in, so it can have workers
+    heavy: ClassVar[bool] = False  # stateless, and slow enough to get workers unasked
+
+    @cached_property
+    def context(self) -> Context:
+        return Context()
+
+    def fresh(self, context: Context | None = None, **changes: Any) -> Self:
+        """A block with the same parameters, but for `changes`, and no state."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        twin = type(self)(**given | changes)
+        twin.context = context or Context()
+        return twin
+
+    def files(self) -> tuple[str, ...]:
+        """The files that it will write in `context.out_dir`, so that none is overwritten."""
+        return ()
+
+    def start(self) -> None:
+        """Set up state. Called once, before the first frame."""
+
+    def process(self, frame: Frame) -> Iterable[Frame]:
+        raise NotImplementedError(f"{type(self).__name__} needs a process(frame) method")
+
+    def finish(self) -> Iterable[Frame]:
+        """Give up the frames still held. Called once, if the stream comes to its end."""
+        return ()
+
+    def close(self) -> None:
+        """Release files and sockets. Called however the run ends."""
+
+    def results(self) -> dict[str, Any]:
+        """Plain data for the summary. Called after `close`."""
+        return {}
+
+
+class Source(Block):
+    """A block that starts a stream. It waits only on `context.stopping`, so it can be stopped."""
+
+    needs = ()
+    adds = ("chunk",)
+
+    def frames(self) -> Iterator[Frame]:
+        raise NotImplementedError(f"{type(self).__name__} needs a frames() method")

@@ -1,0 +1,1 @@
+"""Blocks that estimate one covariance matrix for each cell."""

@@ -1,0 +1,1 @@
+"""Blocks that give one statistic for each cell and look direction."""

@@ -1,0 +1,1 @@
+"""Blocks that turn a sample stream into range profiles."""

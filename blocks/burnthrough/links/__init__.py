@@ -1,0 +1,1 @@
+"""Lossless, bounded ZeroMQ links between blocks."""

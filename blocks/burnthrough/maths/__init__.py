@@ -1,0 +1,1 @@
+"""Functions on arrays. No sockets, no files."""

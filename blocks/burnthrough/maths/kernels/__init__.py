@@ -1,0 +1,1 @@
+"""Compiled kernels, with one range cell in each SIMD lane."""

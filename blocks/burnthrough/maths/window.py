@@ -1,0 +1,33 @@
+"""The window of cells around a cell under test (CUT)."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+MAX_SIDE_CELLS = 4096
+_Count = Annotated[int, Meta(ge=0, le=MAX_SIDE_CELLS)]
+_Positive = Annotated[int, Meta(ge=1, le=MAX_SIDE_CELLS)]
+
+
+class Window(Struct, frozen=True):
+    """Counts are for each side of the CUT.
+
+    Neighbour i (from 1) lies `inner_guard + stride*i` bins away, and training cell j lies
+    `inner_guard + stride*(neighbours + guard + j)` bins away.
+    """
+
+    neighbours: _Count
+    guard: _Count
+    training: _Positive
+    inner_guard: _Count = 0
+    stride: _Positive = 1
+
+    @property
+    def reach(self) -> int:
+        """Bins from a mid-profile CUT to its furthest training cell."""
+        return self.inner_guard + self.stride * (self.neighbours + self.guard + self.training)
+
+    @property
+    def shortest_profile(self) -> int:
+        """The fewest bins in which every CUT finds a whole window."""
+        return 2 * self.reach + self.stride

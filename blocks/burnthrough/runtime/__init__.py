@@ -1,0 +1,1 @@
+"""Loads, checks and runs flowgraphs. It knows no radar."""

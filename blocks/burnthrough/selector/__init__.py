@@ -1,0 +1,1 @@
+"""The block that picks each cell's neighbours, guard and training cells."""
