@@ -70,11 +70,14 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True):
     bins: _Positive | None = None  # samples in a pulse, or range bins in a profile
     pulses: _Count | None = None  # in the whole stream
     compressed: bool = True  # False while a pulse holds raw fast-time samples
+    real: bool = False  # the samples were real-valued, so half of their spectrum is a mirror
+    gate: tuple[_Count, _Count] | None = None  # range bins to keep, once pulses are compressed
     pulses_per_frame: _Positive | None = None  # in one radar frame (a coherent interval)
     doppler: bool = False  # True once a radar frame's rows are Doppler bins, zero speed mid-way
 
     positions: Positions | None = None  # None is a half-wavelength line
-    kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if some were left out
+    kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if cut or reordered
+    source_channels: _Positive | None = None  # how many there were, set with `kept_channels`
     transmitters: _Positive = 1  # taking turns; channel = receivers*transmitter + receiver
 
     carrier_hz: float | None = None

@@ -1,0 +1,141 @@
+"""Calibrating, ordering and placing the array's channels."""
+
+from collections.abc import Iterator, Sized
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.head import SettlingBlock
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
+from burnthrough.maths.steering import Positions, line_array
+
+_MAX_GAIN_DB = 300
+
+
+class Channels(SettlingBlock):
+    """Calibrates, orders and places the channels, and leaves out dead or duplicated ones.
+
+    Channels are always named by their number in the source, from 0. Those that remain keep
+    their places in the array, so bearings and the false-alarm rate stay right.
+    """
+
+    gains_db: list[float] | None = param(None, "Gain to apply to each channel.", unit="dB")
+    phases_deg: list[float] | None = param(
+        None, "Phase to add to each channel; 180 mends a reversed sign.", unit="deg"
+    )
+    order: list[NonNegativeInt] | None = param(
+        None, "The channel that each element feeds, from one end of the array to the other."
+    )
+    spacing: float | None = param(
+        None, "Element spacing of a uniform line, if not a half.", unit="wavelengths", gt=0
+    )
+    positions: list[float | tuple[float, float]] | None = param(
+        None,
+        "Each element's place along the line, or [along, towards broadside].",
+        unit="wavelengths",
+    )
+    leave_out: list[NonNegativeInt] = param([], "Channels not to use.")
+    keep_faulty: bool = param(False, "Do not look for dead or duplicated channels.")
+
+    def measures(self, first: Frame) -> bool:
+        return not self.keep_faulty and first.stream.channels > 1
+
+    def settle(self, first: Frame, head: Array) -> None:
+        stream, count = first.stream, first.stream.channels
+        self._check(count)
+        order = self.order or list(range(count))
+        wanted = [channel for channel in range(count) if channel not in self.leave_out]
+        self.faults = {
+            wanted[index]: None if original is None else wanted[original]
+            for index, original in faulty_channels(head[..., wanted]).items()
+        }
+        self.kept = [
+            channel for channel in order if channel in wanted and channel not in self.faults
+        ]
+        if self.faults:
+            self.context.warn(
+                f"In the first pulses, {describe_faults(self.faults)}. "
+                f"Detection goes on with the other {len(self.kept)}."
+            )
+        self.rearranges = self.kept != list(range(count))
+        self.weights = self._weights(count)
+        self.stream = self._described(stream, [order.index(channel) for channel in self.kept])
+
+    def settled(self, frame: Frame) -> Iterator[Frame]:
+        samples = frame["samples"]
+        if self.rearranges:
+            out = buffers.empty((*samples.shape[:2], len(self.kept)), samples.dtype)
+            samples = samples.take(self.kept, axis=2, out=out, mode="clip")
+        if self.weights is not None:
+            out = samples if self.rearranges else buffers.empty(samples.shape, samples.dtype)
+            with np.errstate(invalid="ignore", over="ignore"):
+                samples = np.multiply(samples, self.weights, out=out)
+        untouched = samples is frame["samples"] and self.stream is None
+        yield frame if untouched else frame.adding(self.stream, samples=samples)
+
+    def results(self) -> dict[str, Any]:
+        faults = getattr(self, "faults", {})
+        return {
+            "kept": getattr(self, "kept", []),
+            "dead": [channel for channel, original in faults.items() if original is None],
+            "copies": [channel for channel, original in faults.items() if original is not None],
+        }
+
+    def _check(self, count: int) -> None:
+        name = self.context.name
+        for parameter in ("gains_db", "phases_deg", "order", "positions"):
+            values: Sized | None = getattr(self, parameter)
+            if values is not None and len(values) != count:
+                raise InputError(
+                    f"{name}.{parameter} has {len(values)} values, but the stream has {count} "
+                    "channels. Give one for each; leave_out removes channels."
+                )
+        if self.order and sorted(self.order) != list(range(count)):
+            raise InputError(f"{name}.order must name each channel from 0 to {count - 1} once.")
+        if not set(self.leave_out) < set(range(count)):
+            raise InputError(
+                f"{name}.leave_out must name channels from 0 to {count - 1}, and not all of them."
+            )
+        if self.spacing and self.positions:
+            raise InputError(f"Give {name}.spacing or {name}.positions, not both.")
+        if any(abs(gain_db) > _MAX_GAIN_DB for gain_db in self.gains_db or ()):
+            raise InputError(f"{name}.gains_db must lie within ±{_MAX_GAIN_DB} dB.")
+
+    def _weights(self, count: int) -> Array | None:
+        if not (self.gains_db or self.phases_deg):
+            return None
+        gains = 10 ** (np.array(self.gains_db or [0.0] * count) / 20)
+        turns = np.exp(1j * np.deg2rad(self.phases_deg or [0.0] * count))
+        weights: Array = (gains * turns)[self.kept].astype(np.complex64)
+        return weights
+
+    def _places(self, stream: Stream) -> Positions:
+        if self.positions:
+            return tuple(
+                each if isinstance(each, tuple) else (each, 0.0) for each in self.positions
+            )
+        return (
+            line_array(stream.channels, self.spacing) if self.spacing else stream.element_positions
+        )
+
+    def _described(self, stream: Stream, elements: list[int]) -> Stream | None:
+        """The stream that leaves this block, or None if it is the one that came."""
+        if not (self.rearranges or self.positions or self.spacing):
+            return None
+        places = self._places(stream)
+        described = stream.changed(
+            channels=len(elements), positions=tuple(places[element] for element in elements)
+        )
+        if not self.rearranges:
+            return described
+        numbers = stream.kept_channels or range(stream.channels)
+        return described.changed(
+            kept_channels=tuple(numbers[channel] for channel in self.kept),
+            source_channels=stream.source_channels or stream.channels,
+        )
