@@ -43,7 +43,7 @@ class CsvSink(Block):
     def start(self) -> None:
         self.table: Table | None = None
 
-    def write(self, stream: Stream, detections: Array, threshold: Array, **more: Array) -> None:
+    def write(self, stream: Stream, detections: Array, threshold: Array, /, **more: Array) -> None:
         """Append DETECTION rows, with all that `stream` tells of them and `more` columns."""
         if self.table and not len(detections):
             return

@@ -1,0 +1,59 @@
+"""The virtual array of a radar whose transmitters take turns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+
+
+class Mimo(Block):
+    """Forms the MIMO virtual array, undoing the phase a mover gains between transmitters.
+
+    It follows the Doppler FFT. Channels run through the first transmitter's receivers, then
+    the next one's, in the order of their turns. The virtual elements lie where the source or
+    the channels block puts them: by default, on a half-wavelength line.
+    """
+
+    stateless = True
+
+    transmitters: int | None = param(
+        None, "How many take turns; by default what the source says.", ge=1
+    )
+
+    def start(self) -> None:
+        self.turns: Array | None = None
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        if self.turns is None:
+            self.turns = self._turns(frame.stream)
+            self.stream = frame.stream.changed(transmitters=1)
+        samples = frame["samples"]
+        rows = np.arange(frame.first_pulse, frame.first_pulse + len(samples)) % len(self.turns)
+        out = buffers.empty(samples.shape, samples.dtype)
+        with np.errstate(invalid="ignore"):
+            np.multiply(samples, self.turns[rows, None], out=out)
+        yield frame.adding(self.stream, samples=out)
+
+    def _turns(self, stream: Stream) -> Array:
+        """The correction for each (Doppler row, channel)."""
+        name, rows = self.context.name, stream.pulses_per_frame
+        if not (stream.doppler and rows):
+            raise InputError(f"'{name}' needs Doppler bins. Put a doppler-fft block before it.")
+        transmitters = self.transmitters or stream.transmitters
+        channels = stream.source_channels or stream.channels
+        if channels % transmitters:
+            raise InputError(
+                f"{channels} channels cannot be shared among {transmitters} transmitters. "
+                f"Check {name}.transmitters."
+            )
+        numbers = np.array(stream.kept_channels or range(channels))
+        delays = numbers // (channels // transmitters) / transmitters  # in pulse intervals
+        cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
+        turns: Array = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
+        return turns

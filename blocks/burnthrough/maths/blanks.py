@@ -1,0 +1,30 @@
+"""Cells that hold no measurement: NaN padding, infinities, or zero on every channel."""
+
+import numpy as np
+
+from burnthrough.maths.arrays import Array
+
+_SHORTEST_BLANKING = 4
+
+
+def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
+    """Marks them in (pulse, range, channel) samples. None, found quickly, if there are none.
+
+    A converter may truly read zero now and then, so among `raw` samples only runs of zeros count.
+    """
+    if (samples[..., 0] != 0).all() and np.isfinite(samples.view(samples.real.dtype)).all():
+        return None
+    zero: Array = np.logical_not(samples.any(axis=-1))
+    if raw:
+        run = min(_SHORTEST_BLANKING, samples.shape[1])
+        starts = moving_count(zero, run) == run
+        zero = moving_count(np.pad(starts, ((0, 0), (run - 1, run - 1))), run) > 0
+    blank: Array = zero | ~np.isfinite(samples).all(axis=-1)
+    return blank if blank.any() else None
+
+
+def moving_count(marks: Array, width: int) -> Array:
+    """The marks in each stretch of `width` bins that lies wholly inside (pulse, range)."""
+    totals = np.pad(marks.cumsum(axis=1), ((0, 0), (1, 0)))
+    counts: Array = totals[:, width:] - totals[:, :-width]
+    return counts
