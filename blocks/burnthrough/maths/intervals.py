@@ -1,0 +1,13 @@
+"""Confidence intervals."""
+
+import math
+
+_Z = 1.959964  # 95%, two-sided
+
+
+def wilson(hits: float, trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval for a probability."""
+    middle = hits + _Z**2 / 2
+    half = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4)
+    low, high = (middle - half) / (trials + _Z**2), (middle + half) / (trials + _Z**2)
+    return (low if hits else 0.0), (high if hits < trials else 1.0)
