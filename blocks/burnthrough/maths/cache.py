@@ -1,0 +1,10 @@
+"""Where compiled kernels and simulated thresholds are kept between runs."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+
+def cache_dir() -> Path:
+    return Path(os.environ.get("BURNTHROUGH_CACHE") or user_cache_path("burnthrough"))

@@ -1,0 +1,165 @@
+"""Linear algebra on one small matrix in each lane."""
+
+from burnthrough.maths.kernels.jit import step
+from burnthrough.maths.kernels.lanes import Complex, Real, abs2, conj, larger, smaller, sqrt, where
+from burnthrough.maths.kernels.views import Matrix, Reals, Vector, constant, epsilon, vector
+
+# Samples have 24 bits, so a covariance that is worse conditioned than this is singular.
+_SINGULAR = 1e12
+
+
+@step
+def norm2(x: Vector) -> Real:
+    total = abs2(x[0])
+    for i in range(1, len(x)):
+        total += abs2(x[i])
+    return total
+
+
+@step
+def inner(a: Vector, b: Vector) -> Complex:
+    """a†b"""
+    total = conj(a[0]) * b[0]
+    for i in range(1, len(a)):
+        total += conj(a[i]) * b[i]
+    return total
+
+
+@step
+def fill(m: Matrix, diagonal: float) -> None:
+    for i in range(len(m)):
+        m[i] = diagonal
+        for j in range(i):
+            m[i, j] = 0.0
+
+
+@step
+def copy(out: Matrix, m: Matrix) -> None:
+    for i in range(len(m)):
+        out[i] = m[i]
+        for j in range(i):
+            out[i, j] = m[i, j]
+
+
+@step
+def add_outer(m: Matrix, x: Vector, weight: Real) -> None:
+    """m += weight·xx†"""
+    for i in range(len(m)):
+        weighted = x[i] * weight
+        m[i] += abs2(x[i]) * weight
+        for j in range(i):
+            m[i, j] += weighted * conj(x[j])
+
+
+@step
+def cholesky(factor: Matrix, m: Matrix) -> Real:
+    """Factor m = LL†, keeping the reciprocals of L's diagonal. `factor` may be `m`.
+
+    Returns an estimate of the condition number; infinity if m is singular or out of range.
+    """
+    condition, least = constant(m, 0.0), m[0]
+    for j in range(len(m)):
+        power = pivot = m[j]
+        for k in range(j):
+            pivot -= abs2(factor[j, k])
+        reciprocal = factor[j] = 1.0 / sqrt(pivot)
+        condition += power * reciprocal * reciprocal
+        least = smaller(least, pivot)
+        for i in range(j + 1, len(m)):
+            entry = m[i, j]
+            for k in range(j):
+                entry -= factor[i, k] * conj(factor[j, k])
+            factor[i, j] = entry * reciprocal
+    underflow = 1e-30 if epsilon(m) > 1e-10 else 0.0
+    return where((condition < _SINGULAR) & (least > underflow), condition, float("inf"))
+
+
+@step
+def whiten(x: Vector, factor: Matrix, start: int) -> None:
+    """x ← L⁻¹x, on the rows from `start`."""
+    for i in range(start, len(x)):
+        entry = x[i]
+        for k in range(start, i):
+            entry -= factor[i, k] * x[k]
+        x[i] = entry * factor[i]
+
+
+@step
+def _subtract_pair(m: Matrix, a: Vector, b: Vector, start: int) -> None:
+    """m −= ab† + ba†, on the rows and columns from `start`."""
+    for i in range(start, len(m)):
+        a_i, b_i = a[i], b[i]
+        m[i] -= 2.0 * (a_i * conj(b_i)).real
+        for j in range(start, i):
+            m[i, j] = m[i, j] - a_i * conj(b[j]) - b_i * conj(a[j])
+
+
+@step
+def whiten_matrix(s: Matrix, factor: Matrix) -> None:
+    """s ← L⁻¹·s·L⁻†, a column at a time."""
+    column, below = vector(s), vector(s)
+    for k in range(len(s)):
+        s[k] *= factor[k] * factor[k]
+        half = 0.5 * s[k]
+        for i in range(k + 1, len(s)):
+            below[i] = factor[i, k]
+            column[i] = s[i, k] * factor[k] - half * below[i]
+        _subtract_pair(s, column, below, k + 1)
+        for i in range(k + 1, len(s)):
+            column[i] -= half * below[i]
+        whiten(column, factor, k + 1)
+        for i in range(k + 1, len(s)):
+            s[i, k] = column[i]
+
+
+@step
+def tridiagonalise(
+    s: Matrix, u: Vector, vectors: tuple[Vector, ...], diagonal: Reals, coupling: Reals
+) -> None:
+    """Change basis so that `u` lies along the first axis and s is real and tridiagonal.
+
+    `vectors` are taken to the new basis; `s` and `u` are spent. coupling[k] joins axes k − 1, k.
+    """
+    n, w = len(s), vector(s)
+    turn = constant(s, 1.0 + 0j)  # the phase that makes the coupling real
+    for k in range(n):
+        # A Householder reflection I − τuu† clears the column below its first entry.
+        length2 = abs2(u[k])
+        for i in range(k + 1, n):
+            length2 += abs2(u[i])
+        length, first = sqrt(length2), sqrt(abs2(u[k]))
+        phase = where(first > 1e-18, u[k] * (1.0 / first), 1.0)
+        u[k] += phase * length
+        tau = where(length > 1e-18, 1.0 / (length2 + length * first), 0.0)
+        for i in range(k, n):
+            w[i] = s[i] * u[i]
+        for i in range(k, n):
+            w_i, u_i = w[i], u[i]
+            for j in range(k, i):
+                w_i += s[i, j] * u[j]
+                w[j] += conj(s[i, j]) * u_i
+            w[i] = w_i
+        overlap = constant(s, 0.0)
+        for i in range(k, n):
+            overlap += (conj(u[i]) * w[i]).real
+        for i in range(k, n):
+            w[i] = tau * (w[i] - (0.5 * tau * overlap) * u[i])
+        _subtract_pair(s, u, w, k)
+
+        turn = 0.0 - turn * phase
+        for x in vectors:
+            along = conj(u[k]) * x[k]
+            for i in range(k + 1, n):
+                along += conj(u[i]) * x[i]
+            for i in range(k, n):
+                x[i] -= (tau * along) * u[i]
+            x[k] *= conj(turn)
+        diagonal[k], coupling[k] = s[k], length
+        for i in range(k + 1, n):
+            u[i] = s[i, k]
+
+
+@step
+def if_precise(value: Real, magnified: Real, size: Real, like: Matrix) -> Real:
+    """`value`, or NaN where rounding errors `magnified` times over could show against `size`."""
+    return where(magnified * epsilon(like) < 2e-3 * larger(size, 1.0), value, float("nan"))

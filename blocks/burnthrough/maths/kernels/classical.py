@@ -1,0 +1,62 @@
+"""The three forms from which every classical test is made."""
+
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.kernels.algebra import cholesky, if_precise, inner, norm2, whiten
+from burnthrough.maths.kernels.jit import kernel, step
+from burnthrough.maths.kernels.lanes import abs2, sqrt
+from burnthrough.maths.kernels.views import Kind, Matrix, Vector, gather, matrix, store, vector
+from burnthrough.maths.tiles import LANES
+
+
+@step
+def whiten_steering(v: Vector, steering: Array, look: int, factor: Matrix) -> None:
+    """v = L⁻¹·steering[look], at a scale that does not depend on the data's."""
+    scale = 1.0 / factor[0]
+    for i in range(len(v)):
+        v[i] = scale * steering[look, i]
+    whiten(v, factor, 0)
+
+
+@kernel
+def whitened_forms(
+    kind: Kind,
+    out_matched: Array,
+    out_energy: Array,
+    out_power: Array,
+    work: Array,
+    covariance: Array,
+    scatter: Array,
+    weight: float,
+    samples: Array,
+    cells: Array,
+    steering: Array,
+) -> None:
+    """With x and v whitened by the covariance, plus weight·scatter if that is not empty:
+
+    matched = |v†x|²/|v|² and, if it is not empty, the adaptive beam's power |v†x|²/|v|⁴, both for
+    each look; and energy = |x|².
+    """
+    factor, x, v = matrix(kind, work, 0), vector(kind), vector(kind)
+    for tile in range(len(cells)):
+        m = matrix(kind, covariance, tile)
+        if len(scatter):
+            s = matrix(kind, scatter, tile)
+            for i in range(len(m)):
+                factor[i] = m[i] + weight * s[i]
+                for j in range(i):
+                    factor[i, j] = m[i, j] + weight * s[i, j]
+            m = factor
+        condition = cholesky(factor, m)
+        gather(x, samples, cells, tile * LANES)
+        whiten(x, factor, 0)
+        energy = norm2(x)
+        store(out_energy, tile * LANES, energy)
+        for look in range(len(steering)):
+            whiten_steering(v, steering, look, factor)
+            per_gain = 1.0 / norm2(v)
+            matched = abs2(inner(v, x)) * per_gain
+            magnified = condition * (1.0 + sqrt(energy * (1.0 + matched)))
+            at = (look * len(cells) + tile) * LANES
+            store(out_matched, at, if_precise(matched, magnified, matched, m))
+            if len(out_power):
+                store(out_power, at, matched * per_gain / (factor[0] * factor[0]))
