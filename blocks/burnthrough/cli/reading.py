@@ -1,0 +1,53 @@
+"""The options that say how to read a recording, for every command that takes one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from burnthrough.formats.options import Layout, Radar, flag
+
+_PANELS = {"Reading the file": Layout, "The radar, where the file does not say": Radar}
+_METAVARS = {"axes": "NAMES", "shape": "SIZES", "variable": "NAME", "dtype": "TYPE"}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `reading` parameter by one option for each parameter of `Reading`.
+
+    The command gets those that were given, as a dict of parameters for the `file` block.
+    """
+    options = [
+        _option(name, field.annotation, field.description or "", panel)
+        for panel, group in _PANELS.items()
+        for name, field in group.model_fields.items()
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {option.name: arguments.pop(option.name, None) for option in options}
+        reading = {name: value for name, value in given.items() if value is not None}
+        command(**arguments, reading=reading)
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [each for name, each in own.items() if name != "reading"] + options
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
+
+
+def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parameter:
+    kind = get_args(annotation)[0]
+    kind = kind if kind in (bool, int, float, Path) else str  # `Reading` parses the rest
+    names = f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name)
+    option = typer.Option(
+        names, help=help, metavar=_METAVARS.get(name), rich_help_panel=panel, show_default=False
+    )
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )

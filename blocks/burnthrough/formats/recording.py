@@ -1,0 +1,230 @@
+"""A recording as a stream of samples: one array of a file, with its axes and its radar."""
+
+import itertools
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from burnthrough.core.frame import Frame, Stream, frame_cells
+from burnthrough.errors import InputError, suggest
+from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, reshaped, unclear
+from burnthrough.formats.contents import Contents, Variable
+from burnthrough.formats.decode import Decoder, fitting_scale
+from burnthrough.formats.options import Radar, Reading
+from burnthrough.maths.arrays import Array
+
+_HEAD_VALUES = 2**17  # samples × channels
+_MOST_EMPTY_HEADS = 64
+_FEWEST_READ_VALUES = 2**17  # each mapping holds a file descriptor while its frames live
+_SCATTERED_READ_BYTES = 32 * 2**20  # a read that ranges over the whole file should be rare
+_FEWEST_VALUES = 32  # in an array that could be a recording
+_MOST_LISTED = 20
+
+
+class Recording:
+    """The samples of an open file, read as `reading` says."""
+
+    def __init__(self, contents: Contents, reading: Reading) -> None:
+        self.contents, self.reading = contents, reading
+        self.notes = list(contents.notes)
+        self.variable = chosen_variable(contents, reading)
+        self.unbroken = contents.unbroken and not reading.shape
+        self.axes = named_axes(self.variable, self._axis_names())
+        assert self.variable.store
+        self.store = self.variable.store
+        self.stream = self._described()
+        self.encoding = self._encoding()
+
+    def frames(self, chunk_samples: int | None = None) -> Iterator[Frame]:
+        """Chunks of `chunk_samples`; by default of whole pulses, sized for the cache."""
+        channels, bins = self.stream.channels, self.stream.bins or 1
+        cells = frame_cells(channels)
+        size = chunk_samples or (max(cells // bins, 1) * bins if bins < 16 * cells else cells)
+        wanted = _FEWEST_READ_VALUES // channels
+        if not self.axes.in_stream_order:
+            value_bytes = max(self.store.dtype.itemsize * self.axes.size("iq"), 8)
+            wanted = _SCATTERED_READ_BYTES // (value_bytes * channels)
+        places = {0: 0} | self.contents.places
+        starts = [*sorted(places), math.inf]
+        done = 0
+        for box in self.axes.boxes(-(-wanted // size) * size):
+            samples = self.decoder.chunk(self.store.box(self.axes.shape, box))
+            while len(samples):
+                run = bisect_right(starts, done) - 1  # of samples with no gap
+                first, count = (
+                    int(starts[run]),
+                    int(min(size, len(samples), starts[run + 1] - done)),
+                )
+                arrays = {"chunk": samples[:count]}
+                if truth := self.contents.truth:
+                    assert truth.store
+                    arrays["chunk_truth"] = truth.store.span(done, count).copy()
+                place = places[first] + done - first
+                yield Frame(self.stream, arrays, place, first_bin=self.contents.first_bin)
+                samples, done = samples[count:], done + count
+
+    @cached_property
+    def stored_head(self) -> Array:
+        """The first box of stored values that holds any number but zero."""
+        bins = self.stream.bins or 1
+        wanted = _HEAD_VALUES // self.stream.channels
+        wanted = max(wanted // bins, 1) * bins if bins < 8 * wanted else wanted
+        for box in itertools.islice(self.axes.boxes(wanted), _MOST_EMPTY_HEADS):
+            stored = self.store.box(self.axes.shape, box)
+            if any(np.nan_to_num(part).any() for part in self.encoding.parts(stored)):
+                break
+        return stored
+
+    @cached_property
+    def head(self) -> Array:
+        """The first samples that hold anything, as (pulse, range, channel)."""
+        samples = self.decoder.chunk(self.stored_head)
+        bins = min(self.stream.bins or len(samples), len(samples))
+        return samples[: len(samples) // bins * bins].reshape(-1, bins, self.stream.channels)
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        scale = self.reading.scale or fitting_scale(self.encoding.parts(self.stored_head))
+        return replace(self.encoding, scale=scale)
+
+    def _axis_names(self) -> list[str]:
+        if self.reading.axes:
+            return self.reading.axes
+        if self.contents.axes and not self.reading.shape:
+            return self.contents.axes
+        if self.unbroken:
+            raw = self.reading.slope_hz_per_s or not self.variable.is_complex
+            if not raw:
+                self.notes.append(
+                    "Taking the samples for range bins. If the pulses are not yet compressed, "
+                    "give --axes sample,channel."
+                )
+            return ["sample" if raw else "range", "channel"]
+        if not plainly_a_cube(self.variable):
+            raise unclear(self.variable)
+        pulses, bins, channels = self.variable.shape
+        if self.variable.matlab or channels > max(pulses, 16):
+            self.notes.append(
+                f"Reading {pulses:,} pulse(s) × {bins:,} range bins × {channels} channels. "
+                "If the axes have another order, give --axes."
+            )
+        return DEFAULT_AXES
+
+    def _described(self) -> Stream:
+        axes, reading = self.axes, self.reading
+        stream = self.contents.stream or Stream(channels=axes.channels)
+        if stream.channels != axes.channels:
+            stream = stream.changed(
+                channels=axes.channels,
+                positions=None,
+                kept_channels=None,
+                source_channels=None,
+                transmitters=1,
+            )
+        bins, total = self._bins(stream), axes.pulses * axes.bins
+        if self.contents.places:
+            last = max(self.contents.places)
+            total += self.contents.places[last] - last
+        stream = stream.changed(
+            bins=bins,
+            pulses=total // bins if bins else None,
+            compressed="range" in axes.names,
+            real=stream.real or not (self.variable.is_complex or "iq" in axes.names),
+            doppler=stream.doppler or "doppler" in axes.names,
+        )
+        implied = {}
+        if {"frame", "doppler"} & set(axes.names):
+            implied["pulses_per_frame"] = axes.size("pulse", "doppler")
+        if "tx" in axes.names:
+            implied["transmitters"] = axes.size("tx")
+        given = {name: getattr(reading, name) for name in Radar.model_fields}
+        given = {name: value for name, value in given.items() if value is not None}
+        if "doppler" in axes.names and "frame" not in axes.names and "pulses_per_frame" in given:
+            del implied["pulses_per_frame"]  # maps stacked on one axis
+        for name, value in implied.items():
+            if given.setdefault(name, value) != value:
+                raise InputError(
+                    f"{name} is given as {given[name]}, but the axes say {value}. Leave it out."
+                )
+        stream = stream.changed(**given)
+        if stream.channels % stream.transmitters and not stream.kept_channels:
+            raise InputError(
+                f"{stream.channels} channels cannot be shared among {stream.transmitters} "
+                "transmitters. If their pulses take turns, give --shape and --axes with a tx axis."
+            )
+        return stream
+
+    def _bins(self, stream: Stream) -> int | None:
+        given = self.reading.samples
+        if self.unbroken:
+            return given or stream.bins
+        if given and given != self.axes.bins and {"pulse", "doppler"} & set(self.axes.names):
+            raise InputError(
+                f"--samples is {given:,}, but a pulse of {self.variable} has {self.axes.bins:,}. "
+                "Leave it out, or check --axes."
+            )
+        return given or self.axes.bins
+
+    def _encoding(self) -> Decoder:
+        reading, contents, dtype = self.reading, self.contents, self.store.dtype
+        swap_iq = contents.swap_iq if reading.swap_iq is None else reading.swap_iq
+        if self.stream.real and reading.swap_iq:
+            raise InputError("The samples are real, so there is no I and Q to swap. Check --axes.")
+        part = dtype[0] if dtype.names else dtype
+        stored_bits = 8 * part.itemsize if part.kind in "iu" and part.itemsize < 4 else 16
+        if part.kind == "u" and part.itemsize == 4 and contents.mend:
+            stored_bits = 32
+        bits = reading.bits or contents.bits or stored_bits
+        mend = reading.mend or contents.mend or ("unsigned" if bits < stored_bits else "none")
+        return Decoder(self.axes, swap_iq and not self.stream.real, mend, bits)
+
+
+def plausible_variables(contents: Contents) -> list[Variable]:
+    """The arrays that could be the recording. Settings and axis scales could not."""
+    arrays = [each for each in contents.variables if each.store and each.size]
+    large = [each for each in arrays if each.size >= _FEWEST_VALUES] or arrays
+    cubes = [each for each in large if sum(size > 1 for size in each.shape) > 2]
+    if cubes:  # beside a cube, a flat array is a rival only if it is about as large
+        rivals = [each for each in large if 4 * each.size >= min(cube.size for cube in cubes)]
+        return [each for each in large if each in cubes or each in rivals]
+    most = max((each.size for each in large), default=0)
+    return [each for each in large if each.is_complex or 4 * each.size >= most]
+
+
+def chosen_variable(contents: Contents, reading: Reading) -> Variable:
+    variable = _named(contents, reading.variable) if reading.variable else _only(contents)
+    if variable.store is None:
+        raise InputError(f"{variable} holds no numbers. Save the samples as a numeric array.")
+    if reading.shape is None:
+        return variable
+    if contents.places or contents.truth:
+        raise InputError("This recording has gaps or truth, so give --samples and not --shape.")
+    return reshaped(variable, reading.shape)
+
+
+def _named(contents: Contents, name: str) -> Variable:
+    known = {each.name: each for each in contents.variables}
+    for key, variable in known.items():
+        if key.replace("/", ".") == name.strip("/").replace("/", ".") and name not in known:
+            return variable
+    if name in known:
+        return known[name]
+    if set(known) == {""}:
+        raise InputError("The file holds just one array, with no name. Leave out --variable.")
+    raise InputError(f"There is no array '{name}'. {suggest(name, list(known)[:200])}")
+
+
+def _only(contents: Contents) -> Variable:
+    plausible = plausible_variables(contents)
+    if len(plausible) == 1:
+        return plausible[0]
+    if len(contents.variables) == 1:
+        return contents.variables[0]
+    listed = "".join(f"\n  {each}" for each in (plausible or contents.variables)[:_MOST_LISTED])
+    if plausible:
+        raise InputError(f"Several arrays could be the samples. Choose with --variable:{listed}")
+    raise InputError(f"The file holds no array of numbers. Is it the right one?{listed}")
