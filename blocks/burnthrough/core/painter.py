@@ -22,10 +22,13 @@ def pulses_within(samples: int, scene: Scene) -> int:
 
 
 class Painter:
-    """Draws in fixed batches, so that a pulse depends only on the seed and on its number."""
+    """Draws in fixed batches, so that a pulse depends only on the seed and on its number.
 
-    def __init__(self, scene: Scene, seed: int) -> None:
-        self.scene, self.seed = scene, seed
+    Without `background` there is no noise and no clutter, only targets and jammers.
+    """
+
+    def __init__(self, scene: Scene, seed: int, *, background: bool = True) -> None:
+        self.scene, self.seed, self.background = scene, seed, background
         self.batch = pulses_within(_BATCH_SAMPLES, scene)
         self.chirp = scene.chirp()
         self.spread = len(self.chirp) - 1
@@ -69,6 +72,9 @@ class Painter:
 
     def _fill(self, samples: Array, rng: np.random.Generator, clutter: float, noise: float) -> None:
         """Clutter and noise are independent along the clutter's modes, so one draw serves both."""
+        if not self.background:
+            samples.fill(0)
+            return
         rows = samples.view(np.float32).reshape(-1, 2 * self.scene.channels)
         parts = normal_parts(rng, self.scene.channels, len(rows))
         powers, colouring = np.float32(clutter) * self.mode_powers, self.colouring

@@ -92,7 +92,7 @@ class _Tally:
             jammed[0] |= was_jammed
         starts = np.append(0, np.flatnonzero(keys[1:] - keys[:-1] > 1) + 1)
         found, jammed = (np.logical_or.reduceat(each, starts) for each in (found, jammed))
-        self.targets += (len(starts), np.count_nonzero(jammed))
+        self.targets += (len(starts), int(np.count_nonzero(jammed)))
         self.found += (np.count_nonzero(found), np.count_nonzero(found & jammed))
         self.last_target = (int(keys[-1]), bool(found[-1]), bool(jammed[-1]))
 
