@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from burnthrough.core.block import Block, Source
     from burnthrough.core.frame import Frame, Stream
     from burnthrough.core.parameters import param
+    from burnthrough.covariance.estimators import CovarianceEstimator
+    from burnthrough.detectors.own import Detector
     from burnthrough.errors import InputError, RunError
     from burnthrough.jobs.run import run
     from burnthrough.jobs.sweep import sweep
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Block",
+    "CovarianceEstimator",
+    "Detector",
     "Flowgraph",
     "Frame",
     "InputError",
@@ -32,6 +36,8 @@ __all__ = [
 # Imported on first use, so that `burnthrough --help` answers at once.
 _HOMES = {
     "Block": "core.block",
+    "CovarianceEstimator": "covariance.estimators",
+    "Detector": "detectors.own",
     "Flowgraph": "runtime.flowgraph",
     "Frame": "core.frame",
     "InputError": "errors",

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.nulls import Null
 from burnthrough.maths.steering import Positions, line_array
 from burnthrough.maths.window import Window
 
@@ -52,15 +53,6 @@ class Estimator(Struct, frozen=True):
     shrinkage: float = 0.0
     forward_backward: bool = False
     iterations: Annotated[int, Meta(ge=0, le=1000)] = 0
-
-
-class Null(Struct, frozen=True):
-    """A statistic's distribution where there is no target: a closed form and its parameters."""
-
-    name: str
-    channels: _Positive = 1
-    training: _Positive = 1
-    parameter: float = 0.0
 
 
 class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True):

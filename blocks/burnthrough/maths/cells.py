@@ -1,7 +1,6 @@
 """A set of cells under test, and the sums over their windows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,7 +9,7 @@ from msgspec.structs import astuple
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.kernels.scatter import RUN_TILES, sum_listed, sum_sliding
-from burnthrough.maths.kernels.windows import list_windows, peak_parts
+from burnthrough.maths.kernels.windows import holds_marked, list_members, peak_parts
 from burnthrough.maths.tiles import LANES, in_tiles, padded_width, span_cells
 from burnthrough.maths.window import Window
 
@@ -68,34 +67,43 @@ class Cells:
         rows = values[..., : pulses * padded].reshape(*values.shape[:-1], pulses, padded)
         return np.ascontiguousarray(rows[..., :width])
 
-    def members(self, part: Part) -> Array:
+    def members(self, part: Part, tiles: Array | slice = slice(None)) -> Array:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
-        return self._part(self._windows, part)
+        window, index = self.window, self.index[tiles]
+        members = buffers.empty((len(index), 2 * getattr(window, part), LANES), np.int32)
+        left_out = np.empty(0, bool) if self.left_out is None else self.left_out.ravel()
+        first = 0 if part == "neighbours" else 2 * window.neighbours
+        arrays = members, self._listing(), self.usable, left_out, index
+        list_members(1, np.float32, *arrays, astuple(window), first)
+        return members
 
-    @cached_property
-    def _windows(self) -> Array:
-        return self._list_windows(self.index)
+    def _listing(self) -> Array:
+        window = self.window
+        return np.empty(2 * (window.neighbours + window.training) + window.guard, np.int64)
 
-    def _list_windows(self, index: Array) -> Array:
-        size = 2 * (self.window.neighbours + self.window.training)
-        windows = buffers.empty((len(index), size, LANES), np.int32)
-        list_windows(1, np.float32, windows, self.usable, index, astuple(self.window))
-        if self.left_out is not None:
-            windows[self.left_out.ravel().take(windows)] = -1
-        return windows
+    def near(self, marked: Array) -> Array:
+        """The indices of all cells of these profiles whose windows hold a marked cell."""
+        found, bins = np.zeros_like(marked), marked.shape[1]
+        index = span_cells(len(marked), bins, 0, bins)
+        arrays = found, self._listing(), self.usable, marked, index
+        holds_marked(1, np.float32, *arrays, astuple(self.window))
+        return np.flatnonzero(found)
 
-    def _part(self, windows: Array, part: Part) -> Array:
-        border = 2 * self.window.neighbours
-        return np.ascontiguousarray(windows[:, :border] if part == "neighbours" else windows[:, border:])
+    def samples_of(self, part: Part) -> Array:
+        """Copies of each window's samples, as (cell, member, channel); zero where there is none."""
+        members = self.members(part).swapaxes(1, 2).reshape(self.index.size, -1)
+        gathered = self.samples.reshape(-1, self.channels)[members].astype(complex)
+        gathered[members < 0] = 0
+        return gathered
 
     def scatter(self, part: Part, weight: float = 1.0) -> Array:
         """Tiles of weight·Σ xx† over one part of each window."""
         sums = self.new_tiles(len(self.index))
         if self.span and self.span[1] - self.span[0] >= LANES and getattr(self.window, part):
             tiles = np.flatnonzero(~self._slide(sums, part, weight))
-            members = self._part(self._list_windows(self.index[tiles]), part)
         else:
-            tiles, members = np.arange(len(sums)), self.members(part)
+            tiles = np.arange(len(sums))
+        members = self.members(part, tiles)
         sum_listed(self.channels, self.dtype, sums, tiles, self.samples, members, weight)
         return sums
 
@@ -109,5 +117,5 @@ class Cells:
         done = np.empty(len(sums), bool)
         side = (nearest, getattr(window, part), window.stride)
         arrays = sums, done, work, np.empty(LANES, np.int32), self.samples, self.usable, self.index
-        sum_sliding(self.channels, self.dtype, *arrays, window.reach, side, weight)
+        sum_sliding(self.channels, self.dtype, *arrays, astuple(window), side, weight)
         return done

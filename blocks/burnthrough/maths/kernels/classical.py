@@ -10,7 +10,10 @@ from burnthrough.maths.tiles import LANES
 
 @step
 def whiten_steering(v: Vector, steering: Array, look: int, factor: Matrix) -> None:
-    """v = L⁻¹·steering[look], at a scale that does not depend on the data's."""
+    """v = L⁻¹·steering[look], times the first channel's amplitude.
+
+    So it does not depend on the data's scale, and |v|² is a second probe of the condition number.
+    """
     scale = 1.0 / factor[0]
     for i in range(len(v)):
         v[i] = scale * steering[look, i]
@@ -53,9 +56,10 @@ def whitened_forms(
         store(out_energy, tile * LANES, energy)
         for look in range(len(steering)):
             whiten_steering(v, steering, look, factor)
-            per_gain = 1.0 / norm2(v)
+            gain = norm2(v)
+            per_gain = 1.0 / gain
             matched = abs2(inner(v, x)) * per_gain
-            magnified = condition * (1.0 + sqrt(energy * (1.0 + matched)))
+            magnified = (condition + len(v) * gain) * (1.0 + sqrt(energy * (1.0 + matched)))
             at = (look * len(cells) + tile) * LANES
             store(out_matched, at, if_precise(matched, magnified, matched, m))
             if len(out_power):

@@ -85,4 +85,6 @@ def _build_id() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
     sources = [(file, file.stat().st_mtime, file.read_bytes()) for file in files]
     target = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    return hashlib.sha256(repr((sources, LANES, target, numba.__version__)).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr((sources, LANES, target, numba.__version__)).encode()).hexdigest()[
+        :16
+    ]

@@ -216,7 +216,9 @@ def log(_: Any, x: Real) -> Real:
         # x = 2^k·m with m within √2 of 1, and log m = 2·atanh((m − 1)/(m + 1)).
         bits = builder.bitcast(p[0], whole)
         root_half = int((bias - 2 + math.sqrt(2)) * 2**fraction_bits)
-        k = builder.ashr(builder.sub(bits, whole([root_half] * LANES)), whole([fraction_bits] * LANES))
+        k = builder.ashr(
+            builder.sub(bits, whole([root_half] * LANES)), whole([fraction_bits] * LANES)
+        )
         m = builder.bitcast(builder.sub(bits, builder.shl(k, whole([fraction_bits] * LANES))), real)
         one = real([1.0] * LANES)
         s = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))

@@ -105,7 +105,7 @@ def top_eigenvalues(reduced: Reduced, delta: Complex, projected: bool, resolutio
 
 @step
 def phi_rise(start: Real, lam: Real, cells: float) -> Real:
-    """φ(λ) − φ(start). A random jammer fills `cells` = H cells; 0 stands for a deterministic one."""
+    """φ(λ) − φ(start). A random jammer fills `cells` = H cells; 0 means a deterministic one."""
     if cells == 0.0:
         return lam - start
     start, lam = larger(start, cells), larger(lam, cells)

@@ -3,8 +3,9 @@ leaves no residue once it is out of the window."""
 
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.kernels.algebra import add_outer, fill
-from burnthrough.maths.kernels.jit import kernel, step
+from burnthrough.maths.kernels.jit import kernel
 from burnthrough.maths.kernels.views import Kind, constant, gather, load, matrix, store, vector
+from burnthrough.maths.kernels.windows import Plan, is_regular
 from burnthrough.maths.tiles import LANES
 
 RUN_TILES = 8  # tiles that share products; their samples stay in the first-level cache
@@ -24,19 +25,6 @@ def sum_listed(
             add_outer(total, x, constant(x, weight))
 
 
-@step
-def _is_regular(usable: Array, cells: Array, tile: int, reach: int) -> bool:
-    """Whether the tile holds consecutive cells whose windows are centred and have no gaps."""
-    pulse, first = divmod(cells[tile, 0], usable.shape[1])
-    consecutive = cells[tile, LANES - 1] - cells[tile, 0] == LANES - 1
-    if not consecutive or first < reach or first + LANES + reach > usable.shape[1]:
-        return False
-    around, all_usable = usable[pulse, first - reach : first + LANES + reach], True
-    for k in range(len(around)):
-        all_usable &= around[k]
-    return all_usable
-
-
 @kernel
 def sum_sliding(
     kind: Kind,
@@ -47,7 +35,7 @@ def sum_sliding(
     samples: Array,
     usable: Array,
     cells: Array,
-    reach: int,
+    plan: Plan,
     side: tuple[int, int, int],
     weight: float,
 ) -> None:
@@ -65,7 +53,7 @@ def sum_sliding(
         run = 0
         while run < min(RUN_TILES, len(cells) - first) and (
             cells[first + run, 0] == cells[first, 0] + run * LANES
-            and _is_regular(usable, cells, first + run, reach)
+            and is_regular(usable, cells, first + run, plan)
         ):
             out_done[first + run] = True
             run += 1

@@ -1,0 +1,130 @@
+"""The chain as one function call on an array."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from burnthrough.core.block import Block
+from burnthrough.core.catalogue import make_block
+from burnthrough.core.chain import run_chain
+from burnthrough.core.frame import MAX_CHANNELS, Frame, Stream, frame_cells
+from burnthrough.core.parameters import validated
+from burnthrough.detectors.own import detector_from
+from burnthrough.errors import InputError
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.window import Window
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """Arrays are (pulse, range), after a leading axis of looks if several were asked for."""
+
+    statistic: Array  # NaN where a cell could not be tested
+    threshold: Array  # broadcasts to `statistic`
+    detected: Array
+    valid: Array
+    window: Window
+
+
+def sweep(
+    cube: ArrayLike,
+    detector: str | Block | Callable[..., Any] = "r-ncp",
+    look_deg: float | Sequence[float] | Array = 0.0,
+    *,
+    steering: ArrayLike | None = None,
+    neighbours: int | None = None,
+    guard: int | None = None,
+    training: int | None = None,
+    inner_guard: int | Literal["auto"] = "auto",
+    stride: int | Literal["auto"] = "auto",
+    pfa: float = 1e-4,
+    settings: Mapping[str, Any] | None = None,
+) -> SweepResult:
+    """Test every cell of a complex (pulse, range, channel) cube for a target.
+
+    `detector` is a type name, or your own function or block. A sequence of `look_deg` adds a
+    leading axis to the results; `steering` takes one vector or several in its place. Window counts
+    are for each side: unless given, 10 neighbours, 5 guard cells and as many training cells as
+    channels. `settings` reaches other parameters as `--set` does: {"covariance.loading": 0.01}.
+    """
+    samples = _checked(cube)
+    window = {"neighbours": neighbours, "guard": guard, "training": training}
+    tables: dict[str, dict[str, Any]] = {
+        "channels": {"type": "channels"},
+        "selector": {"type": "selector", "inner_guard": inner_guard, "stride": stride, **window},
+        "covariance": {"type": "sample-covariance"},
+        "detector": {"type": detector, "look_deg": look_deg, "steering": steering},
+        "cfar": {"type": "cfar", "pfa": pfa},
+    }
+    for path, value in (settings or {}).items():
+        name, _, parameter = path.partition(".")
+        if name not in tables or not parameter:
+            raise InputError(f"'{path}' is not BLOCK.PARAMETER for one of: {', '.join(tables)}.")
+        tables[name][parameter] = value
+    blocks = {name: _block(name, **table) for name, table in tables.items()}
+    if "covariance" not in blocks["detector"].needs:
+        del blocks["covariance"]
+
+    statistic = None
+    for frame in run_chain(blocks, _frames(samples)):
+        part = frame["statistic"]
+        if statistic is None:
+            statistic = np.empty((len(part), *samples.shape[:2]), np.float32)
+        pulses = slice(frame.first_pulse, frame.first_pulse + part.shape[1])
+        statistic[:, pulses, frame.first_tested_bin : frame.first_tested_bin + part.shape[2]] = part
+    assert statistic is not None and frame.stream.window is not None
+    threshold = frame["threshold"][:, None, None]
+    one_look = np.ndim(look_deg) == 0 if steering is None else np.ndim(steering) == 1
+    if one_look and len(statistic) == 1:
+        statistic, threshold = statistic[0], threshold[0, 0, 0]
+    valid = ~np.isnan(statistic)
+    return SweepResult(statistic, threshold, statistic > threshold, valid, frame.stream.window)
+
+
+def _block(name: str, /, type: Any, **parameters: Any) -> Block:
+    if isinstance(type, str):
+        return make_block(name, type, parameters)
+    if isinstance(type, Block):
+        return validated(type.__class__, type.settings(defaults=False) | parameters, name)
+    is_block = isinstance(type, Block.__class__)
+    kind = type if is_block else detector_from(type, getattr(type, "__name__", "own"))
+    return validated(kind, parameters, name)
+
+
+def _checked(cube: ArrayLike) -> Array:
+    samples = np.asarray(cube)
+    if samples.ndim != 3 or not samples.size:
+        raise InputError(
+            f"The cube has the shape {samples.shape}, and must be (pulse, range, channel). "
+            "For one profile, pass cube[None]; for one channel, cube[..., None]."
+        )
+    if samples.dtype.kind != "c":
+        raise InputError(
+            f"The cube holds {samples.dtype}, and must be complex. Combine I and Q as I + 1j*Q."
+        )
+    if samples.shape[2] > MAX_CHANNELS:
+        raise InputError(
+            f"The cube's last axis has {samples.shape[2]} channels; the limit is {MAX_CHANNELS}. "
+            "If that axis is range, transpose to (pulse, range, channel)."
+        )
+    return samples
+
+
+def _frames(samples: Array) -> Iterator[Frame]:
+    pulses, bins, channels = samples.shape
+    stream = Stream(channels=channels, bins=bins, pulses=pulses)
+    batch = max(frame_cells(channels) // bins, 1)
+    for first in range(0, pulses, batch):
+        part = samples[first : first + batch]
+        with np.errstate(over="ignore"):
+            single = np.ascontiguousarray(part, np.complex64)
+        if part.dtype != single.dtype:
+            peak = np.abs(part[np.isfinite(part)]).max(initial=0)
+            if peak and not 1e-30 < peak < 3e38:
+                raise InputError(
+                    f"Samples of about {peak:.0e} do not fit single precision. Scale the cube."
+                )
+        yield Frame(stream, {"samples": single}, first_pulse=first)
