@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -103,7 +104,7 @@ def test_on_raw_samples_the_gate_still_counts_range_bins():
         ({}, chunks([(0, 32)], bins=None), "Set framer.bins"),
         ({"bins": 2**30}, chunks([(0, 32)]), "over the limit"),
         ({"bins": 33}, chunks([(0, 32)]), "too few for one pulse"),
-        ({"gate": [16, 20]}, chunks([(0, 32)]), "only 16 bins"),
+        ({"gate": [16, 20]}, chunks([(0, 32)]), "from bin 0 to 15"),
         ({"gate": [5, 5]}, [], "holds no bin"),
         ({}, chunks([(0, 32), (16, 48)]), "went back"),
     ],
@@ -111,3 +112,11 @@ def test_on_raw_samples_the_gate_still_counts_range_bins():
 def test_refusals(parameters, frames, message):
     with pytest.raises(InputError, match=message):
         Output(frames, make_block("framer", "framer", parameters))
+
+
+def test_a_replay_of_gated_profiles_keeps_its_bin_numbers():
+    replay = [replace(frame, first_bin=80) for frame in chunks([(0, 320)])]
+    assert Output(replay, Framer()).frames[0].first_bin == 80
+    out = Output(replay, Framer(gate=(84, 90)))
+    assert out.frames[0].first_bin == 84
+    assert np.array_equal(out["samples"], CUBE[:, 4:10])

@@ -7,7 +7,7 @@ import numpy as np
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame, Stream
 from burnthrough.errors import InputError
-from burnthrough.frontend.gate import gated, gated_stream
+from burnthrough.frontend.gate import Gate
 from burnthrough.maths.arrays import Array
 
 
@@ -22,22 +22,21 @@ class Compressor(Block):
         raise NotImplementedError
 
     def compress(self, samples: Array) -> Array:
+        """Range profiles. Any bins past those that `plan` promised are cut off."""
         raise NotImplementedError
 
     def start(self) -> None:
-        self.stream: Stream | None = None
+        self.gate: Gate | None = None
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        if self.stream is None:
+        if self.gate is None:
             if frame.stream.compressed:
                 raise InputError(
                     f"'{self.context.name}' needs raw samples, but the stream holds range bins. "
                     "If they are raw, name their axis 'sample', not 'range'; else remove the block."
                 )
             planned = self.plan(frame.stream, frame["samples"].shape[1])
-            self.bins = planned.bins or 0
-            self.stream = gated_stream(planned, self.bins)
+            self.gate = Gate(planned.changed(real=False), planned.bins or 0, 0)
         with np.errstate(invalid="ignore", over="ignore"):
-            arrays = frame.arrays | {"samples": self.compress(frame["samples"])}
-        profiles = {name: array[:, : self.bins] for name, array in arrays.items()}
-        yield gated(frame.adding(None, **profiles), self.stream)
+            profiles = self.compress(frame["samples"])
+        yield self.gate(frame.adding(samples=profiles))

@@ -13,7 +13,7 @@ from burnthrough.core.block import Block
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_cells
 from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
-from burnthrough.frontend.gate import gated, gated_stream
+from burnthrough.frontend.gate import Gate
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 
@@ -60,7 +60,7 @@ class Framer(Block):
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         if self.stream is None:
-            self._plan(frame.stream)
+            self._plan(frame.stream, frame.first_bin)
         if frame.first_sample > self.expected:
             yield from self._whole_pulses()
             self._skip_to(frame.first_sample)
@@ -103,7 +103,7 @@ class Framer(Block):
         names = ("pulses", "lost_samples", "lost_pulses", "spare_samples")
         return {name: getattr(self, name, 0) for name in names}
 
-    def _plan(self, stream: Stream) -> None:
+    def _plan(self, stream: Stream, first_bin: int) -> None:
         length = self.bins or stream.bins
         if length is None:
             raise InputError(
@@ -120,8 +120,8 @@ class Framer(Block):
             )
         self.length = length
         self.most = self.batch or max(frame_cells(stream.channels) // length, 1)
-        self.stream = stream.changed(bins=length, gate=self.gate)
-        self.gated = gated_stream(self.stream, length) if stream.compressed else None
+        self.stream = stream.changed(bins=length, gate=self.gate or stream.gate)
+        self.gated = Gate(self.stream, length, first_bin) if stream.compressed else None
 
     @property
     def _ready(self) -> int:
@@ -158,7 +158,7 @@ class Framer(Block):
         self.first_held += pulses * self.length
         self.pulses += pulses
         self.last_sent_s = time.monotonic()
-        return gated(frame, self.gated) if self.gated else frame
+        return self.gated(frame) if self.gated else frame
 
 
 def _take(pieces: deque[Array], count: int) -> Array:

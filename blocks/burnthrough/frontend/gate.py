@@ -1,26 +1,29 @@
 """The range gate, which applies as soon as a pulse holds range bins."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from burnthrough.core.frame import Frame, Stream
 from burnthrough.errors import InputError
 
 
-def gated_stream(stream: Stream, bins: int) -> Stream:
-    """`stream` once its pulses are range profiles of `bins` bins and have been gated."""
-    first, end = stream.gate or (0, bins)
-    if first >= bins:
-        raise InputError(
-            f"The range gate starts at bin {first}, but a profile has only {bins} bins. "
-            "Lower framer.gate."
-        )
-    return stream.changed(compressed=True, real=False, gate=None, bins=min(end, bins) - first)
+class Gate:
+    """Cuts profiles of `bins` bins, the first of them numbered `first_bin`, to a stream's gate."""
 
+    def __init__(self, stream: Stream, bins: int, first_bin: int) -> None:
+        first, end = stream.gate or (first_bin, first_bin + bins)
+        self.first_bin, kept_end = max(first, first_bin), min(end, first_bin + bins)
+        if self.first_bin >= kept_end:
+            raise InputError(
+                f"The range gate {first}:{end} misses the profile, which runs from bin "
+                f"{first_bin} to {first_bin + bins - 1}. Change the gate."
+            )
+        self.kept = slice(self.first_bin - first_bin, kept_end - first_bin)
+        self.stream = stream.changed(compressed=True, gate=None, bins=kept_end - self.first_bin)
 
-def gated(frame: Frame, stream: Stream) -> Frame:
-    """`frame`'s whole profiles cut to its stream's gate; `stream` is from `gated_stream`."""
-    first, end = frame.stream.gate or (0, None)
-    arrays = {name: np.ascontiguousarray(each[:, first:end]) for name, each in frame.arrays.items()}
-    return Frame(
-        stream, arrays, first_pulse=frame.first_pulse, first_bin=first, born_s=frame.born_s
-    )
+    def __call__(self, frame: Frame) -> Frame:
+        arrays = {
+            name: np.ascontiguousarray(each[:, self.kept]) for name, each in frame.arrays.items()
+        }
+        return replace(frame, stream=self.stream, arrays=arrays, first_bin=self.first_bin)

@@ -49,11 +49,11 @@ class MatchedFilter(Compressor):
     def compress(self, samples: Array) -> Array:
         blank = blank_cells(samples, raw=True)
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
-        pulses, _, channels = samples.shape
+        pulses, length, channels = samples.shape
         out = buffers.empty((pulses, len(self.response), channels), np.complex64)
         np.fft.fft(known, len(self.response), axis=1, out=out)
         out *= self.response
-        profiles = np.fft.ifft(out, axis=1, out=out)[:, : self.bins]
+        profiles = np.fft.ifft(out, axis=1, out=out)[:, : length - self.taps + 1]
         if blank is not None:
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles
