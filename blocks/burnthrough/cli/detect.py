@@ -1,0 +1,69 @@
+"""`burnthrough detect`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
+from burnthrough.cli.reading import with_options, with_reading_options
+from burnthrough.core.parameters import validated
+from burnthrough.errors import InputError
+from burnthrough.jobs.chain_options import Options
+
+with_chain_options = with_options("chain", {"The chain": Options})
+
+
+@with_reading_options
+@with_chain_options
+def detect(
+    file: Annotated[Path, Argument(help="The recording.", show_default=False)],
+    detector: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="r-ncp, pooled, amf, ... or FILE.py:NAME. By default r-ncp; beam for one channel.",
+        ),
+    ] = None,
+    settings: Set = None,
+    save_flowgraph: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
+    ] = None,
+    transport: Transport = TransportName.inproc,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    live: Live = False,
+    no_report: NoReport = False,
+    *,
+    chain: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Find the targets in a recording, with the front end that its data needs."""
+    from burnthrough.cli.display import show_summary
+    from burnthrough.jobs import run as job
+    from burnthrough.jobs.detect import build_flowgraph
+    from burnthrough.runtime.check import check
+
+    options = validated(Options, chain, "detect")
+    graph = build_flowgraph({"path": file} | reading, options, settings or (), detector)
+    if save_flowgraph:
+        check(graph)
+        _check_replaceable(save_flowgraph, overwrite)
+        graph.save(save_flowgraph)
+    summary = job.run(
+        graph,
+        out,
+        transport=transport,
+        overwrite=overwrite,
+        live=live,
+        report=not no_report,
+        progress=True,
+    )
+    show_summary(summary)
+
+
+def _check_replaceable(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".toml":  # so that no slip of the hand replaces a recording
+        raise InputError(f"A flowgraph is saved as a .toml file, and {path} is not one.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or give --overwrite.")

@@ -1,0 +1,53 @@
+"""What a user can ask of the chain that is built for a recording."""
+
+from typing import Any
+
+from pydantic import field_validator
+
+from burnthrough.core.parameters import Parameters, param
+
+
+class Options(Parameters):
+    """None leaves the choice to the data."""
+
+    look: str | float | list[float] | None = param(
+        None,
+        "Look direction in degrees: -11, a list -11,20, or a fan -60:60:5. "
+        "By default 0, or a fan for raw FMCW data.",
+    )
+    pfa: float | None = param(None, "False-alarm probability of each cell and look; 1e-4 if unset.")
+    gate: tuple[int, int] | None = param(
+        None, "Keep only these range bins: 80:200 is bins 80 to 199."
+    )
+    remove_dc: bool | None = param(None, "Remove each pulse's DC offset.")
+    remove_clutter: bool | None = param(None, "Remove whatever does not move.")
+    doppler: bool | None = param(None, "Take a Doppler FFT. By default, for raw FMCW data.")
+    targets: bool | None = param(
+        None, "Merge detections into targets.csv. By default, for Doppler data or several looks."
+    )
+    inject_jammer: dict[str, Any] | None = param(
+        None, "Add a cover pulse, as in bin=84,bearing_deg=35,jnr_db=30,length=21."
+    )
+    inject_target: dict[str, Any] | None = param(
+        None, "Add a test target, as in bin=84,bearing_deg=-11,scnr_db=22."
+    )
+
+    @field_validator("gate", mode="before")
+    @classmethod
+    def _two_bins(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        first, _, end = value.replace(",", ":").partition(":")
+        if not (first.strip().isdecimal() and end.strip().isdecimal()):
+            raise ValueError("give two bin numbers, as in 80:200.")
+        return int(first), int(end)
+
+    @field_validator("inject_jammer", "inject_target", mode="before")
+    @classmethod
+    def _named_values(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        pairs = [item.split("=") for item in value.strip("{} ").split(",") if item.strip()]
+        if any(len(pair) != 2 for pair in pairs):
+            raise ValueError("give NAME=VALUE pairs, as in bin=84,bearing_deg=35.")
+        return {name.strip(): text.strip() for name, text in pairs}
