@@ -53,7 +53,7 @@ def _explain(kind: type[Parameters], error: ValidationError, owner: str) -> str:
         elif declared := group.model_fields.get(step):  # other steps name a union's members
             path.append(step)
             help = declared.description or ""
-            group = next(_groups_in(declared.annotation), group)
+            group = next(groups_in(declared.annotation), group)
     where = ".".join(path)
     if fault["type"] == "extra_forbidden":
         name = str(fault["loc"][-1])
@@ -70,8 +70,8 @@ def _explain(kind: type[Parameters], error: ValidationError, owner: str) -> str:
     return f"{where} is {fault['input']!r:.80}, but {', or '.join(wanted)}. It is: {help}"
 
 
-def _groups_in(annotation: Any) -> Iterator[type[Parameters]]:
+def groups_in(annotation: Any) -> Iterator[type[Parameters]]:
     for argument in get_args(annotation):
-        yield from _groups_in(argument)
+        yield from groups_in(argument)
     if not get_args(annotation) and issubclass(type(annotation), type(Parameters)):
         yield annotation

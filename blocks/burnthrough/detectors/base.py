@@ -136,7 +136,7 @@ class DetectorBlock(Block):
         self.incoming = stream
 
     def given_vectors(self, stream: Stream) -> Array:
-        """`steering`, which follows the source's channel numbers, for the channels that are left."""
+        """`steering` follows the source's channel numbers; keep the channels that are left."""
         vectors, kept = np.array(self.steering), stream.kept_channels
         if kept and vectors.shape[1] == stream.source_channels:
             vectors = vectors[:, kept]
@@ -153,12 +153,13 @@ def forms(
 ) -> tuple[Array, Array, Array]:
     """Whitened |v†x|²/|v|² (look, lane) and |x|² (lane).
 
-    If `pooled`, the neighbours' scatter over K is added to the covariance, and the third array is
+    If `pooled`, the neighbours' scatter over K joins the covariance, and the third array is
     the adaptive beam's power.
     """
     looks = len(steering)
     results = cells.new(looks), cells.new(), cells.new(looks if pooled else 0)
-    scatter = cells.scatter("neighbours") if pooled else covariance[:0]
-    inputs = covariance, scatter, 0.5 / cells.window.training, cells.samples, cells.index, steering
-    whitened_forms(cells.channels, cells.dtype, *results, cells.new_tiles(1), *inputs)
+    inputs = cells.new_tiles(1), covariance, cells.samples, cells.index, steering
+    weight = 0.5 / cells.window.training
+    for batch in cells.neighbour_scatter() if pooled else [(0, covariance[:0])]:
+        whitened_forms(cells.channels, cells.dtype, *results, *inputs, weight, *batch)
     return results

@@ -28,13 +28,13 @@ class _FromNeighbours(DetectorBlock):
         return 2.0 * window.neighbours + 1 if self.random_jammer else 0.0
 
     def _inputs(self, cells: Cells, covariance: Array) -> tuple[Array, ...]:
-        work, scatter = cells.new_tiles(3), cells.scatter("neighbours")
-        return work, covariance, scatter, cells.samples, cells.index, self.vectors
+        return cells.new_tiles(3), covariance, cells.samples, cells.index, self.vectors
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
         out, inputs = cells.new(len(self.vectors)), self._inputs(cells, covariance)
         options = self._jammed_cells(cells.window), isinstance(self, Subspace)
-        ncp_statistic(cells.channels, cells.dtype, out, *inputs, *options)
+        for batch in cells.neighbour_scatter():
+            ncp_statistic(cells.channels, cells.dtype, out, *inputs, *options, *batch)
         return out
 
 
@@ -79,7 +79,8 @@ class _Ncp(_FromNeighbours):
         start = steering_vectors(self.incoming.element_positions, [self.start_deg])
         inputs = *self._inputs(cells, self.covariance_of(cells)), start
         options = self._jammed_cells(cells.window), self.iterations, self.tolerance
-        cyclic_statistic(cells.channels, cells.dtype, *results, *inputs, *options)
+        for batch in cells.neighbour_scatter():
+            cyclic_statistic(cells.channels, cells.dtype, *results, *inputs, *options, *batch)
         return results
 
 

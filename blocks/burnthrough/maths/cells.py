@@ -1,6 +1,8 @@
 """A set of cells under test, and the sums over their windows."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -8,12 +10,19 @@ from msgspec.structs import astuple
 
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.kernels.scatter import RUN_TILES, sum_listed, sum_sliding
+from burnthrough.maths.kernels.scatter import (
+    MAX_SLIDING_STRIDE,
+    PIECES,
+    RUN_TILES,
+    sum_listed,
+    sum_sliding,
+)
 from burnthrough.maths.kernels.windows import holds_marked, list_members, peak_parts
 from burnthrough.maths.tiles import LANES, in_tiles, padded_width, span_cells
 from burnthrough.maths.window import Window
 
 Part: TypeAlias = Literal["neighbours", "training"]
+_BATCH_ENTRIES = 2**17
 
 
 def usable_cells(samples: Array) -> Array:
@@ -67,15 +76,18 @@ class Cells:
         rows = values[..., : pulses * padded].reshape(*values.shape[:-1], pulses, padded)
         return np.ascontiguousarray(rows[..., :width])
 
-    def members(self, part: Part, tiles: Array | slice = slice(None)) -> Array:
+    def members(self, part: Part) -> Array:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
-        window, index = self.window, self.index[tiles]
-        members = buffers.empty((len(index), 2 * getattr(window, part), LANES), np.int32)
-        left_out = np.empty(0, bool) if self.left_out is None else self.left_out.ravel()
-        first = 0 if part == "neighbours" else 2 * window.neighbours
-        arrays = members, self._listing(), self.usable, left_out, index
-        list_members(1, np.float32, *arrays, astuple(window), first)
+        members = buffers.empty((len(self.index), 2 * getattr(self.window, part), LANES), np.int32)
+        arrays = members, self._listing(), self.usable, self._left_out(), self.index
+        list_members(1, np.float32, *arrays, astuple(self.window), self._first_member(part))
         return members
+
+    def _first_member(self, part: Part) -> int:
+        return 0 if part == "neighbours" else 2 * self.window.neighbours
+
+    def _left_out(self) -> Array:
+        return np.empty(0, bool) if self.left_out is None else self.left_out.ravel()
 
     def _listing(self) -> Array:
         window = self.window
@@ -99,23 +111,49 @@ class Cells:
     def scatter(self, part: Part, weight: float = 1.0) -> Array:
         """Tiles of weight·Σ xx† over one part of each window."""
         sums = self.new_tiles(len(self.index))
-        if self.span and self.span[1] - self.span[0] >= LANES and getattr(self.window, part):
-            tiles = np.flatnonzero(~self._slide(sums, part, weight))
-        else:
-            tiles = np.arange(len(sums))
-        members = self.members(part, tiles)
-        sum_listed(self.channels, self.dtype, sums, tiles, self.samples, members, weight)
+        self._summer(part, weight)(sums, self.index)
         return sums
 
-    def _slide(self, sums: Array, part: Part, weight: float) -> Array:
-        window = self.window
-        skipped = 0 if part == "neighbours" else window.neighbours + window.guard
-        nearest = window.inner_guard + window.stride * (skipped + 1)
-        pitch = (RUN_TILES + 2 + 2 * window.reach // LANES + 1) * LANES
-        work = buffers.empty((2 * self.channels + 4, pitch), self.dtype)
-        work.fill(0)  # lanes past a run's end read this, and stray denormals are slow
-        done = np.empty(len(sums), bool)
-        side = (nearest, getattr(window, part), window.stride)
-        arrays = sums, done, work, np.empty(LANES, np.int32), self.samples, self.usable, self.index
-        sum_sliding(self.channels, self.dtype, *arrays, astuple(window), side, weight)
-        return done
+    def neighbour_scatter(self) -> Iterator[tuple[int, Array]]:
+        """The neighbours' Σ xx† in batches that stay in cache, each with its first tile's number.
+
+        A batch is overwritten by the next.
+        """
+        batch = max(_BATCH_ENTRIES // (self.channels**2 * LANES), RUN_TILES)
+        sums, add_up = self.new_tiles(min(batch, len(self.index))), self._summer("neighbours", 1.0)
+        for first in range(0, len(self.index), batch):
+            index = self.index[first : first + batch]
+            add_up(sums, index)
+            yield first, sums[: len(index)]
+
+    def _summer(self, part: Part, weight: float) -> Callable[[Array, Array], None]:
+        window, n = self.window, self.channels
+        count = getattr(window, part)
+        work = np.empty((2 * count, LANES), np.int32), self._listing()
+        rest = *work, self.samples, self.usable, self._left_out()
+        options = astuple(window), self._first_member(part), weight
+        whole_tiles = self.span and self.span[1] - self.span[0] >= LANES
+        if not (whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE):
+            return lambda out, index: sum_listed(n, self.dtype, out, index, *rest, *options)
+        pieces, furthest = _pieces(window, part, n)
+        pitch = (RUN_TILES + 2 * furthest // LANES + 1 | 1) * LANES
+        sliding = buffers.empty((2 * (n + len(PIECES)), pitch), self.dtype), pieces, furthest
+        return lambda out, index: sum_sliding(
+            n, self.dtype, out, index, *rest, *options, *sliding, fixed=window.stride
+        )
+
+
+@lru_cache(maxsize=16)
+def _pieces(window: Window, part: Part, first_row: int) -> tuple[Array, int]:
+    """The partial sums that make up one part of a centred window, and its furthest offset."""
+    skipped = 0 if part == "neighbours" else window.neighbours + window.guard
+    count = getattr(window, part)
+    nearest = window.inner_guard + window.stride * (skipped + 1)
+    furthest = nearest + window.stride * (count - 1)
+    pieces, done = [], 0
+    for row, length in reversed(list(enumerate(PIECES, first_row))):
+        while count - done >= length:
+            done += length
+            last = window.stride * (done - 1)
+            pieces += [(row, last - furthest), (row, last + nearest)]
+    return np.array(pieces), furthest

@@ -2,7 +2,15 @@
 
 from burnthrough.maths.kernels.jit import step
 from burnthrough.maths.kernels.lanes import Complex, Real, abs2, conj, larger, smaller, sqrt, where
-from burnthrough.maths.kernels.views import Matrix, Reals, Vector, constant, epsilon, vector
+from burnthrough.maths.kernels.views import (
+    Matrix,
+    Reals,
+    Vector,
+    constant,
+    epsilon,
+    prefetch,
+    vector,
+)
 
 # Samples have 24 bits, so a covariance that is worse conditioned than this is singular.
 _SINGULAR = 1e12
@@ -58,6 +66,7 @@ def cholesky(factor: Matrix, m: Matrix) -> Real:
     Returns an estimate of the condition number; infinity if m is singular or out of range.
     """
     condition, least = constant(m, 0.0), m[0]
+    fetched = 0  # of the tile after m, which is next; it is read out of order, so ask for it now
     for j in range(len(m)):
         power = pivot = m[j]
         for k in range(j):
@@ -65,11 +74,16 @@ def cholesky(factor: Matrix, m: Matrix) -> Real:
         reciprocal = factor[j] = 1.0 / sqrt(pivot)
         condition += power * reciprocal * reciprocal
         least = smaller(least, pivot)
+        prefetch(m, len(m) ** 2 + fetched)
+        fetched += 1
         for i in range(j + 1, len(m)):
             entry = m[i, j]
             for k in range(j):
                 entry -= factor[i, k] * conj(factor[j, k])
             factor[i, j] = entry * reciprocal
+            prefetch(m, len(m) ** 2 + fetched)
+            prefetch(m, len(m) ** 2 + fetched + 1)
+            fetched += 2
     underflow = 1e-30 if epsilon(m) > 1e-10 else 0.0
     return where((condition < _SINGULAR) & (least > underflow), condition, float("inf"))
 

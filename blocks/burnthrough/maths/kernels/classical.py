@@ -4,7 +4,17 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.kernels.algebra import cholesky, if_precise, inner, norm2, whiten
 from burnthrough.maths.kernels.jit import kernel, step
 from burnthrough.maths.kernels.lanes import abs2, sqrt
-from burnthrough.maths.kernels.views import Kind, Matrix, Vector, gather, matrix, store, vector
+from burnthrough.maths.kernels.views import (
+    Kind,
+    Matrix,
+    Vector,
+    gather,
+    load,
+    matrix,
+    prefetch,
+    store,
+    vector,
+)
 from burnthrough.maths.tiles import LANES
 
 
@@ -28,26 +38,27 @@ def whitened_forms(
     out_power: Array,
     work: Array,
     covariance: Array,
-    scatter: Array,
-    weight: float,
     samples: Array,
     cells: Array,
     steering: Array,
+    weight: float,
+    first: int,
+    scatter: Array,
 ) -> None:
-    """With x and v whitened by the covariance, plus weight·scatter if that is not empty:
+    """With x and v whitened by the covariance, plus any weight·scatter (tiles from `first`):
 
     matched = |v†x|²/|v|² and, if it is not empty, the adaptive beam's power |v†x|²/|v|⁴, both for
     each look; and energy = |x|².
     """
     factor, x, v = matrix(kind, work, 0), vector(kind), vector(kind)
-    for tile in range(len(cells)):
+    for tile in range(first, first + (len(scatter) or len(cells))):
         m = matrix(kind, covariance, tile)
         if len(scatter):
-            s = matrix(kind, scatter, tile)
-            for i in range(len(m)):
-                factor[i] = m[i] + weight * s[i]
-                for j in range(i):
-                    factor[i, j] = m[i, j] + weight * s[i, j]
+            size = len(m) ** 2 * LANES
+            for at in range(0, size, LANES):
+                neighbours = load(scatter, (tile - first) * size + at)
+                store(work, at, load(covariance, tile * size + at) + weight * neighbours)
+                prefetch(m, (size + at) // LANES)
             m = factor
         condition = cholesky(factor, m)
         gather(x, samples, cells, tile * LANES)

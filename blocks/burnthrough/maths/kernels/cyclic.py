@@ -114,7 +114,6 @@ def cyclic_statistic(
     out_changes: Array,
     work: Array,
     covariance: Array,
-    scatter: Array,
     samples: Array,
     cells: Array,
     steering: Array,
@@ -122,15 +121,17 @@ def cyclic_statistic(
     jammed_cells: float,
     iterations: int,
     tolerance: float,
+    first: int,
+    scatter: Array,
 ) -> None:
     """In double precision. `out_changes` (look, iteration, 2, lane), unless empty, gets the
     relative change of α and of the whitened jammer signature."""
     x, y, u, before = vector(kind), vector(kind), vector(kind), vector(kind)
     reduced = (reals(kind), reals(kind), y)
-    for tile in range(len(cells)):
+    for tile in range(first, first + len(scatter)):
         m, factor = matrix(kind, covariance, tile), matrix(kind, work, 0)
         gather(x, samples, cells, tile * LANES)
-        condition = whiten_window(work, m, matrix(kind, scatter, tile), x)
+        condition = whiten_window(work, m, matrix(kind, scatter, tile - first), x)
         for look in range(len(steering)):
             whiten_steering(u, start, 0, factor)
             _scale(u, factor[0] if jammed_cells else 1.0 / sqrt(norm2(u)))

@@ -36,28 +36,30 @@ class kernel:
     """A function that Python calls as `f(channels, dtype, *rest)`. It releases the GIL.
 
     In place of those two it receives `kind`, whose type holds both, so its loops have fixed
-    lengths. Arrays must be C-contiguous, and only those named `out...` or `work` are writable.
+    lengths. `fixed` is one more constant, received last as the length of a tuple. Arrays must be
+    C-contiguous, and only those named `out...` or `work...` are writable.
     """
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.function = function
-        self.versions: dict[tuple[int, type], tuple[Callable[..., None], tuple[Any, ...]]] = {}
+        self.versions: dict[tuple[int, type, int], Callable[..., None]] = {}
 
-    def __call__(self, channels: int, dtype: type, *arguments: Any) -> None:
-        if (channels, dtype) not in self.versions:
+    def __call__(self, channels: int, dtype: type, *arguments: Any, fixed: int = 0) -> None:
+        key = channels, dtype, fixed
+        arguments = ((dtype(0),) * channels, *arguments) + (((0,) * fixed,) if fixed else ())
+        if key not in self.versions:
             with _compiling:
-                if (channels, dtype) not in self.versions:
-                    kind = (dtype(0),) * channels
-                    self.versions[channels, dtype] = self._compile(kind, arguments), kind
-        compiled, kind = self.versions[channels, dtype]
-        compiled(kind, *arguments)
+                if key not in self.versions:
+                    self.versions[key] = self._compile(arguments, fixed)
+        self.versions[key](*arguments)
 
-    def _compile(self, kind: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
+    def _compile(self, arguments: tuple[Any, ...], fixed: int) -> Any:
+        kind = arguments[0]
         names = inspect.signature(self.function).parameters
-        signature = tuple(map(_type_of, names, (kind, *arguments)))
+        signature = tuple(map(_type_of, names, arguments))
         compiled = numba.njit(nogil=True, **_OPTIONS)(self.function)
         # A folder for each version, since processes that share one race for numba's file names.
-        version = f"{self.function.__name__}-{len(kind)}-{kind[0].dtype}"
+        version = f"{self.function.__name__}-{len(kind)}-{kind[0].dtype}-{fixed}"
         folder = cache_dir() / "kernels" / _build_id() / version
         if not any(folder.glob("*/*.nbc")):
             _status.info(f"Compiling kernels for {len(kind)} channels; later runs reuse them.")

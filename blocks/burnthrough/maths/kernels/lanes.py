@@ -186,6 +186,24 @@ def smaller(_: Any, a: Real, b: Real) -> Real:
     return _widest(a, b)(a, b), _lowering(partial(_pick, "<"))
 
 
+@intrinsic(prefer_literal=True)
+def delayed(_: Any, earlier: Any, later: Any, steps: Any, fixed: Any) -> Any:
+    """Of two consecutive tiles' values, those `steps`·len(`fixed`) cells before `later`'s."""
+    start = LANES - steps.literal_value * fixed.count
+    order = ir.VectorType(ir.IntType(32), LANES)(list(range(start, start + LANES)))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        runs = (split(context, builder, value, later, later.bits) for value in values[:2])
+        return join(builder, [builder.shuffle_vector(*p, order) for p in zip(*runs, strict=True)])
+
+    return later(earlier, later, steps, fixed), lower
+
+
+@intrinsic
+def complex_of(_: Any, real: Real, imag: Real) -> Complex:
+    return ComplexLanesType(real.bits)(real, imag), _lowering(lambda _, a, b: [*a, *b])
+
+
 @intrinsic
 def conj(_: Any, z: Complex) -> Complex:
     return z(z), _lowering(lambda builder, p: [p[0], builder.fneg(p[1], flags=_FUSE_AND_REORDER)])

@@ -199,20 +199,21 @@ def ncp_statistic(
     out: Array,
     work: Array,
     covariance: Array,
-    scatter: Array,
     samples: Array,
     cells: Array,
     steering: Array,
     jammed_cells: float,
     subspace: bool,
+    first: int,
+    scatter: Array,
 ) -> None:
-    """`r-ncp` for jammed_cells = H, `d-ncp` for 0, or else `sd`."""
+    """`r-ncp` for jammed_cells = H, `d-ncp` for 0, or else `sd`; of the tiles from `first`."""
     x, y, diagonal = vector(kind), vector(kind), reals(kind)
     reduced = (diagonal, reals(kind), y)
-    for tile in range(len(cells)):
+    for tile in range(first, first + len(scatter)):
         m = matrix(kind, covariance, tile)
         gather(x, samples, cells, tile * LANES)
-        condition = whiten_window(work, m, matrix(kind, scatter, tile), x)
+        condition = whiten_window(work, m, matrix(kind, scatter, tile - first), x)
         for look in range(len(steering)):
             reduce_for_look(reduced, (), work, x, steering, look)
             matched = abs2(y[0])

@@ -1,53 +1,102 @@
 """Sums of outer products xx† over a window. Nothing is ever subtracted, so a strong return
 leaves no residue once it is out of the window."""
 
+from typing import Any
+
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.kernels.algebra import add_outer, fill
-from burnthrough.maths.kernels.jit import kernel
-from burnthrough.maths.kernels.views import Kind, constant, gather, load, matrix, store, vector
-from burnthrough.maths.kernels.windows import Plan, is_regular
+from burnthrough.maths.kernels.algebra import fill
+from burnthrough.maths.kernels.jit import kernel, step
+from burnthrough.maths.kernels.lanes import Complex, abs2, complex_of, conj, delayed
+from burnthrough.maths.kernels.views import (
+    Kind,
+    Matrix,
+    constant,
+    gather,
+    load,
+    matrix,
+    prefetch,
+    store,
+    vector,
+)
+from burnthrough.maths.kernels.windows import Plan, is_regular, list_tile
 from burnthrough.maths.tiles import LANES
 
 RUN_TILES = 8  # tiles that share products; their samples stay in the first-level cache
+PIECES = (1, 2, 4, 8)  # the lengths of the partial sums from which a side is put together
+MAX_SLIDING_STRIDE = LANES // 4
+
+
+@step
+def _sum_members(total: Matrix, samples: Array, members: Array, weight: float) -> None:
+    x, y = vector(total), vector(total)
+    fill(total, 0.0)
+    for member in range(0, len(members), 2):  # a window has as many cells on each side
+        gather(x, samples, members, member * LANES)
+        gather(y, samples, members, (member + 1) * LANES)
+        for i in range(len(x)):
+            x_i, y_i = weight * x[i], weight * y[i]
+            total[i] += weight * (abs2(x[i]) + abs2(y[i]))
+            for j in range(i):
+                total[i, j] += x_i * conj(x[j]) + y_i * conj(y[j])
 
 
 @kernel
 def sum_listed(
-    kind: Kind, out: Array, tiles: Array, samples: Array, members: Array, weight: float
+    kind: Kind,
+    out: Array,
+    cells: Array,
+    work_members: Array,
+    work_bins: Array,
+    samples: Array,
+    usable: Array,
+    left_out: Array,
+    plan: Plan,
+    first_member: int,
+    weight: float,
 ) -> None:
-    """For any cells: out[tiles[k]] = weight·Σ xx† over members[k], which is (member, lane)."""
-    x = vector(kind)
-    for k in range(len(tiles)):
-        total = matrix(kind, out, tiles[k])
-        fill(total, 0.0)
-        for member in range(members.shape[1]):
-            gather(x, samples, members, (k * members.shape[1] + member) * LANES)
-            add_outer(total, x, constant(x, weight))
+    """weight·Σ xx† over part of each window, for any cells."""
+    for tile in range(len(cells)):
+        list_tile(work_members, work_bins, usable, left_out, cells, tile, plan, first_member)
+        _sum_members(matrix(kind, out, tile), samples, work_members, weight)
+
+
+@step
+def _read(rows: Array, row: int, at: int) -> Complex:
+    start = 2 * row * rows.shape[1] + at
+    return complex_of(load(rows, start), load(rows, start + rows.shape[1]))
+
+
+@step
+def _write(rows: Array, row: int, at: int, value: Complex) -> None:
+    start = 2 * row * rows.shape[1] + at
+    store(rows, start, value.real)
+    store(rows, start + rows.shape[1], value.imag)
 
 
 @kernel
 def sum_sliding(
     kind: Kind,
     out: Array,
-    out_done: Array,
-    work: Array,
-    work_cells: Array,
+    cells: Array,
+    work_members: Array,
+    work_bins: Array,
     samples: Array,
     usable: Array,
-    cells: Array,
+    left_out: Array,
     plan: Plan,
-    side: tuple[int, int, int],
+    first_member: int,
     weight: float,
+    work: Array,
+    pieces: Array,
+    furthest: int,
+    stride: Any,
 ) -> None:
-    """The same for regular tiles, which `out_done` marks, with each product formed just once.
+    """The same with nothing left out, but a run of regular tiles forms each product just once.
 
-    `side` is the nearest offset, the count and the stride of the cells on each side. `work` has
-    two rows for each channel, two for products and two for sums over one side.
+    `work` has a complex row for each channel, then one for the sums of each length in PIECES.
+    `pieces` lists those that make up a window, as (row, offset of the last cell from the CUT).
     """
-    n, x, pitch = len(kind), vector(kind), work.shape[1]
-    nearest, count, stride = side
-    furthest = nearest + (count - 1) * stride
-    products, sums = 2 * n * pitch, (2 * n + 2) * pitch
+    n, x, count = len(kind), vector(kind), len(work_members) // 2
     first = 0
     while first < len(cells):
         run = 0
@@ -55,41 +104,48 @@ def sum_sliding(
             cells[first + run, 0] == cells[first, 0] + run * LANES
             and is_regular(usable, cells, first + run, plan)
         ):
-            out_done[first + run] = True
             run += 1
         if run == 0:
-            out_done[first] = False
+            list_tile(work_members, work_bins, usable, left_out, cells, first, plan, first_member)
+            _sum_members(matrix(kind, out, first), samples, work_members, weight)
             first += 1
             continue
 
         width, start = run * LANES + 2 * furthest, cells[first, 0] - furthest
         for at in range(0, width, LANES):
             for lane in range(LANES):
-                work_cells[lane] = start + min(at + lane, width - 1)
-            gather(x, samples, work_cells, 0)
+                work_members[0, lane] = start + min(at + lane, width - 1)
+            gather(x, samples, work_members, 0)
             for i in range(n):
-                store(work, 2 * i * pitch + at, x[i].real)
-                store(work, (2 * i + 1) * pitch + at, x[i].imag)
+                _write(work, i, at, x[i])
 
+        upcoming, ahead = matrix(kind, out, first + run), 0  # fetched while this run is summed
         for i in range(n):
             for j in range(i + 1):
+                ones = twos = fours = constant(x, 0j)
                 for at in range(0, width, LANES):
-                    a, b = load(work, 2 * i * pitch + at), load(work, (2 * i + 1) * pitch + at)
-                    c, d = load(work, 2 * j * pitch + at), load(work, (2 * j + 1) * pitch + at)
-                    store(work, products + at, a * c + b * d)
-                    store(work, products + pitch + at, b * c - a * d)
-                for at in range(0, run * LANES + furthest + nearest, LANES):
-                    real = imag = constant(x, 0.0)
-                    for k in range(count):
-                        real += load(work, products + at + k * stride)
-                        imag += load(work, products + pitch + at + k * stride)
-                    store(work, sums + at, real * weight)
-                    store(work, sums + pitch + at, imag * weight)
+                    one = _read(work, i, at) * conj(_read(work, j, at))
+                    two = one + delayed(ones, one, 1, stride)
+                    four = two + delayed(twos, two, 2, stride)
+                    if count & 1:
+                        _write(work, n, at, one)
+                    if count & 2:
+                        _write(work, n + 1, at, two)
+                    if count & 4:
+                        _write(work, n + 2, at, four)
+                    _write(work, n + 3, at, four + delayed(fours, four, 4, stride))
+                    ones, twos, fours = one, two, four
+                    prefetch(upcoming, ahead)
+                    ahead += 1
                 for tile in range(run):
-                    near = sums + tile * LANES
-                    far = near + furthest + nearest
+                    at, total = furthest + tile * LANES, constant(x, 0j)
+                    for k in range(0, len(pieces), 2):
+                        total += _read(work, pieces[k, 0], at + pieces[k, 1]) + _read(
+                            work, pieces[k + 1, 0], at + pieces[k + 1, 1]
+                        )
                     entries = (first + tile) * n * n
-                    imag = load(work, near + pitch) + load(work, far + pitch)
-                    store(out, (entries + j * n + i) * LANES, imag)
-                    store(out, (entries + i * n + j) * LANES, load(work, near) + load(work, far))
+                    store(out, (entries + j * n + i) * LANES, weight * total.imag)
+                    store(out, (entries + i * n + j) * LANES, weight * total.real)
+                    prefetch(upcoming, ahead)
+                    ahead += i != j and tile > 1
         first += run

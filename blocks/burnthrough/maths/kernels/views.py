@@ -29,6 +29,7 @@ Vector: TypeAlias = Any  # x[i] is complex
 Matrix: TypeAlias = Any  # one tile: m[i] is the real diagonal, m[i, j] is complex for i > j
 
 _INDEX = ir.IntType(64)
+_CACHE_LINE_BYTES = 64
 _BLOCK = 16  # cells, and floats, that are transposed at once
 
 
@@ -164,6 +165,21 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
     assert array.mutable and value == LanesType(array.dtype.bitwidth)
     return types.none(array, types.int64, value), lower
+
+
+@intrinsic
+def prefetch(_: Any, m: Matrix, entry: Any) -> Any:
+    """Start an entry, counted on from a tile's first, on its way into cache. Any entry is safe."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+        hint_type = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
+        first = builder.bitcast(builder.gep(values[0], [values[1]]), byte)
+        for line in range(0, LANES * m.bits // 8, _CACHE_LINE_BYTES):
+            builder.call(hint, [builder.gep(first, [_INDEX(line)]), word(0), word(2), word(1)])
+
+    return types.none(m, types.int64), lower
 
 
 @intrinsic

@@ -69,6 +69,37 @@ def _list_bins(listed: Array, row: Array, cut: int, plan: Plan) -> bool:
     return bool(row[cut]) and got == 2 * (neighbours + training)
 
 
+@step
+def list_tile(
+    out: Array,
+    work: Array,
+    usable: Array,
+    left_out: Array,
+    cells: Array,
+    tile: int,
+    plan: Plan,
+    first: int,
+) -> None:
+    """out (member, lane): the cells of each window in a tile, from its member number `first` on.
+
+    Unusable cells are stepped over. A member is −1 if `left_out` (flat, or empty) marks it, and
+    all are if the CUT is unusable or has no whole window.
+    """
+    bins = usable.shape[1]
+    shared = 1 if len(left_out) or not is_regular(usable, cells, tile, plan) else LANES
+    for lane in range(0, LANES, shared):
+        pulse, cut = divmod(cells[tile, lane], bins)
+        whole = _list_bins(work, usable[pulse], cut, plan)
+        for member in range(len(out)):
+            cell = pulse * bins + work[first + member] if whole else -1
+            if whole and len(left_out) and left_out[cell]:
+                cell = -1
+            out[member, lane] = cell
+            if shared > 1:
+                for along in range(LANES):
+                    out[member, along] = cell + along
+
+
 @kernel
 def list_members(
     kind: Kind,
@@ -80,25 +111,8 @@ def list_members(
     plan: Plan,
     first: int,
 ) -> None:
-    """out (tile, member, lane): the cells of each window, from its member number `first` on.
-
-    Unusable cells are stepped over. A member is −1 if `left_out` (flat, or empty) marks it, and
-    all are if the CUT is unusable or has no whole window.
-    """
-    bins = usable.shape[1]
     for tile in range(len(cells)):
-        shared = 1 if len(left_out) or not is_regular(usable, cells, tile, plan) else LANES
-        for lane in range(0, LANES, shared):
-            pulse, cut = divmod(cells[tile, lane], bins)
-            whole = _list_bins(work, usable[pulse], cut, plan)
-            for member in range(out.shape[1]):
-                cell = pulse * bins + work[first + member] if whole else -1
-                if whole and len(left_out) and left_out[cell]:
-                    cell = -1
-                out[tile, member, lane] = cell
-                if shared > 1:
-                    for step_along in range(LANES):
-                        out[tile, member, step_along] = cell + step_along
+        list_tile(out[tile], work, usable, left_out, cells, tile, plan, first)
 
 
 @kernel
