@@ -1,0 +1,3 @@
+from burnthrough.cli.main import main
+
+main()

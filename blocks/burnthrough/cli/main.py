@@ -1,0 +1,85 @@
+"""The `burnthrough` command, and its exit statuses."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from burnthrough import __version__
+from burnthrough.errors import InputError, RunError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"burnthrough {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _burnthrough(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Streaming radar detection that sees through noise cover pulses.
+
+    Start with: `burnthrough run cover-pulse`
+    """
+
+
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        from burnthrough.cli.display import show_summary
+        from burnthrough.jobs.progress import printable, showing_status, stderr
+
+        try:
+            with showing_status():
+                command(**arguments)
+        except (InputError, RunError, OSError, MemoryError) as error:
+            if isinstance(error, BrokenPipeError):
+                raise  # typer ends quietly when the reader of our output has gone
+            stderr.print(f"Error: {printable(error) or 'out of memory'}", style="red")
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+        except KeyboardInterrupt as interrupt:
+            if summary := getattr(interrupt, "summary", None):
+                show_summary(summary)
+            raise typer.Exit(INTERRUPTED) from None
+
+    return guarded
+
+
+for _name in ("run", "detect", "compare", "study", "inspect", "blocks", "keys"):
+    try:
+        _command = getattr(import_module(f"burnthrough.cli.{_name}"), _name)
+    except ImportError:
+        continue
+    app.command()(_with_exit_status(_command))
+
+
+def main() -> None:
+    try:
+        app(prog_name="burnthrough")
+    except SystemExit as ending:
+        if ending.code and any(
+            each.name.startswith("burnthrough") for each in threading.enumerate()
+        ):
+            # A block is stuck, perhaps in compiled code that the interpreter's exit would crash.
+            sys.stdout.flush()
+            os._exit(int(ending.code))
+        raise

@@ -1,0 +1,32 @@
+"""The options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+class TransportName(StrEnum):
+    inproc = "inproc"
+    ipc = "ipc"
+    tcp = "tcp"
+
+
+Out = Annotated[
+    Path | None,
+    Option("--out", metavar="DIR", help="The results folder; by default a new one in results/."),
+]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="BLOCK.PARAM=VALUE", help="Set a parameter. Give it as often as needed."
+    ),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are in the folder.")]
+Live = Annotated[bool, Option("--live", help="Serve a live view of the run on this host.")]
+NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
+Transport = Annotated[
+    TransportName,
+    Option("--transport", help="inproc runs blocks on threads; ipc and tcp, each in a process."),
+]

@@ -1,0 +1,139 @@
+"""Running a flowgraph and keeping its results."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from burnthrough.core.block import Block, Source
+from burnthrough.errors import InputError, RunError
+from burnthrough.jobs.folder import results_folder
+from burnthrough.jobs.progress import progress_bar, showing_status
+from burnthrough.jobs.summary import summarise, write_summary
+from burnthrough.links.state import RunState
+from burnthrough.runtime.assignments import check_transport, local_seats
+from burnthrough.runtime.check import check
+from burnthrough.runtime.execute import execute
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.outcome import Outcome, Remarks
+from burnthrough.runtime.plan import Plan, make_plan
+from burnthrough.runtime.signals import interruptible
+
+try:  # until the report lands
+    from burnthrough.report import run as reporting
+except ImportError:
+    reporting = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a run. The results so far are saved, and this is their summary."""
+
+    def __init__(self, summary: dict[str, Any]) -> None:
+        super().__init__()
+        self.summary = summary
+
+
+def run(
+    graph: Flowgraph | str | Path,
+    out: str | Path | None = None,
+    *,
+    transport: str = "inproc",
+    node: str | None = None,
+    overwrite: bool = False,
+    live: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Run a flowgraph, or one node's part of it, and return what summary.json holds.
+
+    Raises InputError or RunError, or KeyboardInterrupt once the results so far are saved.
+    """
+    given = graph if isinstance(graph, Flowgraph) else Flowgraph.load(graph)
+    check_transport(transport)
+    graph, blocks = given.copy(), check(given)
+    if reporting and (report or live):
+        reporting.attach(graph, live)
+        blocks = check(graph)
+    plan = make_plan(graph, blocks)
+    here = {seat.block for seat in local_seats(graph, plan, node)}
+    viewers = here - set(given.blocks)
+    summary_file = _summary_file(blocks, plan, node)
+    files = [
+        summary_file,
+        *(file for name in blocks if name in here for file in blocks[name].files()),
+    ]
+    if report and viewers:
+        files.append(reporting.FILE)
+    _check_distinct(files)
+
+    state, remarks = RunState(), Remarks()
+    with (
+        results_folder(out, graph.name, files, overwrite=overwrite) as out_dir,
+        showing_status() if progress else nullcontext(),
+        interruptible(state),
+    ):
+        with progress_bar(graph.name, "pulses", shown=progress) as on_progress:
+            outcome = execute(
+                graph,
+                blocks,
+                plan,
+                out_dir,
+                transport=transport,
+                node=node,
+                state=state,
+                remarks=remarks,
+                on_progress=on_progress,
+            )
+        _remark_on(outcome, blocks, remarks)
+        summary = summarise(graph, blocks, outcome, remarks)
+        summary |= {"out_dir": str(out_dir), "transport": str(transport), "node": node}
+        summary["flowgraph"] = given.as_dict()
+        if not _was_refused(outcome, blocks):
+            try:
+                if report and viewers and not outcome.failure:
+                    reporting.write(summary, out_dir)
+            finally:
+                for name in viewers & set(summary["blocks"]):
+                    summary["blocks"][name]["results"] = {}  # pictures, which only the report uses
+                write_summary(summary, out_dir / summary_file)
+    if failure := outcome.failure:
+        if failure.cause == "input":
+            raise InputError(failure.text) from state.error
+        kept = os.path.exists(out_dir / summary_file)  # noqa: PTH110
+        where = f" The results so far are in {out_dir}." if kept else ""
+        raise RunError(failure.text + where) from state.error
+    if outcome.interrupted:
+        raise Interrupted(summary)
+    return summary
+
+
+def _summary_file(blocks: Mapping[str, Block], plan: Plan, node: str | None) -> str:
+    """Nodes may share a folder, so only the one that makes the detections has summary.json."""
+    deciding = [seat for seat in plan.seats if "detections" in blocks[seat.block].adds]
+    main = (deciding or plan.seats)[-1].node
+    return "summary.json" if node in (None, main) else f"summary-{node}.json"
+
+
+def _check_distinct(files: list[str]) -> None:
+    for file in files:
+        if files.count(file) > 1:
+            raise InputError(f"The run itself writes {file}. Give the block another file.")
+
+
+def _was_refused(outcome: Outcome, blocks: Mapping[str, Block]) -> bool:
+    """Whether bad input stopped the run before there was anything to keep."""
+    reached = any(work.frames for work in outcome.work if blocks[work.block].sink)
+    return outcome.failure is not None and outcome.failure.cause == "input" and not reached
+
+
+def _remark_on(outcome: Outcome, blocks: Mapping[str, Block], remarks: Remarks) -> None:
+    for work in outcome.work:
+        # A bottleneck that does not compute has no share of the processor time to show for it.
+        idle = work.wall_s > max(0.8 * outcome.seconds, 2.0, 50 * work.busy_s)
+        if idle and not isinstance(blocks[work.block], Source):
+            remarks.note(f"'{work.block}' held the run up by waiting, say for a disk or a client.")
+    for edge, count in outcome.lost.items():
+        remarks.warn(f"The link '{edge}' was full, and dropped {count:,} frame(s).")
+    if outcome.cut_short and not outcome.failure:
+        remarks.warn("The run stopped before the frames in flight were through.")

@@ -1,0 +1,116 @@
+"""summary.json: what a run did, and with which settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from burnthrough import __version__
+from burnthrough.core.block import Block
+from burnthrough.errors import RunError
+from burnthrough.runtime.control import as_builtins
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.outcome import Outcome, Remarks, Work
+
+FORMAT = 1
+
+
+def summarise(
+    graph: Flowgraph, blocks: Mapping[str, Block], outcome: Outcome, remarks: Remarks
+) -> dict[str, Any]:
+    loads = _loads(graph, outcome.work)
+    results = {name: load["results"] for name, load in loads.items()}
+    cfars = [each for name, each in results.items() if "detections" in blocks[name].adds]
+    status = "failed" if outcome.failure else "interrupted" if outcome.interrupted else "done"
+    links = _links(outcome)
+    summary: dict[str, Any] = as_builtins(
+        {
+            "format": FORMAT,
+            "version": __version__,
+            "name": graph.name,
+            "status": status,
+            "error": outcome.failure and outcome.failure.text,
+            "cells": max((each.get("cells", 0) for each in cfars), default=0),
+            "seconds": outcome.seconds,
+            "detections": sum(each.get("detections", 0) for each in cfars),
+            "expected_false_alarms": sum(each.get("expected_false_alarms", 0) for each in cfars),
+            "lost_frames": sum(outcome.lost.values())
+            + sum(each.get("lost_frames", 0) for each in results.values()),
+            "refused_messages": sum(link["refused"] for link in links.values()),
+            "notes": list(remarks.notes),
+            "warnings": list(remarks.warnings),
+            "detectors": _detectors(cfars, results),
+            "blocks": loads,
+            "links": links,
+        }
+    )
+    return summary
+
+
+def write_summary(summary: dict[str, Any], path: Path) -> None:
+    """Whole or not at all, so that a full disk leaves no half of one."""
+    text = msgspec.json.format(msgspec.json.encode(_encodable(summary))) + b"\n"
+    draft = path.with_name(path.name + ".part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(text)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise RunError(summary["error"] or f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _loads(graph: Flowgraph, work: list[Work]) -> dict[str, dict[str, Any]]:
+    by_block: dict[str, list[Work]] = {}
+    for each in work:
+        by_block.setdefault(each.block, []).append(each)
+    total_s = sum(each.busy_s for each in work) or 1.0
+    loads = {}
+    for name, workers in by_block.items():
+        busy_s = sum(each.busy_s for each in workers)
+        results = [each.results for each in workers]
+        loads[name] = {
+            "type": graph.blocks[name].type,
+            "workers": len(workers),
+            "frames": sum(each.frames for each in workers),
+            "busy_s": busy_s,
+            "share": busy_s / total_s,
+            "wall_s": max(each.wall_s for each in workers),
+            "results": {"workers": results} if len(results) > 1 and any(results) else results[0],
+        }
+    return loads
+
+
+def _detectors(
+    cfars: list[dict[str, Any]], results: Mapping[str, dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    detectors: dict[str, dict[str, Any]] = {}
+    for each in cfars:
+        if label := each.get("detector"):
+            twins = sum(other["detector"] == label for other in detectors.values())
+            detectors[f"{label} ({twins + 1})" if twins else label] = dict(each)
+    for each in results.values():
+        for label, score in each.get("scores", {}).items():
+            detectors[label] = score | detectors.get(label, {})
+    return detectors
+
+
+def _links(outcome: Outcome) -> dict[str, dict[str, int]]:
+    """The tallies of each link's two ends, as one."""
+    links: dict[str, dict[str, int]] = {}
+    for name, tally in outcome.links:
+        other = links.get(name, {})
+        counts = msgspec.structs.asdict(tally)
+        links[name] = {key: max(count, other.get(key, 0)) for key, count in counts.items()}
+        links[name]["refused"] = tally.refused + other.get("refused", 0)
+    return links
+
+
+def _encodable(value: Any) -> Any:
+    """File names that are not Unicode hold letters which UTF-8 has no code for."""
+    if isinstance(value, dict):
+        return {str(key): _encodable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encodable(each) for each in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

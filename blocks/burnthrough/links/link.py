@@ -1,0 +1,159 @@
+"""What the two ends of a link have in common: reading, refusing and listening for life."""
+
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import zmq
+from msgspec import Struct
+from zmq.utils.monitor import recv_monitor_message
+
+from burnthrough.core.block import status
+from burnthrough.links import wire
+from burnthrough.links.layout import Refused
+from burnthrough.links.network import Socket
+from burnthrough.links.state import RunState
+from burnthrough.links.wire import Fail, Failure, Message
+
+MAX_FRAMES_IN_FLIGHT = 64
+_PATIENCE_S = 2.0  # before saying whom we are waiting for
+_MAX_READS = 4 * MAX_FRAMES_IN_FLIGHT  # at a time, so that a flood cannot hold a worker
+
+# pyzmq's wrappers and flag enums cost more than the calls that they wrap.
+send: Any = zmq.backend.Socket.send
+_recv: Any = zmq.backend.Socket.recv
+NOW, MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
+
+
+class Terms(Struct, frozen=True):
+    """What one end knows of its link."""
+
+    name: str
+    peer: str  # who is at the other end, as messages name it
+    timeout_s: float
+    buffer_bytes: int
+
+
+class Tally(Struct):
+    frames: int = 0
+    peak_bytes: int = 0  # in flight
+    refused: int = 0
+    disconnects: int = 0
+
+
+class Link:
+    """One end of a link. Only one thread at a time may use it."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        monitor: "Socket | None",
+        terms: Terms,
+        state: RunState,
+        warn: Callable[[str], None],
+    ) -> None:
+        self.socket, self.terms, self.state = socket, terms, state
+        self.remote = monitor is not None  # so connections can break, and peers can die
+        self.tally = Tally()
+        self.done = False  # the stream has ended, and both ends know it
+        self.broken = False  # the peer has failed, or fallen silent
+        self.peer_session: str | None = None
+        self._monitor, self._warn = monitor, warn
+        self._session = secrets.token_hex(8)
+        self._silent_s = 0.0
+
+    def read(self, flags: int = 0) -> bool:
+        """Deal with one message. Without flags, wait a tick for it."""
+        try:
+            part = _recv(self.socket, flags, False)
+        except zmq.Again:
+            return False
+        parts = [part]
+        while part.more:
+            part = _recv(self.socket, 0, False)
+            parts.append(part)
+        try:
+            self._accept(parts)
+        except Refused as refusal:
+            self._refuse(str(refusal))
+        return True
+
+    def drain(self) -> None:
+        for _ in range(_MAX_READS):
+            if not self.read(NOW):
+                return
+
+    def tick(self, elapsed_s: float) -> None:
+        """Send a heartbeat, and notice if the peer's have stopped."""
+        before_s = self._silent_s
+        self._silent_s += elapsed_s
+        disconnects = self._disconnects()
+        self.drain()
+        if self.done or self.broken:
+            return
+        self.tally.disconnects += disconnects
+        if self.peer_session is None:
+            if before_s < _PATIENCE_S <= self._silent_s:
+                status.info(f"Waiting for {self.terms.peer}.")
+        elif self._silent_s > self.terms.timeout_s:
+            self._time_out()
+            return
+        self._beat(before_s)
+
+    def leave(self, failure: Failure) -> None:
+        """Tell the peer why the stream stops here."""
+        if not (self.done or self.broken):
+            self._post(Fail(failure))
+        self.done = True
+
+    def _stamped(self, message: Message, seq: int) -> bytes:
+        message.version, message.link = wire.VERSION, self.terms.name
+        message.session, message.seq = self._session, seq
+        return wire.encode(message)
+
+    def _opened(self, header: zmq.Frame) -> Message:
+        message = wire.decode(header)
+        if message.link != self.terms.name:
+            raise Refused(f"it is meant for the link {message.link!r:.200}")
+        if self.peer_session not in (None, message.session):
+            raise Refused("it comes from a second peer, or from one that has started again")
+        return message
+
+    def _break(self, failure: Failure) -> None:
+        self.broken = True
+        self.state.fail(failure)
+
+    def _time_out(self) -> None:
+        self._break(
+            Failure(
+                f"Nothing has come from {self.terms.peer} for {self.terms.timeout_s:g} s: "
+                "it has died, frozen or been cut off."
+            )
+        )
+
+    def _refuse(self, reason: str) -> None:
+        self.tally.refused += 1
+        if self.tally.refused == 1:
+            self._warn(
+                f"The link '{self.terms.name}' refused a message: {reason}. "
+                "Any more are only counted."
+            )
+
+    def _disconnects(self) -> int:
+        count = 0
+        while self._monitor and self._monitor.poll(0):
+            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED:
+                count += 1
+            else:
+                self._refuse("the keys of the two ends do not match")
+        return count
+
+    def _accept(self, parts: list[zmq.Frame]) -> None:
+        raise NotImplementedError
+
+    def _post(self, message: Message) -> None:
+        """Send a message that is not numbered, and so may be lost."""
+        raise NotImplementedError
+
+    def _beat(self, silent_before_s: float) -> None:
+        raise NotImplementedError

@@ -1,0 +1,126 @@
+"""Opening sockets: where they may listen, and whom they let in."""
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import zmq
+from msgspec import Struct
+
+from burnthrough.errors import InputError
+from burnthrough.links.address import is_local
+from burnthrough.links.keys import public_key
+from burnthrough.links.layout import MAX_FRAME_BYTES
+from burnthrough.links.wire import MAX_HEADER_BYTES
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+TICK_S = 0.05  # the longest that any wait lasts, and the pace of heartbeats
+_LINGER_MS = 300
+_WATCHED = (
+    zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+)
+
+
+class Endpoint(Struct, frozen=True):
+    """One end of a link. With a secret key it speaks CURVE, to the holders of `peer_keys` only."""
+
+    address: str
+    secret_key: str | None = None
+    peer_keys: tuple[str, ...] = ()
+    open: bool = False
+
+    @property
+    def inproc(self) -> bool:
+        return self.address.startswith("inproc://")
+
+
+def check_exposure(endpoint: Endpoint, owner: str) -> None:
+    if not (is_local(endpoint.address) or endpoint.secret_key or endpoint.open):
+        raise InputError(
+            f"{owner} would listen on {endpoint.address}, where other hosts can reach it. "
+            "Give it keys (see `burnthrough keys --help`), or set open = true to let anyone in."
+        )
+
+
+class Network:
+    """The sockets of one process, which close together."""
+
+    def __init__(self) -> None:
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, 2**14)
+        self._sockets: list[Socket] = []
+        self._monitors: dict[Socket, Socket] = {}
+        self._authenticator: ThreadAuthenticator | None = None
+        self._allowed: dict[str, tuple[str, ...]] = {}
+
+    def listen(self, endpoint: Endpoint, owner: str) -> Socket:
+        check_exposure(endpoint, owner)
+        socket = self._socket(zmq.ROUTER, endpoint, 4 * MAX_HEADER_BYTES)
+        if endpoint.secret_key:
+            self._authenticate()  # without this, CURVE lets in any key
+            domain = str(len(self._allowed))
+            self._allowed[domain] = endpoint.peer_keys
+            socket.zap_domain = domain.encode()
+            socket.curve_secretkey = endpoint.secret_key.encode()
+            socket.curve_server = True
+        try:
+            socket.bind(endpoint.address)
+        except zmq.ZMQError as error:
+            raise InputError(
+                f"{owner} cannot listen on {endpoint.address}: {zmq.strerror(error.errno or 0)}. "
+                "Give a free port, and an IP address of this host."
+            ) from None
+        return socket
+
+    def dial(self, endpoint: Endpoint, owner: str) -> Socket:
+        socket = self._socket(zmq.DEALER, endpoint, MAX_FRAME_BYTES)
+        if not endpoint.inproc:
+            socket.immediate = True  # or stale heartbeats would queue up while it is down
+            socket.reconnect_ivl, socket.reconnect_ivl_max = 10, 250
+        if endpoint.secret_key:
+            socket.curve_secretkey = endpoint.secret_key.encode()
+            socket.curve_publickey = public_key(endpoint.secret_key).encode()
+            socket.curve_serverkey = endpoint.peer_keys[0].encode()
+        try:
+            socket.connect(endpoint.address)
+        except zmq.ZMQError as error:
+            raise InputError(f"{owner} cannot dial {endpoint.address}: {error}.") from None
+        return socket
+
+    def monitor(self, socket: Socket) -> "Socket | None":
+        """Where `socket` reports broken connections. A socket within the process has none."""
+        return self._monitors.get(socket)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """Whether to let a client in. The authenticator calls this by its name."""
+        return key.decode() in self._allowed.get(domain, ())
+
+    def close(self) -> None:
+        for socket, monitor in self._monitors.items():
+            socket.disable_monitor()
+            monitor.close(0)
+        for socket in self._sockets:
+            socket.close()
+        if self._authenticator:
+            self._authenticator.stop()
+        self._context.term()
+
+    def _socket(self, kind: int, endpoint: Endpoint, largest_part_bytes: int) -> Socket:
+        socket = self._context.socket(kind)
+        self._sockets.append(socket)
+        socket.rcvtimeo = round(1000 * TICK_S)
+        socket.linger = 0 if endpoint.inproc else _LINGER_MS
+        if not endpoint.inproc:
+            socket.maxmsgsize = largest_part_bytes
+            socket.ipv6 = "[" in endpoint.address
+            self._monitors[socket] = socket.get_monitor_socket(_WATCHED)
+        return socket
+
+    def _authenticate(self) -> None:
+        if self._authenticator is None:
+            from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio, which is slow
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+        self._authenticator.configure_curve_callback(str(len(self._allowed)), self)

@@ -1,0 +1,156 @@
+"""All the links of one worker: frames in order from its producers, and on to its consumers."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import zmq
+
+from burnthrough.core.frame import Frame
+from burnthrough.links import wire
+from burnthrough.links.link import NOW, Link
+from burnthrough.links.network import TICK_S
+from burnthrough.links.receiver import Receiver
+from burnthrough.links.sender import Sender
+from burnthrough.links.state import RunState, Stopped
+
+_READABLE = int(zmq.POLLIN)
+# Time for which this process itself stood still, say after Ctrl-Z, is not a peer's silence.
+LONGEST_TICK_S = 0.5
+
+
+@dataclass
+class Outlet:
+    """An edge to a consumer, whose workers get frames in turn."""
+
+    edge: str
+    senders: deque[Sender]
+    arrays: Collection[str]
+    drop: bool = False
+
+
+class Ports:
+    """The worker calls these methods. While its block is busy, another thread calls `tend`."""
+
+    def __init__(
+        self, inlets: Sequence[deque[Receiver]], outlets: Sequence[Outlet], state: RunState
+    ) -> None:
+        self.lost: dict[str, int] = {}  # frames dropped on each edge, here and upstream
+        self.waited_s = 0.0
+        self._inlets, self._outlets, self._state = deque(inlets), outlets, state
+        self._receivers = [receiver for inlet in inlets for receiver in inlet]
+        self._senders = [sender for outlet in outlets for sender in outlet.senders]
+        self.links: list[Link] = [*self._receivers, *self._senders]
+        self._remote = [link for link in self.links if link.remote]
+        self._lock = threading.Lock()
+        self._ticked_s = time.monotonic()
+        self._left = False
+
+    def connect(self) -> None:
+        """Wait until every consumer is there."""
+        with self._lock:
+            self._await(self._senders, lambda link: link.peer_session is not None)
+
+    def get(self) -> Frame | None:
+        """The next frame, or None once every input has ended."""
+        with self._lock:
+            self._keep_up()
+            while self._inlets:
+                for inlet in self._inlets:
+                    receiver = inlet[0]
+                    if receiver.frames:
+                        inlet.rotate(-1)
+                        self._inlets.rotate(-1)
+                        return receiver.take()
+                    if receiver.end:
+                        self.lost |= receiver.end.lost
+                        inlet.popleft()
+                        self._inlets = deque(filter(None, self._inlets))
+                        break
+                else:
+                    self._wait([inlet[0] for inlet in self._inlets])
+            return None
+
+    def put(self, frame: Frame) -> None:
+        with self._lock:
+            self._keep_up()
+            for outlet in self._outlets:
+                header, parts, size_bytes = wire.pack(frame, outlet.arrays)
+                sender = outlet.senders[0]
+                if outlet.drop and not sender.has_room(size_bytes):
+                    sender.drain()
+                    if not sender.has_room(size_bytes):
+                        self.lost[outlet.edge] = self.lost.get(outlet.edge, 0) + 1
+                        continue
+                while not sender.has_room(size_bytes):
+                    self._wait([sender])
+                sender.send(header, parts, size_bytes)
+                outlet.senders.rotate(-1)
+
+    def end(self) -> None:
+        """End the stream. Our inputs hear that it arrived only once all downstream has it."""
+        with self._lock:
+            self._keep_up()
+            for sender in self._senders:
+                sender.end(wire.End(self._state.interrupted, self.lost))
+            self._await(self._senders, lambda link: link.done)
+            for receiver in self._receivers:
+                receiver.confirm()
+            self._await(self._receivers, lambda link: link.done)
+
+    def leave(self) -> None:
+        """Tell any peer that still waits why we stop. No socket is touched after this."""
+        with self._lock:
+            if not self._left:
+                self._left = True
+                for link in self.links:
+                    link.leave(self._state.reason)
+
+    def tend(self) -> None:
+        """Keep heartbeats going, unless the worker is here to do it."""
+        if self._remote and self._lock.acquire(blocking=False):
+            try:
+                if not self._left:
+                    self._tick(time.monotonic())
+            finally:
+                self._lock.release()
+
+    def _await(self, links: Sequence[Link], ready: Callable[[Link], bool]) -> None:
+        self._keep_up()
+        while waiting := [link for link in links if not ready(link)]:
+            self._wait(waiting)
+
+    def _wait(self, wanted: list[Link]) -> None:
+        """Read what comes within a tick. Acks within the process are left until they matter."""
+        for link in wanted:
+            if link.broken:
+                raise Stopped
+        start_s = time.monotonic()
+        if self._remote:
+            wanted += [link for link in self._remote if link not in wanted]
+        if len(wanted) == 1:
+            wanted[0].read()
+        else:
+            sockets = [(link.socket, _READABLE) for link in wanted]
+            ready = dict(zmq.zmq_poll(sockets, round(1000 * TICK_S)))
+            for link in wanted:
+                if link.socket in ready:
+                    link.read(NOW)
+        self.waited_s += self._keep_up() - start_s
+
+    def _keep_up(self) -> float:
+        now_s = time.monotonic()
+        if now_s >= self._state.deadline_s or self._left:
+            raise Stopped
+        if self._remote:
+            self._tick(now_s)
+        return now_s
+
+    def _tick(self, now_s: float) -> None:
+        elapsed_s = now_s - self._ticked_s
+        if elapsed_s >= TICK_S:
+            self._ticked_s = now_s
+            for link in self._remote:
+                link.tick(min(elapsed_s, LONGEST_TICK_S))

@@ -1,0 +1,94 @@
+"""The consuming end of a link, which dials."""
+
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+import zmq
+
+from burnthrough.core.frame import Frame
+from burnthrough.links import wire
+from burnthrough.links.layout import Refused
+from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, NOW, Link, send
+from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Message
+
+
+class Receiver(Link):
+    """Takes each frame once and in order, and acknowledges it as the block gets it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.frames: deque[Frame] = deque()
+        self.end: End | None = None
+        self._received = self._taken = 0
+        self._address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._post(Ack())
+
+    def take(self) -> Frame:
+        self._taken += 1
+        self.tally.frames = self._taken
+        self._post(Ack())
+        return self.frames.popleft()
+
+    def confirm(self) -> None:
+        """Acknowledge the end. A remote peer answers, since this too could be lost."""
+        self._taken += 1
+        self._post(Ack())
+        self.done = not self.remote
+
+    @property
+    def _confirmed(self) -> bool:
+        return self.end is not None and self._taken == self._received
+
+    def _accept(self, parts: list[zmq.Frame]) -> None:
+        message = self._opened(parts[0])
+        if type(message) is Data or type(message) is End:
+            if message.seq == self._received:
+                self._keep(message, parts[1:])
+                self._silent_s = 0.0
+        elif type(message) is Beat:
+            # After a gap the peer counts as silent, so that we dial again and it resends.
+            if message.seq <= self._received:
+                self._silent_s = 0.0
+        elif type(message) is Fail:
+            self._break(message.failure)
+        elif type(message) is Bye and self._confirmed:
+            self.done = True
+        else:
+            raise Refused("it is out of turn")
+        self.peer_session = message.session
+
+    def _keep(self, message: Data | End, parts: list[zmq.Frame]) -> None:
+        if self.end or len(self.frames) > MAX_FRAMES_IN_FLIGHT:
+            raise Refused("it comes after the end, or without waiting for acknowledgements")
+        if isinstance(message, End):
+            self.end = message
+            if message.interrupted:
+                self.state.interrupt()
+        else:
+            frame = wire.unpack(message, parts)
+            if self.remote:
+                wire.check_indices(frame)
+            self.frames.append(frame)
+        self._received += 1
+
+    def _beat(self, silent_before_s: float) -> None:
+        # ZeroMQ does not dial again after a protocol error, nor see a connection that went dark.
+        period_s = self.terms.timeout_s / 2
+        if self._silent_s // period_s > silent_before_s // period_s:
+            with suppress(zmq.ZMQError):
+                self.socket.disconnect(self._address)
+            self.socket.connect(self._address)
+        self._post(Ack(self.state.interrupted))
+
+    def _time_out(self) -> None:
+        if self._confirmed:
+            self.done = True
+        else:
+            super()._time_out()
+
+    def _post(self, message: Message) -> None:
+        try:  # noqa: SIM105  suppress() is slow, and this runs for every frame
+            send(self.socket, self._stamped(message, self._taken), NOW)
+        except zmq.Again:
+            pass  # not connected: the next heartbeat says the same

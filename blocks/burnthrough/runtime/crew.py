@@ -1,0 +1,132 @@
+"""The workers of one process, each on a thread."""
+
+import time
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+
+import zmq
+
+from burnthrough.core.block import Block, Context
+from burnthrough.links.link import Terms
+from burnthrough.links.network import TICK_S, Endpoint, Network
+from burnthrough.links.ports import Outlet, Ports
+from burnthrough.links.receiver import Receiver
+from burnthrough.links.sender import Sender
+from burnthrough.links.state import RunState
+from burnthrough.runtime.assignments import Assignment
+from burnthrough.runtime.outcome import Outcome, Remarks
+from burnthrough.runtime.plan import Route, Seat, turns
+from burnthrough.runtime.worker import Worker
+
+CLOSING_S = 0.5  # for blocks to close, once the run is given up
+
+
+class Crew:
+    """Call `listen`, `start`, then `step` until it is false, and in any case `close`."""
+
+    def __init__(
+        self,
+        assignment: Assignment,
+        blocks: Mapping[str, Block],
+        state: RunState,
+        remarks: Remarks,
+    ) -> None:
+        self._assignment, self._plan = assignment, assignment.plan
+        self._blocks, self._state, self._remarks = blocks, state, remarks
+        self._network = Network()
+        self._senders: dict[str, Sender] = {}
+        self._workers: list[Worker] = []
+        self._start_s = time.monotonic()
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        return self._workers[-1].progress
+
+    def listen(self) -> dict[str, str]:
+        """Open the links that start here, and return their addresses."""
+        addresses = {}
+        for route in self._plan.routes:
+            if endpoint := self._assignment.listen.get(route.name):
+                socket = self._network.listen(endpoint, f"Block {route.producer}")
+                addresses[route.name] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+                self._senders[route.name] = Sender(
+                    socket,
+                    self._network.monitor(socket),
+                    self._terms(route, route.consumer),
+                    self._state,
+                    self._remarks.warn,
+                )
+        return addresses
+
+    def start(self, addresses: Mapping[str, str]) -> None:
+        workers = [
+            Worker(seat, self._block(seat), self._ports(seat, addresses), self._state)
+            for seat in self._assignment.seats
+        ]
+        self._start_s = time.monotonic()
+        for worker in workers:
+            worker.start()
+            self._workers.append(worker)
+
+    def step(self) -> bool:
+        """Watch over the workers for a tick, and say whether any is still worth waiting for."""
+        running = [worker for worker in self._workers if worker.is_alive()]
+        for worker in running:
+            worker.ports.tend()
+        if running:
+            running[0].join(TICK_S)
+        return bool(running) and time.monotonic() < self._state.deadline_s + CLOSING_S
+
+    def close(self) -> Outcome:
+        outcome = Outcome(seconds=time.monotonic() - self._start_s)
+        if any(worker.is_alive() for worker in self._workers):
+            self._state.deadline_s = 0.0
+        for worker in self._workers:
+            worker.ports.leave()
+            outcome.work.append(worker.work)
+            outcome.links += [(link.terms.name, link.tally) for link in worker.ports.links]
+            outcome.lost |= worker.ports.lost
+            outcome.cut_short |= not worker.complete
+        self._network.close()
+        outcome.failure, outcome.interrupted = self._state.failure, self._state.interrupted
+        return outcome
+
+    def _block(self, seat: Seat) -> Block:
+        upstream = {name: self._blocks[name].fresh() for name in self._plan.ancestors[seat.block]}
+        context = Context(
+            seat.block,
+            Path(self._assignment.out_dir),
+            upstream,
+            self._remarks.note,
+            self._remarks.warn,
+            self._state.stopping,
+        )
+        return self._blocks[seat.block].fresh(context)
+
+    def _ports(self, seat: Seat, addresses: Mapping[str, str]) -> Ports:
+        inlets: dict[str, list[Route]] = {}
+        outlets: dict[str, Outlet] = {}
+        for route in self._plan.routes:
+            if route.consumer == seat:
+                inlets.setdefault(route.edge, []).append(route)
+            elif route.producer == seat:  # the plan lists these in their turns
+                outlet = Outlet(route.edge, deque(), route.arrays, route.drop)
+                outlets.setdefault(route.edge, outlet).senders.append(self._senders[route.name])
+        receivers = []
+        for routes in inlets.values():
+            by_worker = {route.producer.worker: route for route in routes}
+            order = turns(seat, routes[0].producer.workers)
+            receivers.append(deque(self._receiver(by_worker[turn], addresses) for turn in order))
+        return Ports(receivers, list(outlets.values()), self._state)
+
+    def _receiver(self, route: Route, addresses: Mapping[str, str]) -> Receiver:
+        endpoint = self._assignment.dial.get(route.name) or Endpoint(addresses[route.name])
+        socket = self._network.dial(endpoint, f"Block {route.consumer}")
+        terms = self._terms(route, route.producer)
+        return Receiver(
+            socket, self._network.monitor(socket), terms, self._state, self._remarks.warn
+        )
+
+    def _terms(self, route: Route, peer: Seat) -> Terms:
+        return Terms(route.name, f"block {peer}", self._plan.timeout_s, self._plan.buffer_bytes)

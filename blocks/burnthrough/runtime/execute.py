@@ -1,0 +1,68 @@
+"""Running a plan to its end, on threads or in processes."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from burnthrough.core.block import Block
+from burnthrough.errors import InputError
+from burnthrough.links.state import RunState
+from burnthrough.runtime.assignments import assign
+from burnthrough.runtime.control import CHILD_MARK
+from burnthrough.runtime.crew import Crew
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.outcome import Outcome, Remarks
+from burnthrough.runtime.plan import Plan
+from burnthrough.runtime.processes import Processes
+
+_LONGEST_TEMP_DIR = 60  # a socket's whole path may have about 100 letters
+
+
+def execute(
+    graph: Flowgraph,
+    blocks: Mapping[str, Block],
+    plan: Plan,
+    out_dir: Path,
+    *,
+    transport: str,
+    node: str | None,
+    state: RunState,
+    remarks: Remarks,
+    on_progress: Callable[[int, int | None], None],
+) -> Outcome:
+    if CHILD_MARK in os.environ:
+        raise InputError(
+            "Importing the file of a block starts a run of its own. "
+            'Put that call under `if __name__ == "__main__":`.'
+        )
+    # Workers are the parallelism; BLAS threads on top of them would only fight for the cores.
+    with _socket_dir(transport) as socket_dir, threadpool_limits(1, "blas"):
+        assignments = assign(graph, plan, out_dir, transport, node, socket_dir)
+        threads = transport == "inproc" and len(assignments) == 1
+        if not threads:
+            graph.check_importable("run in a process of its own")
+        team = (
+            Crew(assignments[0], blocks, state, remarks) if threads else Processes(state, remarks)
+        )
+        try:
+            if isinstance(team, Crew):
+                team.start(team.listen())
+            else:
+                team.start(graph, assignments)
+            while team.step():
+                on_progress(*team.progress)
+        finally:
+            outcome = team.close()
+    return outcome
+
+
+def _socket_dir(transport: str) -> AbstractContextManager[str | None]:
+    """A folder that only this user can enter."""
+    if transport != "ipc":
+        return nullcontext()
+    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMP_DIR
+    return tempfile.TemporaryDirectory(prefix="burnthrough-", dir=None if short else "/tmp")

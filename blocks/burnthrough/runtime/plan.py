@@ -1,0 +1,169 @@
+"""From a checked flowgraph to workers, their nodes, and the links between them."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from burnthrough.core.block import Block, Source
+from burnthrough.core.parameters import validated
+from burnthrough.errors import InputError, suggest
+from burnthrough.runtime.check import consumers, producers
+from burnthrough.runtime.flowgraph import Flowgraph, check_name, split_chain
+from burnthrough.runtime.tables import Links, Placement
+
+MAX_AUTO_WORKERS = 8
+MAX_LINKS = 2048
+
+
+class Seat(NamedTuple):
+    """One worker of a block."""
+
+    block: str
+    worker: int
+    workers: int
+    node: str  # empty where the flowgraph has no nodes
+
+    def __str__(self) -> str:
+        worker = f" (worker {self.worker + 1} of {self.workers})" if self.workers > 1 else ""
+        return f"'{self.block}'{worker}" + (f" on node '{self.node}'" if self.node else "")
+
+
+class Route(Struct, frozen=True):
+    """The link between a worker of one block and a worker of the next."""
+
+    producer: Seat
+    consumer: Seat
+    arrays: frozenset[str]
+    drop: bool
+
+    @property
+    def edge(self) -> str:
+        return f"{self.producer.block} -> {self.consumer.block}"
+
+    @property
+    def name(self) -> str:
+        """With the worker counts in it, so that hosts which disagree on them never connect."""
+        return " -> ".join(
+            seat.block + (f" {seat.worker + 1}/{seat.workers}" if seat.workers > 1 else "")
+            for seat in (self.producer, self.consumer)
+        )
+
+
+class Plan(Struct):
+    seats: list[Seat]  # each block's after those of all that feed it
+    routes: list[Route]
+    ancestors: dict[str, list[str]]
+    buffer_bytes: int
+    timeout_s: float
+
+
+def turns(seat: Seat, other_workers: int) -> list[int]:
+    """The workers of an adjacent block that `seat` deals with, in the order of its frames.
+
+    Frame k is with worker k mod W of every block, so no dispatcher is needed.
+    """
+    count = other_workers // math.gcd(seat.workers, other_workers)
+    return [(seat.worker + turn * seat.workers) % other_workers for turn in range(count)]
+
+
+def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
+    links = validated(Links, graph.links, "links")
+    dropping = _dropping(graph, links)
+    seats = _seats(graph, blocks, {producer for producer, _ in dropping})
+    used = _used_arrays(graph, blocks)
+    routes = [
+        Route(seat, seats[consumer][turn], used[consumer], (producer, consumer) in dropping)
+        for producer, consumer in graph.edges
+        for seat in seats[producer]
+        for turn in turns(seat, len(seats[consumer]))
+    ]
+    if len(routes) > MAX_LINKS:
+        raise InputError(
+            f"These workers need {len(routes):,} links, over the limit of {MAX_LINKS:,}. "
+            "Use fewer, or give adjacent blocks the same number."
+        )
+    ancestors: dict[str, list[str]] = {}
+    for name in blocks:
+        above = {each for near in producers(graph, name) for each in (near, *ancestors[near])}
+        ancestors[name] = [each for each in blocks if each in above]
+    every_seat = [seat for name in blocks for seat in seats[name]]
+    return Plan(every_seat, routes, ancestors, round(links.buffer_mb * 2**20), links.timeout_s)
+
+
+def _dropping(graph: Flowgraph, links: Links) -> set[tuple[str, str]]:
+    edges = {edge: " -> ".join(edge) for edge in graph.edges}
+    for text in links.drop:
+        if split_chain(text) not in edges:
+            raise InputError(
+                f"links.drop: {text!r:.80} is no edge. {suggest(text, edges.values())}"
+            )
+    return set(edges) & {split_chain(text) for text in links.drop}  # type: ignore[return-value]
+
+
+def _used_arrays(graph: Flowgraph, blocks: Mapping[str, Block]) -> dict[str, frozenset[str]]:
+    """The arrays that each block, or any after it, has a use for."""
+    used: dict[str, frozenset[str]] = {}
+    for name, block in reversed(list(blocks.items())):
+        later = frozenset().union(*(used[consumer] for consumer in consumers(graph, name)))
+        used[name] = later.difference(block.drops).union(block.needs, block.wants)
+    return used
+
+
+def _seats(
+    graph: Flowgraph, blocks: Mapping[str, Block], droppers: set[str]
+) -> dict[str, list[Seat]]:
+    placements = {name: validated(Placement, graph.blocks[name].placement, name) for name in blocks}
+    nodes = _nodes(graph, placements)
+    seats = {}
+    for name, block in blocks.items():
+        here, asked = nodes[name], placements[name].workers
+        shareable = block.stateless and not (
+            block.sink or block.fan_in or isinstance(block, Source) or name in droppers
+        )
+        adjacent = {*producers(graph, name), *consumers(graph, name)}
+        if asked != "auto":
+            workers = asked
+        elif (
+            block.heavy and shareable and all(nodes[each] == here[:1] for each in adjacent | {name})
+        ):
+            workers = min(_cores(), MAX_AUTO_WORKERS)
+        else:  # other hosts must arrive at the same count
+            workers = len(here)
+        if workers > 1 and not shareable:
+            reason = "its link drops frames" if name in droppers else "it must see every frame"
+            raise InputError(
+                f"'{name}' cannot have {workers} workers, since {reason}. "
+                "Give it one worker, on one node."
+            )
+        if workers < len(here):
+            raise InputError(f"'{name}' has {workers} worker(s) for {len(here)} nodes. Add some.")
+        seats[name] = [Seat(name, n, workers, here[n % len(here)]) for n in range(workers)]
+    return seats
+
+
+def _nodes(graph: Flowgraph, placements: Mapping[str, Placement]) -> dict[str, list[str]]:
+    """Each block's nodes. One that names none stays with the block that feeds it."""
+    for node in graph.nodes:
+        check_name(node, "node")
+    nodes: dict[str, list[str]] = {}
+    for name, placement in placements.items():
+        named = [placement.node] if isinstance(placement.node, str) else placement.node or []
+        for node in named:
+            if node not in graph.nodes:
+                raise InputError(
+                    f"{name}.node: there is no [nodes.{node}] table. {suggest(node, graph.nodes)}"
+                )
+        feeding = producers(graph, name)
+        if graph.nodes and not named and not feeding:
+            raise InputError(
+                f"Say where '{name}' runs, as in node = \"{next(iter(graph.nodes))}\"."
+            )
+        nodes[name] = named or (nodes[feeding[0]][:1] if feeding else [""])
+    return nodes
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,55 @@
+"""Turning Ctrl-C and SIGTERM into an orderly end."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from burnthrough.links.state import RunState
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_ECHO_S = 0.1  # a wrapper such as `timeout` may pass on a signal that we got too
+
+
+@contextmanager
+def interruptible(state: RunState, *, abort_on_second: bool = True) -> Iterator[None]:
+    """The first signal stops the sources. The second gives up on the frames in flight."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    times_s: list[float] = []
+
+    def handle(*_: object) -> None:
+        times_s.append(time.monotonic())
+        if abort_on_second and times_s[-1] - times_s[0] > _ECHO_S:
+            state.interrupt(drain_s=0)
+        else:
+            state.interrupt()
+
+    before = {number: signal.signal(number, handle) for number in _SIGNALS}
+    try:
+        with _masked(signal.SIG_UNBLOCK if hasattr(signal, "SIG_UNBLOCK") else None):
+            yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """A child started in here gets no signal until it is ready for one."""
+    with _masked(signal.SIG_BLOCK if hasattr(signal, "SIG_BLOCK") else None):
+        yield
+
+
+@contextmanager
+def _masked(how: int | None) -> Iterator[None]:
+    if how is None:  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(how, _SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,139 @@
+"""A thread that runs one copy of a block."""
+
+import sysconfig
+import threading
+import time
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+
+from burnthrough.core.block import Block, Source
+from burnthrough.core.frame import Frame, Stream
+from burnthrough.errors import InputError, RunError
+from burnthrough.links.layout import Refused
+from burnthrough.links.ports import Ports
+from burnthrough.links.state import RunState, Stopped
+from burnthrough.links.wire import Failure
+from burnthrough.runtime.outcome import Work
+from burnthrough.runtime.plan import Seat
+
+_PACKAGE = str(Path(__file__).parent.parent)
+
+
+class Worker(threading.Thread):
+    def __init__(self, seat: Seat, block: Block, ports: Ports, state: RunState) -> None:
+        # A daemon, so that a block which never returns cannot keep the process alive.
+        super().__init__(name=f"burnthrough {seat}", daemon=True)
+        self.seat, self.block, self.ports, self.state = seat, block, ports, state
+        self.work = Work(seat.block)
+        self.complete = False
+        self._latest: tuple[Stream, int, int] | None = None
+        self._needs = frozenset(block.needs)
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        """The pulses that it has reached, and how many there are."""
+        if self._latest is None:
+            return 0, None
+        stream, pulse, sample = self._latest
+        return pulse or sample // (stream.bins or sample + 1), stream.pulses
+
+    def run(self) -> None:
+        start_s = time.monotonic()
+        try:
+            self.ports.connect()
+            self._stream()
+            self.ports.end()
+            self.complete = True
+        except BaseException as error:
+            self._blame(error)
+        finally:
+            self.ports.leave()
+            self.work.busy_s = time.thread_time()
+            self.work.wall_s = time.monotonic() - start_s - self.ports.waited_s
+
+    def _stream(self) -> None:
+        block = self.block
+        try:
+            block.start()
+            if isinstance(block, Source):
+                self._produce(block)
+            while self._step():
+                pass
+            if self._pass_on(block.finish()) and self.seat.workers > 1:
+                raise RunError("it is stateless, so finish() may give no frames")
+        except BaseException as error:
+            self._blame(error)  # before close(), whose own trouble would hide the cause
+            raise
+        finally:
+            block.close()
+            self.work.results = block.results()
+
+    def _produce(self, source: Source) -> None:
+        for frame in source.frames():
+            self._pass_on((frame,))
+            self._count(frame)
+            del frame  # so that its memory can hold the next
+            if self.state.stopping.is_set():
+                break
+        if self.state.failure:
+            raise Stopped
+
+    def _step(self) -> bool:
+        frame = self.ports.get()
+        if frame is None:
+            return False
+        if not self._needs <= frame.arrays.keys():
+            raise InputError(
+                f"it needs the array '{min(self._needs - frame.arrays.keys())}', which this "
+                "stream does not carry. Take the block out, or use a source that gives it."
+            )
+        count = self._pass_on(self.block.process(frame))
+        if count != 1 and self.seat.workers > 1:
+            raise RunError(f"it is stateless, so it must give one frame for each, not {count}")
+        self._count(frame)
+        return True
+
+    def _pass_on(self, frames: Iterable[Frame] | None) -> int:
+        if isinstance(frames, Frame):
+            raise RunError("it returned a frame. Yield it instead")
+        count = 0
+        for frame in frames or ():
+            if not isinstance(frame, Frame):
+                raise RunError(f"it gave a {type(frame).__name__}, which is no Frame")
+            self.ports.put(frame)
+            count += 1
+        return count
+
+    def _count(self, frame: Frame) -> None:
+        self.work.frames += 1
+        self._latest = frame.stream, frame.first_pulse, frame.first_sample
+
+    def _blame(self, error: BaseException) -> None:
+        if not isinstance(error, Stopped):
+            self.state.fail(failure_of(self.seat, error), error)
+
+
+def failure_of(seat: Seat, error: BaseException) -> Failure:
+    if isinstance(error, InputError):
+        named = str(error).startswith((f"{seat.block}.", f"{seat.block}:"))
+        return Failure(str(error) if named else f"Block {seat}: {error}", "input")
+    if isinstance(error, Refused):
+        cause = f"its frame cannot be sent: {error}"
+    elif isinstance(error, RunError):
+        cause = str(error)
+    elif isinstance(error, OSError) and error.strerror and error.filename:
+        cause = f"{error.filename}: {error.strerror}"
+    else:
+        cause = f"{type(error).__name__}: {error}{_place(error)}"
+    return Failure(f"Block {seat} failed: {cause.rstrip('.')}.")
+
+
+def _place(error: BaseException) -> str:
+    """The last line of the user's own code on the way to `error`, or failing that of ours."""
+    libraries = (_PACKAGE, "<", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    calls = traceback.extract_tb(error.__traceback__)
+    own = [call for call in calls if not call.filename.startswith(libraries)]
+    own = [call for call in own if call.line]  # compiled extensions have no source
+    ours = [call for call in calls if call.filename.startswith(_PACKAGE)]
+    return "".join(f" ({call.filename}, line {call.lineno})" for call in (own or ours)[-1:])
