@@ -8,34 +8,50 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from burnthrough.core.parameters import Parameters
 from burnthrough.formats.options import Layout, Radar, flag
 
-_PANELS = {"Reading the file": Layout, "The radar, where the file does not say": Radar}
-_METAVARS = {"axes": "NAMES", "shape": "SIZES", "variable": "NAME", "dtype": "TYPE"}
+Command = Callable[..., None]
+
+_METAVARS = {
+    "axes": "NAMES",
+    "shape": "SIZES",
+    "variable": "NAME",
+    "dtype": "TYPE",
+    "mend": "HOW",
+    "look": "DEG",
+    "gate": "FIRST:END",
+    "inject_jammer": "SPEC",
+    "inject_target": "SPEC",
+    "detector": "NAME",
+}
 
 
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `reading` parameter by one option for each parameter of `Reading`.
+def with_options(keyword: str, panels: dict[str, type[Parameters]]) -> Callable[[Command], Command]:
+    """Replace a command's parameter `keyword` by one option for each parameter in `panels`.
 
-    The command gets those that were given, as a dict of parameters for the `file` block.
+    The command gets those that were given, as a dict.
     """
     options = [
         _option(name, field.annotation, field.description or "", panel)
-        for panel, group in _PANELS.items()
+        for panel, group in panels.items()
         for name, field in group.model_fields.items()
     ]
 
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        given = {option.name: arguments.pop(option.name, None) for option in options}
-        reading = {name: value for name, value in given.items() if value is not None}
-        command(**arguments, reading=reading)
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            values = {option.name: arguments.pop(option.name, None) for option in options}
+            given = {name: value for name, value in values.items() if value is not None}
+            command(**arguments, **{keyword: given})
 
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [each for name, each in own.items() if name != "reading"] + options
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapper
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [each for name, each in own.items() if name != keyword] + options
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+        return wrapper
+
+    return decorate
 
 
 def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parameter:
@@ -51,3 +67,9 @@ def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parame
         default=None,
         annotation=Annotated[kind | None, option],
     )
+
+
+# `reading` holds parameters for the `file` block.
+with_reading_options = with_options(
+    "reading", {"Reading the file": Layout, "The radar, where the file does not say": Radar}
+)

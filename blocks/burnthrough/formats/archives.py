@@ -29,7 +29,7 @@ class Member:
 
 
 def file_member(path: Path, files: ExitStack) -> Member:
-    return Member(file_region(path, files), partial(path.open, "rb"))
+    return Member(file_region(path, files), lambda: path.open("rb"))
 
 
 def zip_members(path: Path, files: ExitStack) -> dict[str, Member]:

@@ -70,14 +70,17 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
 
     axes: list[str] | None = None
+    shaped: bool = False  # the reader has already applied the user's shape and axes
     unbroken: bool = False  # one long stream, with no mark between pulses
     stream: Stream | None = None
+    pulses_per_frame: int | None = None
+    lanes: int | None = None
     swap_iq: bool = False
     mend: Mend | None = None
     bits: int | None = None
     first_bin: int = 0
     places: dict[int, int] = field(default_factory=dict)  # stored sample -> place after a gap
-    truth: Variable | None = None
+    truth: Store | None = None
 
 
 def shape_text(shape: Shape) -> str:

@@ -86,13 +86,11 @@ def mended(values: Array, mend: Mend, bits: int) -> Array:
     """Signed values from `bits`-bit words, whether those were read as signed or not."""
     half = 2 ** (bits - 1)
     shift = half if mend == "unsigned" else 0
-    signed: Array
     if values.dtype.kind == "f":
-        signed = (values.astype(np.float64) + shift) % (2 * half) - half
+        words = (values.astype(np.float64) + shift) % (2 * half)
     else:
-        signed = (
-            (values.astype(np.int32 if bits < 31 else np.int64) + shift) & 2 * half - 1
-        ) - half
+        words = (values.astype(np.int32 if bits < 31 else np.int64) + shift) & (2 * half - 1)
+    signed: Array = words - half
     return signed
 
 

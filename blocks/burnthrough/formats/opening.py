@@ -1,18 +1,150 @@
 """Telling a file's format from its first bytes, and opening it."""
 
+import lzma
+import struct
+import tarfile
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 
 from burnthrough.errors import InputError
-from burnthrough.formats import archives, numpy_files
+from burnthrough.formats import archives, dca1000, matlab, numpy_files, raw, sigmf_files
 from burnthrough.formats.contents import Contents
-from burnthrough.formats.options import Reading
+from burnthrough.formats.options import Reading, flag
+from burnthrough.formats.sigmf_meta import COLLECTION, DATA, META
+from burnthrough.formats.stores import Region, file_region
+
+RAW_OPTIONS = ("dtype", "shape", "axes")
+
+# What the standard library's unpackers raise on bad data.
+_DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, struct.error)
+_DAMAGE_TOO = (EOFError, NotImplementedError, UnicodeError)
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9")
+_ONLY_FOR_DCA1000 = ("receivers", "frame_count")
+
+
+class UnknownLayoutError(InputError):
+    """The file has no header, and nothing was said about it."""
 
 
 @contextmanager
 def opened(path: Path, reading: Reading) -> Iterator[Contents]:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    with ExitStack() as files:
-        yield numpy_files.read_npy(archives.file_member(path, files))
+    """A file's contents. Whatever goes wrong while it is open is told with its name."""
+    try:
+        path = _located(path)
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from None
+    try:
+        with ExitStack() as files:
+            yield _read(path, reading, files)
+    except InputError as error:
+        raise type(error)(f"{path.name}: {error}") from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    except (*_DAMAGE, *_DAMAGE_TOO) as error:
+        raise InputError(
+            f"{path.name} is cut short or damaged ({error!s:.200}). Copy it again."
+        ) from None
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"Cannot read {path}: {reason!s:.200}. Check the file and its permissions.")
+
+
+def _located(path: Path) -> Path:
+    if path.is_file():
+        return path
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the recording in it.")
+    if path.exists():
+        raise InputError(f"{path} is a pipe or a device. Save its samples to a file first.")
+    if (meta := Path(f"{path}{META}")).is_file():  # SigMF tools take the bare name
+        return meta
+    names = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+    folded = {name.lower(): name for name in names}
+    near = get_close_matches(path.name.lower(), folded, n=1)
+    cure = f"Did you mean '{folded[near[0]]}'?" if near else "Check the path."
+    raise InputError(f"There is no file {path}. {cure}")
+
+
+def _read(path: Path, reading: Reading, files: ExitStack) -> Contents:
+    whole = file_region(path, files)
+    if not whole.size and path.suffix.lower() != DATA:
+        raise InputError("The file is empty. Check how it was saved.")
+    if reading.cfg or reading.lanes:
+        _refuse(reading, "a DCA1000 capture, whose layout is fixed", *RAW_OPTIONS)
+        if _described(path, whole, Reading(), files):
+            raise InputError("It is not a DCA1000 capture. Leave out --cfg and --lanes.")
+        return dca1000.read_dca1000(whole, reading, reading.cfg)
+    if reading.dtype:
+        _refuse(reading, "a raw file", *_ONLY_FOR_DCA1000)
+        insists = reading.header_bytes is not None or path.suffix.lower() == DATA
+        if not insists and (contents := _described(path, whole, reading, files)):
+            raise InputError(f"A {contents.format} file states its type. Leave out --dtype.")
+        return raw.read_raw(whole, reading)
+    if contents := _described(path, whole, reading, files):
+        _refuse(reading, f"a {contents.format} file", "header_bytes", *_ONLY_FOR_DCA1000)
+        return contents
+    if cfg := dca1000.config_beside(path):
+        contents = _read(path, reading.model_copy(update={"cfg": cfg}), files)
+        contents.notes.insert(0, f"Reading a DCA1000 capture as {cfg.name} describes it.")
+        return contents
+    raise UnknownLayoutError(
+        "It has no header of NumPy, MATLAB v5 or later, HDF5 or SigMF. For a DCA1000 capture give "
+        "--cfg, or --lanes, --receivers and --samples. For raw I/Q give --dtype, --shape and "
+        "--axes. `burnthrough inspect` suggests a layout."
+    )
+
+
+def _described(path: Path, whole: Region, reading: Reading, files: ExitStack) -> Contents | None:
+    """The contents of a file that says what it holds."""
+    start, suffix = whole.read(0, 512), path.suffix.lower()
+    if suffix in (META, DATA, COLLECTION):
+        read = sigmf_files.read_collection if suffix == COLLECTION else sigmf_files.read_recording
+        return read(path.stem, lambda name: _beside(path, name, files))
+    if start.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(archives.file_member(path, files))
+    if start.startswith((b"PK\3\4", b"PK\5\6")):
+        members = archives.zip_members(path, files)
+        if any(name.lower().endswith(".npy") for name in members):
+            return numpy_files.read_npz(members)
+        return sigmf_files.read_archive(members, reading.variable)
+    if any(whole.read(offset, len(_HDF5)) == _HDF5 for offset in (0, 512, 1024, 2048, 4096)):
+        from burnthrough.formats.hdf5 import read_hdf5  # h5py is slow to import
+
+        return read_hdf5(path, whole, files)
+    if start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return matlab.read_matlab(whole, files)
+    if start[257:262] == b"ustar" or start.startswith(_PACKED):
+        if start.startswith(_PACKED) and not tarfile.is_tarfile(path):
+            raise InputError("It is compressed. Unpack it first.")
+        members = archives.tar_members(path, files, compressed=start.startswith(_PACKED))
+        return sigmf_files.read_archive(members, reading.variable)
+    if suffix in (".npy", ".npz", ".mat", ".h5", ".hdf5", ".sigmf") and not reading.dtype:
+        raise InputError(
+            f"It does not start as a {suffix} file does. Copy it again"
+            + (", or save it with -v7 or -v7.3." if suffix == ".mat" else ".")
+        )
+    return None
+
+
+def _beside(path: Path, name: str, files: ExitStack) -> archives.Member | None:
+    found = path.parent / name
+    if "\0" in name or len(name) > 255:
+        return None
+    if not found.is_file():
+        found = next((p for p in path.parent.iterdir() if p.name.lower() == name.lower()), found)
+    return archives.file_member(found, files) if found.is_file() else None
+
+
+def _refuse(reading: Reading, what: str, *names: str) -> None:
+    for name in names:
+        if getattr(reading, name) is not None:
+            raise InputError(f"{flag(name)} does not apply to {what}. Leave it out.")

@@ -2,11 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import field_validator
 
 from burnthrough.core.parameters import Parameters, param
+
+if TYPE_CHECKING:  # `--help` needs this module, and should not wait for NumPy
+    from burnthrough.core.frame import Stream
 
 Mend = Literal["unsigned", "offset-binary", "none"]
 
@@ -109,6 +112,11 @@ class Radar(Parameters):
     velocity_step_mps: float | None = param(
         None, "Size of a Doppler bin, for a doppler axis.", unit="m/s", gt=-_BIG, lt=_BIG
     )
+
+    def describing(self, stream: "Stream") -> "Stream":
+        """`stream`, with the values that were given in place of its own."""
+        given = {name: getattr(self, name) for name in Radar.model_fields}
+        return stream.changed(**{name: each for name, each in given.items() if each is not None})
 
 
 class Reading(Radar, Layout):

@@ -14,7 +14,7 @@ from burnthrough.errors import InputError, suggest
 from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, reshaped, unclear
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.decode import Decoder, fitting_scale
-from burnthrough.formats.options import Radar, Reading
+from burnthrough.formats.options import Reading, flag
 from burnthrough.maths.arrays import Array
 
 _HEAD_VALUES = 2**17  # samples × channels
@@ -61,8 +61,7 @@ class Recording:
                 )
                 arrays = {"chunk": samples[:count]}
                 if truth := self.contents.truth:
-                    assert truth.store
-                    arrays["chunk_truth"] = truth.store.span(done, count).copy()
+                    arrays["chunk_truth"] = truth.span(done, count).copy()
                 place = places[first] + done - first
                 yield Frame(self.stream, arrays, place, first_bin=self.contents.first_bin)
                 samples, done = samples[count:], done + count
@@ -92,9 +91,9 @@ class Recording:
         return replace(self.encoding, scale=scale)
 
     def _axis_names(self) -> list[str]:
-        if self.reading.axes:
+        if self.reading.axes and not (self.contents.shaped and self.contents.axes):
             return self.reading.axes
-        if self.contents.axes and not self.reading.shape:
+        if self.contents.axes and (self.contents.shaped or not self.reading.shape):
             return self.contents.axes
         if self.unbroken:
             raw = self.reading.slope_hz_per_s or not self.variable.is_complex
@@ -137,20 +136,17 @@ class Recording:
             doppler=stream.doppler or "doppler" in axes.names,
         )
         implied = {}
-        if {"frame", "doppler"} & set(axes.names):
+        if self.contents.pulses_per_frame:
+            implied["pulses_per_frame"] = self.contents.pulses_per_frame
+        # With no frame axis, several Doppler maps may be stacked on one axis.
+        if "frame" in axes.names or ("doppler" in axes.names and not reading.pulses_per_frame):
             implied["pulses_per_frame"] = axes.size("pulse", "doppler")
         if "tx" in axes.names:
             implied["transmitters"] = axes.size("tx")
-        given = {name: getattr(reading, name) for name in Radar.model_fields}
-        given = {name: value for name, value in given.items() if value is not None}
-        if "doppler" in axes.names and "frame" not in axes.names and "pulses_per_frame" in given:
-            del implied["pulses_per_frame"]  # maps stacked on one axis
+        stream = reading.describing(stream.changed(**implied))
         for name, value in implied.items():
-            if given.setdefault(name, value) != value:
-                raise InputError(
-                    f"{name} is given as {given[name]}, but the axes say {value}. Leave it out."
-                )
-        stream = stream.changed(**given)
+            if getattr(stream, name) != value:
+                raise InputError(f"{flag(name)} is not {value}, as the axes say. Leave it out.")
         if stream.channels % stream.transmitters and not stream.kept_channels:
             raise InputError(
                 f"{stream.channels} channels cannot be shared among {stream.transmitters} "
@@ -199,7 +195,7 @@ def chosen_variable(contents: Contents, reading: Reading) -> Variable:
     variable = _named(contents, reading.variable) if reading.variable else _only(contents)
     if variable.store is None:
         raise InputError(f"{variable} holds no numbers. Save the samples as a numeric array.")
-    if reading.shape is None:
+    if reading.shape is None or contents.shaped:
         return variable
     if contents.places or contents.truth:
         raise InputError("This recording has gaps or truth, so give --samples and not --shape.")

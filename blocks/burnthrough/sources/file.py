@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import ClassVar
 
 from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame, Stream
 from burnthrough.core.parameters import REQUIRED, Parameters, param
+from burnthrough.formats.mishaps import misreadings
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
@@ -24,7 +26,7 @@ class FileSource(Source, Reading, _Located):
     Integers that look misread, and I and Q that look swapped, are named in a warning.
     """
 
-    adds = ("chunk", "chunk_truth")
+    adds: ClassVar[tuple[str, ...]] = ("chunk", "chunk_truth")
 
     chunk: int | None = param(
         None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24
@@ -40,4 +42,8 @@ class FileSource(Source, Reading, _Located):
             recording = Recording(contents, self)
             for text in recording.notes:
                 self.context.note(text)
+            for text in contents.warnings + misreadings(self.path, recording):
+                self.context.warn(text)
+            if (scale := recording.decoder.scale) != (self.scale or 1):
+                self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
             yield from recording.frames(self.chunk)

@@ -1,0 +1,167 @@
+"""HDF5 files, and MATLAB's v7.3 format, which is HDF5 with the axes reversed."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from burnthrough.errors import InputError
+from burnthrough.formats.archives import MAX_DEFLATE_RATIO
+from burnthrough.formats.contents import Contents, Variable, check_entries, holds_numbers
+from burnthrough.formats.stores import Box, Region, Shape, Store
+from burnthrough.maths.arrays import Array
+
+MAX_CHUNK_BYTES = 2**30
+
+_CACHE_BYTES = 64 * 2**20
+_MOST_ATTRIBUTES = 40
+_MOST_REFERENCES = 1000  # of a cell or struct array that are listed one by one
+_MATLAB_REMARKS = {b"char": "text", b"logical": "logical", b"cell": "cell array"}
+_MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
+_ELSEWHERE = "data in another file, which is not followed"
+
+
+class Dataset(Store):
+    """Values that the HDF5 library reads."""
+
+    def __init__(self, dataset: h5py.Dataset, file_bytes: int) -> None:
+        self.dataset, self.dtype, self.file_bytes = dataset, dataset.dtype, file_bytes
+        self.checked = False
+
+    def box(self, shape: Shape, box: Box) -> Array:
+        if shape != self.dataset.shape:
+            return super().box(shape, box)
+        return self._read(box)
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        return self._span((), start, start + count)
+
+    def _span(self, outer: tuple[int, ...], start: int, stop: int) -> Array:
+        if not self.dataset.shape:
+            return self._read(()).reshape(1)
+        row = math.prod(self.dataset.shape[len(outer) + 1 :])
+        first, end = start // row, -(-stop // row)
+        if (end - first) * row <= 2 * (stop - start):
+            values = self._read((*outer, slice(first, end))).reshape(-1)
+            return values[start - first * row : stop - first * row]
+        return np.concatenate(
+            [
+                self._span((*outer, n), max(start - n * row, 0), min(stop - n * row, row))
+                for n in range(first, end)
+            ]
+        )
+
+    def _read(self, index: tuple[Any, ...]) -> Array:
+        if not self.checked:
+            self._check()
+        return np.asarray(self.dataset[index])
+
+    def _check(self) -> None:
+        dataset = self.dataset
+        if math.prod(dataset.chunks or ()) * self.dtype.itemsize > MAX_CHUNK_BYTES:
+            raise InputError(
+                f"{dataset.name} is stored in chunks that are over the limit of "
+                f"{MAX_CHUNK_BYTES >> 20} MB. Store it in smaller ones, with h5repack."
+            )
+        stored = min(dataset.id.get_storage_size(), self.file_bytes)
+        if dataset.nbytes > MAX_DEFLATE_RATIO * stored:
+            raise InputError(
+                f"{dataset.name} promises {dataset.nbytes:,} bytes, but the file holds {stored:,} "
+                "of it. It was never written: record it again."
+            )
+        self.checked = True
+
+
+def read_hdf5(path: Path, whole: Region, files: ExitStack) -> Contents:
+    matlab = whole.read(0, 6) == b"MATLAB"
+    try:
+        file = files.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES))
+        reader = _Reader(Contents("MATLAB v7.3" if matlab else "HDF5", []), whole, matlab)
+        reader.visit("", file, 0)
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The HDF5 file is cut short or damaged ({error!s:.200}). Copy it again."
+        ) from None
+    return reader.contents
+
+
+class _Reader:
+    def __init__(self, contents: Contents, whole: Region, matlab: bool) -> None:
+        self.contents, self.whole, self.matlab = contents, whole, matlab
+        self.seen: set[Any] = set()
+        self.entries = 0
+
+    def visit(self, name: str, item: Any, depth: int) -> None:
+        if item.id in self.seen:  # groups can hold each other
+            return
+        self.seen.add(item.id)
+        if not self.matlab:
+            self._keep_attributes(name, item)
+        children = self._children(name, item) if isinstance(item, h5py.Group) else None
+        if isinstance(item, h5py.Dataset) and not (children := self._referenced(name, item)):
+            self.contents.variables.append(self._variable(name, item))
+        for child_name, child in children or ():
+            self.entries += 1
+            check_entries(self.entries, depth + 1)
+            if child is None:
+                self.contents.variables.append(Variable(child_name, (), remark=_ELSEWHERE))
+            else:
+                self.visit(child_name, child, depth + 1)
+
+    def _children(self, name: str, group: h5py.Group) -> Iterator[tuple[str, Any]]:
+        for key in group:
+            link = group.get(key, getlink=True)
+            # A soft link's target has a name of its own, and its path might leave the file.
+            if isinstance(link, h5py.SoftLink) or (self.matlab and str(key).startswith("#")):
+                continue
+            child = f"{name}{'.' if self.matlab else '/'}{key}" if name else str(key)
+            yield child, group[key] if isinstance(link, h5py.HardLink) else None
+
+    def _referenced(self, name: str, dataset: h5py.Dataset) -> Any:
+        """The elements of a MATLAB cell array, or one field's in a struct array."""
+        if not self.matlab or h5py.check_ref_dtype(dataset.dtype) is not h5py.Reference:
+            return None
+        if _is_elsewhere(dataset) or (dataset.size or 0) > _MOST_REFERENCES:
+            return None
+        owner, _, field = name.rpartition(".")
+        is_cell = dataset.attrs.get("MATLAB_class") == b"cell"
+        return [
+            (f"{name}{{{n}}}" if is_cell else f"{owner}({n}).{field}", dataset.file[reference])
+            for n, reference in enumerate(np.ravel(dataset[()]), 1)
+        ]
+
+    def _variable(self, name: str, dataset: h5py.Dataset) -> Variable:
+        shape = (dataset.shape or ())[:: -1 if self.matlab else 1]
+        kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"double")) if self.matlab else b"double"
+        if _is_elsewhere(dataset):
+            return Variable(name, shape, remark=_ELSEWHERE)
+        if dataset.shape is None or "MATLAB_empty" in dataset.attrs:
+            return Variable(name, (0,), remark="empty")
+        if not kind.startswith(_MATLAB_NUMBERS):
+            return Variable(name, shape, remark=_MATLAB_REMARKS.get(kind, "object"))
+        if not holds_numbers(dataset.dtype):
+            return Variable(name, shape, remark=str(dataset.dtype))
+        store = Dataset(dataset, self.whole.size)
+        return Variable(name, shape, store, column_major=self.matlab, matlab=self.matlab)
+
+    def _keep_attributes(self, name: str, item: Any) -> None:
+        for key in item.attrs:
+            if len(self.contents.metadata) >= _MOST_ATTRIBUTES:
+                return
+            if math.prod(item.attrs.get_id(key).shape or ()) <= _MOST_ATTRIBUTES:
+                try:
+                    value = item.attrs[key]
+                except (OSError, TypeError):  # a type that h5py cannot show
+                    continue
+                text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+                self.contents.metadata[f"{name}/{key}".lstrip("/")] = text
+
+
+def _is_elsewhere(dataset: h5py.Dataset) -> bool:
+    return bool(dataset.is_virtual or dataset.external)

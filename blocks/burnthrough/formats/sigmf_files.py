@@ -1,0 +1,261 @@
+"""SigMF recordings and collections, in a folder or in an archive."""
+
+import math
+import posixpath
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from burnthrough.core.frame import MAX_CHANNELS, Stream
+from burnthrough.errors import InputError
+from burnthrough.formats.archives import Member
+from burnthrough.formats.contents import MAX_HEADER_BYTES, Contents, Variable
+from burnthrough.formats.raw import left_over, sigmf_type
+from burnthrough.formats.sigmf_meta import (
+    COLLECTION,
+    DATA,
+    META,
+    TRUTH,
+    Capture,
+    Metadata,
+    converted,
+    parsed,
+)
+from burnthrough.formats.stores import Flat, Region, Store
+from burnthrough.maths.arrays import Array
+
+Finder = Callable[[str], Member | None]  # a file by its name, in upper or lower case
+
+
+class Segments(Store):
+    """Values with header bytes among them."""
+
+    def __init__(self, data: Region, dtype: np.dtype[Any], skipped: dict[int, int]) -> None:
+        """`skipped` maps a segment's first value to the bytes of all headers up to it."""
+        self.data, self.dtype, self.skipped = data, dtype, skipped
+        self.starts = [*skipped, 2**63]
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        pieces, stop = [], start + count
+        while start < stop:
+            index = bisect_right(self.starts, start) - 1
+            end = min(self.starts[index + 1], stop)
+            segment = Flat(self.data.part(self.skipped[self.starts[index]]), self.dtype)
+            pieces.append(segment.span(start, end - start, dense).copy())  # frees the mapping
+            start = end
+        return np.concatenate(pieces, dtype=self.dtype)
+
+
+class SideBySide(Store):
+    """Recordings whose channels together make one array."""
+
+    def __init__(self, members: list[tuple[Store, int]]) -> None:
+        self.members, self.dtype = members, members[0][0].dtype
+        self.channels = sum(channels for _, channels in members)
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        first, lead = divmod(start, self.channels)
+        rows = -(-(lead + count) // self.channels)
+        out, column = np.empty((rows, self.channels), self.dtype), 0
+        for store, width in self.members:
+            out[:, column : column + width] = store.span(first * width, rows * width).reshape(
+                rows, width
+            )
+            column += width
+        return out.reshape(-1)[lead : lead + count]
+
+
+def read_recording(base: str, find: Finder) -> Contents:
+    """The recording whose files are named `base` and an extension."""
+    document = _document(base + META, find)
+    meta: Metadata = converted(document, Metadata)
+    overall = meta.overall
+    dtype = sigmf_type(overall.datatype)
+    if dtype is None:
+        raise InputError(f"core:datatype is '{overall.datatype:.40}'. Use one such as cf32_le.")
+    _check_channels(overall.num_channels)
+    name = _beside(base, overall.dataset) if overall.dataset else base + DATA
+    data = _needed(name, find).region
+    sample_bytes = overall.num_channels * dtype.itemsize
+    captures, count, spare = _stored_captures(meta, data.size, sample_bytes)
+
+    skipped, total = {0: 0}, 0
+    for capture in captures:
+        if capture.header_bytes:
+            total += capture.header_bytes
+            skipped[capture.sample_start * overall.num_channels] = total
+    store = Segments(data, dtype, skipped) if len(skipped) > 1 else Flat(data.part(total), dtype)
+    own = meta.own_stream()
+    contents = Contents(
+        "SigMF",
+        [Variable(posixpath.basename(base), (count, overall.num_channels), store)],
+        {key: str(value) for key, value in document["global"].items()},
+        warnings=[left_over(spare, "sample")] if spare else [],
+        unbroken=True,
+        stream=own or _stream(meta),
+        first_bin=overall.first_bin,
+        places=_places(captures, absolute=own is not None),
+    )
+    if own:
+        if own.channels != overall.num_channels:
+            raise InputError("core:num_channels disagrees with burnthrough:stream. Mend it.")
+        contents.axes = ["range" if own.compressed else "sample", "channel"]
+    if (dtype[0] if dtype.names else dtype).kind == "u":
+        contents.mend = "offset-binary"
+        contents.notes.append("Taking unsigned samples for offset binary; --mend changes that.")
+    if len({each.frequency for each in captures} - {None}) > 1:
+        contents.warnings.append("The carrier changes between captures. The first one is used.")
+    if overall.truth:
+        truth = find(base + TRUTH)
+        if truth and truth.region.size >= count:
+            contents.truth = Flat(truth.region, np.dtype("u1"))
+        else:
+            contents.warnings.append(f"{base}{TRUTH} is missing or short, so there is no truth.")
+    return contents
+
+
+def read_collection(base: str, find: Finder) -> Contents:
+    collection = converted(_document(base + COLLECTION, find).get("collection"), dict[str, Any])
+    entries = converted(collection.get("core:streams", []), list[dict[str, Any] | list[Any] | str])
+    if not entries:
+        raise InputError("The collection names no recording. List them in core:streams.")
+    _check_channels(len(entries))
+    members = [read_recording(_beside(base, _stream_name(each)), find) for each in entries]
+    first, arrays = members[0], [member.variables[0] for member in members]
+    stores = [(array.store, array.shape[1]) for array in arrays if array.store]
+    assert first.stream
+    for member, array, (store, _) in zip(members, arrays, stores, strict=True):
+        assert member.stream
+        same_rate = member.stream.sample_rate_hz == first.stream.sample_rate_hz
+        if not (same_rate and store.dtype == stores[0][0].dtype and member.places == first.places):
+            raise InputError(
+                f"{arrays[0].name} and {array.name} differ in type, sample rate or gaps, so they "
+                "are not channels of one array. Read them one by one."
+            )
+    store = SideBySide(stores)
+    _check_channels(store.channels)
+    lengths = [array.shape[0] for array in arrays]
+    warnings = list(dict.fromkeys(text for member in members for text in member.warnings))
+    if min(lengths) != max(lengths):
+        warnings.append(
+            f"The recordings have from {min(lengths):,} to {max(lengths):,} samples. "
+            "What lies beyond the shortest was left out."
+        )
+    return replace(
+        first,
+        format="SigMF collection",
+        variables=[Variable(posixpath.basename(base), (min(lengths), store.channels), store)],
+        warnings=warnings,
+    )
+
+
+def read_archive(members: dict[str, Member], wanted: str | None) -> Contents:
+    """The archive's collection, or else its one recording, or the one that is `wanted`."""
+    folded = {posixpath.normpath(name).lower(): member for name, member in members.items()}
+
+    def find(name: str) -> Member | None:
+        name = posixpath.normpath(name).lower()
+        folder, file = posixpath.split(name)  # a recording may have a folder of its own
+        return folded.get(name) or folded.get(posixpath.join(folder, file.rpartition(".")[0], file))
+
+    for suffix, read in ((COLLECTION, read_collection), (META, read_recording)):
+        bases = [name[: -len(suffix)] for name in members if name.lower().endswith(suffix)]
+        bases = [base for base in bases if not posixpath.basename(base).startswith("._")]  # macOS
+        chosen = [base for base in bases if wanted in (None, posixpath.basename(base))]
+        if len(chosen) == 1:
+            return read(chosen[0], find)
+        if chosen:
+            break
+    if not bases:
+        raise InputError(f"The archive holds no {META} or .npy file. Unpack it first.")
+    listed = "".join(f"\n  {posixpath.basename(base)}" for base in bases[:20])
+    raise InputError(f"Choose one of the archive's recordings with --variable:{listed}")
+
+
+def _stored_captures(
+    meta: Metadata, size: int, sample_bytes: int
+) -> tuple[list[Capture], int, int]:
+    """The captures that hold data, counted from the file's start; its samples; bytes to spare."""
+    captures = meta.captures or [Capture(0)]
+    offset = meta.overall.offset if captures[0].sample_start >= meta.overall.offset else 0
+    if any(a.sample_start > b.sample_start for a, b in pairwise(captures)):
+        raise InputError("The captures are not in the order of core:sample_start. Sort them.")
+    room = size - meta.overall.trailing_bytes
+    stored = []
+    for capture in captures:
+        start = capture.sample_start - offset
+        if start * sample_bytes + capture.header_bytes > room:
+            raise InputError(
+                f"A capture starts at byte {start * sample_bytes + capture.header_bytes:,} of the "
+                f"samples, but there are only {max(room, 0):,}. Copy the data file again."
+            )
+        room -= capture.header_bytes
+        stored.append(Capture(start, capture.global_index, capture.header_bytes, capture.frequency))
+    return stored, *divmod(room, sample_bytes)
+
+
+def _places(captures: list[Capture], absolute: bool) -> dict[int, int]:
+    """Where the stream resumes after each gap. Others' recordings start at their first sample."""
+    places: dict[int, int] = {}
+    lost, origin = 0, 0 if absolute else None
+    for capture in captures:
+        if capture.global_index is None:
+            origin = origin or 0
+            continue
+        ahead = capture.global_index - capture.sample_start
+        origin = ahead if origin is None else origin
+        if ahead - origin < lost:
+            raise InputError(
+                f"core:global_index goes back at sample {capture.sample_start:,}. "
+                "Split the recording there."
+            )
+        if ahead - origin > lost:
+            lost = ahead - origin
+            places[capture.sample_start] = capture.sample_start + lost
+    return places
+
+
+def _stream(meta: Metadata) -> Stream:
+    carriers = [each.frequency for each in meta.captures if 0 < (each.frequency or 0) < math.inf]
+    return Stream(
+        channels=meta.overall.num_channels,
+        sample_rate_hz=meta.overall.sample_rate or None,
+        carrier_hz=carriers[0] if carriers else None,
+    )
+
+
+def _document(name: str, find: Finder) -> dict[str, Any]:
+    member = _needed(name, find)
+    if member.region.size > MAX_HEADER_BYTES:
+        raise InputError(
+            f"{name} has {member.region.size:,} bytes; the limit is {MAX_HEADER_BYTES >> 20} MB. "
+            "Remove its annotations."
+        )
+    with member.open() as file:
+        return parsed(file.read(MAX_HEADER_BYTES))
+
+
+def _needed(name: str, find: Finder) -> Member:
+    if member := find(name):
+        return member
+    raise InputError(f"{name:.200} is missing. Keep the files of a recording together.")
+
+
+def _stream_name(entry: dict[str, Any] | list[Any] | str) -> str:
+    if not isinstance(entry, str):
+        entry = converted(entry.get("name") if isinstance(entry, dict) else (entry or [0])[0], str)
+    return str(entry).removesuffix(META)
+
+
+def _beside(base: str, name: str) -> str:
+    """Metadata names files in its own folder only, whatever path it gives."""
+    return posixpath.join(posixpath.dirname(base), name.replace("\\", "/").rpartition("/")[2])
+
+
+def _check_channels(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(f"It has {count:,} channels; the limit is {MAX_CHANNELS}. Record fewer.")

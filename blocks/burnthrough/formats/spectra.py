@@ -1,0 +1,48 @@
+"""Measures of how much the start of a recording looks like radar echoes."""
+
+import numpy as np
+
+from burnthrough.maths.arrays import Array
+
+
+def beat_spectra(head: Array) -> Array:
+    """The mean power along fast time of (pulse, sample, channel), as (frequency, channel)."""
+    samples = _numbers(head)
+    samples -= samples.mean(axis=1, keepdims=True)
+    spectra = np.fft.fft(samples * np.hanning(head.shape[1])[:, None], axis=1)
+    power: Array = (np.abs(spectra) ** 2).mean(axis=0)
+    return power
+
+
+def spectral_flatness(head: Array) -> float:
+    """Near 1 for noise, and small for FMCW chirps with echoes in them."""
+    return _flatness(beat_spectra(head).sum(axis=1))
+
+
+def unexplained_power(head: Array) -> float:
+    """What the best linear predictor leaves of integer chirps. The true layout leaves least."""
+    rounding = 1 / 6
+    density = beat_spectra(head) / max(np.square(np.hanning(head.shape[1])).sum(), 1)
+    return float(np.exp(np.log(density + rounding).mean()))
+
+
+def profile_flatness(head: Array) -> float:
+    """Near 1 for noise and raw chirps, and small for range profiles with echoes in them."""
+    return _flatness((np.abs(_numbers(head)) ** 2).mean(axis=(0, 2)))
+
+
+def pulse_likeness(head: Array) -> float:
+    """Near 1 if each pulse repeats the last, as in a scene that is mostly still."""
+    samples = _numbers(head)
+    samples -= samples.mean(axis=(0, 1), keepdims=True)
+    power = np.vdot(samples, samples).real
+    return float(np.vdot(samples[:-1], samples[1:]).real / power) if power else 0.0
+
+
+def _flatness(power: Array) -> float:
+    power = power[power > 0]  # blanked bins say nothing
+    return float(np.exp(np.log(power).mean()) / power.mean()) if power.size else 1.0
+
+
+def _numbers(head: Array) -> Array:
+    return np.where(np.isfinite(head), head, 0).astype(np.complex128)
