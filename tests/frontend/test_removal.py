@@ -28,7 +28,13 @@ def test_blank_cells_take_no_part_and_stay_blank(block, axis):
 def test_a_converters_lone_zero_is_a_reading():
     raw = np.array([5, 0, 7, 4, 4]).reshape(1, 5, 1)
     out = Output(frames_of(raw, compressed=False), DcRemoval())
-    assert out["samples"].ravel().tolist() == [1, -4, 3, 0, 0]
+    np.testing.assert_allclose(np.diff(out["samples"].ravel()), np.diff(raw.ravel()), atol=1e-6)
+
+
+def test_a_strong_echo_is_not_taken_for_an_offset():
+    echo = 1e3 * np.exp(2j * np.pi * 30.5 * np.arange(128) / 128).reshape(1, 128, 1)
+    out = Output(frames_of(echo + 50, compressed=False), DcRemoval())
+    np.testing.assert_allclose(out["samples"], echo, atol=0.02)  # a plain mean is off by 11
 
 
 def test_lost_pulses_stay_lost():

@@ -16,10 +16,11 @@ DOPPLER = {"doppler": True, "pulses_per_frame": 8}
 
 def detected(echoes, batch=None, looks=LOOKS, **facts):
     """Frames in which every beam above unit power is a detection, the strongest scoring least."""
+    positions = facts.get("positions", line_array(8))
     cube = np.zeros((16, 20, 8), complex)
     for pulse, bin_, bearing_deg, amplitude in echoes:
-        cube[pulse, bin_] += amplitude * steering_vectors(line_array(8), [bearing_deg])[0]
-    beams = steering_vectors(line_array(8), [look or 0 for look in looks]).conj().T
+        cube[pulse, bin_] += amplitude * steering_vectors(positions, [bearing_deg])[0]
+    beams = steering_vectors(positions, [look or 0 for look in looks]).conj().T
     for frame in frames_of(cube, batch, **{"detector": "amf", "looks_deg": looks} | facts):
         power = np.abs(frame["samples"] @ beams) ** 2
         rows = [
@@ -63,6 +64,11 @@ def test_pulses_stay_apart_and_parts_of_a_pulse_join(tmp_path, monkeypatch):
 
 def test_two_bearings_in_one_cell_are_two_targets(tmp_path):
     assert merged(tmp_path, detected([(0, 5, -30, 3), (0, 5, 30, 2)])) == [(0, 5, -30), (0, 5, 30)]
+
+
+def test_a_grating_lobe_is_no_second_target(tmp_path):
+    frames = detected([(0, 5, 40, 30)], positions=line_array(8, 0.75))
+    assert merged(tmp_path, frames) == [(0, 5, 40)]
 
 
 def test_a_deep_dip_parts_two_targets(tmp_path):

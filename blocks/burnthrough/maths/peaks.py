@@ -45,10 +45,16 @@ def peak_of_each(heights: Array, pairs: Array, dip: float) -> Array:
         if not joins.any():
             break
         np.minimum.at(peak, lower[joins], higher[joins])
-        while not np.array_equal(further := peak[peak], peak):
-            peak = further
+        peak = roots(peak)
         pairs = peak[pairs]
         apart = pairs[0] != pairs[1]
         pairs, saddles = pairs[:, apart], saddles[apart]
     owners: Array = by_rank[peak[rank]]
     return owners
+
+
+def roots(parents: Array) -> Array:
+    """Where each chain of `parents` ends: at an index that is its own parent."""
+    while not np.array_equal(further := parents[parents], parents):
+        parents = further
+    return parents

@@ -7,7 +7,7 @@ import numpy as np
 from burnthrough.core.frame import DETECTION, Frame, Stream
 from burnthrough.core.parameters import param
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.peaks import adjacent_pairs, peak_of_each
+from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
 from burnthrough.maths.steering import steering_vectors
 from burnthrough.sinks.detections import CsvSink
 
@@ -15,6 +15,7 @@ from burnthrough.sinks.detections import CsvSink
 _BATCH_DETECTIONS = 4096
 _LONGEST_WAIT_S = 0.25
 _WIDEST_LOOK_STEP_DEG = 20
+_PATTERN_MARGIN_DB = 3
 
 
 class TargetsCsv(CsvSink):
@@ -63,11 +64,20 @@ class TargetsCsv(CsvSink):
         counts = np.zeros(0, int)
         if len(detections):
             owners = peak_of_each(power_db, waiting.touching(detections), self.dip_db)
-            owners = _past_sidelobes(owners, detections, power_db, self.sidelobe_db)
-            counts = np.bincount(owners)
+            counts = np.bincount(self._past_sidelobes(owners, detections, power_db, waiting.beams))
         peaks = np.flatnonzero(counts)
         more = {"power_db": power_db[peaks], "detections": counts[peaks]}
         self.write(waiting.stream, detections[peaks], waiting.threshold, **more)
+
+    def _past_sidelobes(self, owners: Array, found: Array, power_db: Array, beams: Array) -> Array:
+        """Hand each peak that another look's echo explains over to that look's target."""
+        peaks = np.flatnonzero(owners == np.arange(len(owners)))
+        rivals = _strongest_in_cell(found, power_db)[peaks]
+        leak = np.abs(np.vecdot(beams[found["look"][peaks]], beams[found["look"][rivals]]))
+        leak_db = 20 * np.log10(np.fmax(leak, 1e-9)) + _PATTERN_MARGIN_DB  # grating lobes are high
+        explained_db = power_db[rivals] + np.clip(leak_db, -self.sidelobe_db, 0)
+        owners[peaks] = np.where(power_db[peaks] < explained_db, rivals, peaks)
+        return roots(owners)
 
 
 class _Waiting:
@@ -131,13 +141,9 @@ def _places(looks_deg: Array) -> Array:
     return places
 
 
-def _past_sidelobes(owners: Array, detections: Array, power_db: Array, sidelobe_db: float) -> Array:
-    """Hand each peak that is another look's sidelobe over to that look's target."""
+def _strongest_in_cell(detections: Array, power_db: Array) -> Array:
+    """For each detection, the index of the strongest one at its pulse and bin."""
     starts = np.r_[True, (np.diff(detections["pulse"]) != 0) | (np.diff(detections["bin"]) != 0)]
-    strongest = np.lexsort((-power_db, starts.cumsum()))[starts][starts.cumsum() - 1]
-    is_sidelobe = power_db < power_db[strongest] - sidelobe_db
-    is_peak = owners == np.arange(len(owners))
-    owners = np.where(is_peak & is_sidelobe, strongest, owners)
-    while not np.array_equal(further := owners[owners], owners):
-        owners = further
-    return owners
+    cell = starts.cumsum() - 1
+    strongest: Array = np.lexsort((-power_db, cell))[starts][cell]
+    return strongest
