@@ -58,6 +58,17 @@ def test_injection_is_scored(tmp_path):
     assert score["pd"] > 0.9
 
 
+def test_batching_changes_no_result_of_the_whole_front_end(tmp_path):
+    file = saved(tmp_path, noise(3, 16, 2, 2, 128))
+    flags = "--axes frame,pulse,tx,rx,sample --remove-dc --remove-clutter --gate 3:120 --pfa 1e-2"
+    flags += " --detector amf --inject-target bin=50"
+    usual = Detected(tmp_path / "a", file, flags)
+    odd = Detected(tmp_path / "b", file, f"{flags} --set source.chunk=77 --set framer.batch=5")
+    for name in "detections.csv", "targets.csv":
+        assert (usual.out / name).read_text() == (odd.out / name).read_text()
+    assert odd.has("targets", frame=2, bin=50, look_deg=0)
+
+
 def test_the_saved_and_the_shipped_flowgraph_repeat_the_run(tmp_path):
     file, graph = saved(tmp_path, noise(20, 128, 4)), tmp_path / "my.toml"
     found = Detected(tmp_path / "a", file, f"--detector amf --pfa 1e-2 --save-flowgraph {graph}")

@@ -10,6 +10,7 @@ from burnthrough.core.parameters import param
 from burnthrough.frontend.intervals import IntervalBlock, batches
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
+from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, taper
 
 _FEWEST_PULSES = 4
@@ -47,7 +48,7 @@ class DopplerFft(IntervalBlock):
             return
         with np.errstate(invalid="ignore", over="ignore"):
             samples *= weights
-            np.fft.fft(samples, axis=0, out=samples)
+            unitary_fft(samples, 0, samples)
         if "truth" in frame.arrays:
             _truth_by_speed(frame["truth"], samples)
         yield from batches(frame.adding(self.stream), slice(0, self.rows))
@@ -71,7 +72,7 @@ class DopplerFft(IntervalBlock):
     def _weights(self, run: slice) -> Array:
         """The window, times the tone that moves zero speed to the middle row."""
         weights = np.zeros(self.rows, complex)
-        weights[run] = taper(self.window, run.stop - run.start)
+        weights[run] = taper(self.window, run.stop - run.start) * np.sqrt(self.rows)
         weights *= np.exp(2j * np.pi * np.arange(self.rows) * (self.rows // 2) / self.rows)
         return weights.astype(np.complex64)[:, None, None]
 

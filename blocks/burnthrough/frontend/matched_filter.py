@@ -11,6 +11,7 @@ from burnthrough.frontend.compression import Compressor
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells, moving_count
+from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, bin_correlation, taper
 from burnthrough.maths.waveforms import linear_fm
 
@@ -51,9 +52,9 @@ class MatchedFilter(Compressor):
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
         pulses, length, channels = samples.shape
         out = buffers.empty((pulses, len(self.response), channels), np.complex64)
-        np.fft.fft(known, len(self.response), axis=1, out=out)
+        unitary_fft(known, 1, out)
         out *= self.response
-        profiles = np.fft.ifft(out, axis=1, out=out)[:, : length - self.taps + 1]
+        profiles = unitary_fft(out, 1, out, inverse=True)[:, : length - self.taps + 1]
         if blank is not None:
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles

@@ -7,6 +7,7 @@ from burnthrough.core.parameters import param
 from burnthrough.frontend.compression import Compressor
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, bin_correlation, taper
 
 
@@ -21,7 +22,7 @@ class RangeFft(Compressor):
     window: Taper = param("hann", "The range window; taylor has 35 dB sidelobes.")
 
     def plan(self, stream: Stream, length: int) -> Stream:
-        weights = taper(self.window, length)
+        weights = taper(self.window, length) * np.sqrt(length)
         # One for each channel, so that the product runs along whole pulses.
         self.weights = np.repeat(weights, stream.channels).reshape(length, -1).astype(np.complex64)
         self.falling = (stream.slope_hz_per_s or 0) < 0  # echoes beat at negative frequencies
@@ -37,6 +38,4 @@ class RangeFft(Compressor):
 
     def compress(self, samples: Array) -> Array:
         out = np.multiply(samples, self.weights, out=buffers.empty(samples.shape, np.complex64))
-        if self.falling:
-            return np.fft.ifft(out, axis=1, norm="forward", out=out)
-        return np.fft.fft(out, axis=1, out=out)
+        return unitary_fft(out, 1, out, inverse=self.falling)

@@ -26,10 +26,10 @@ class Options(Parameters):
         None, "Merge detections into targets.csv. By default, for Doppler data or several looks."
     )
     inject_jammer: dict[str, Any] | None = param(
-        None, "Add a cover pulse, as in bin=84,bearing_deg=35,jnr_db=30,length=21."
+        None, "Add a cover pulse, as in 'bin=84, bearing_deg=35, jnr_db=30, length=21'."
     )
     inject_target: dict[str, Any] | None = param(
-        None, "Add a test target, as in bin=84,bearing_deg=-11,scnr_db=22."
+        None, "Add a test target, as in 'bin=84, bearing_deg=-11, scnr_db=22'."
     )
 
     @field_validator("gate", mode="before")

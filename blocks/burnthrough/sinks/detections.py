@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import field_validator
 
 from burnthrough.core.block import Block
 from burnthrough.core.coordinates import coordinates
@@ -11,6 +10,7 @@ from burnthrough.core.frame import Frame, Stream
 from burnthrough.core.parameters import param
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import snr_db
+from burnthrough.sinks.files import FileName
 from burnthrough.sinks.table import LABEL, Table
 
 
@@ -28,14 +28,7 @@ class CsvSink(Block):
         "threshold",
     )
 
-    file: str
-
-    @field_validator("file")
-    @classmethod
-    def _stays_in_the_folder(cls, file: str) -> str:
-        if file in ("", ".", "..") or any(mark in file for mark in "/\\\0"):
-            raise ValueError("give a plain file name. --out sets the folder.")
-        return file
+    file: FileName
 
     def files(self) -> tuple[str, ...]:
         return (self.file,)
@@ -91,7 +84,7 @@ class DetectionsCsv(CsvSink):
 
     needs = ("detections", "threshold")
 
-    file: str = param("detections.csv", "The file's name in the results folder.")
+    file: FileName = param("detections.csv", "The file's name in the results folder.")
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
         self.write(frame.stream, frame["detections"], frame["threshold"])

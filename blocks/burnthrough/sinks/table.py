@@ -9,6 +9,7 @@ import numpy as np
 
 from burnthrough.core.text import csv_text
 from burnthrough.maths.arrays import Array
+from burnthrough.sinks.files import append_whole
 
 LABEL = "detector"  # the one column of text
 _DECIMALS = {
@@ -27,10 +28,10 @@ class Table:
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self.columns = tuple(columns)
-        self.rows = self._size = 0
+        self.rows = 0
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = path.open("wb", buffering=0)
-        self._write(",".join(columns).encode() + b"\n")
+        append_whole(self._file, ",".join(columns).encode() + b"\n")
 
     def add(self, label: str, values: Mapping[str, Array]) -> None:
         """Append rows. A column that `values` lacks, and any NaN, is left empty."""
@@ -43,22 +44,13 @@ class Table:
         if rows := list(zip(*columns, strict=False)):
             # JSON's numbers are CSV's, and its encoder is ten times as fast as formatting them.
             text = msgspec.json.encode(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"")
-            self._write(text.replace(b"true", csv_text(label).encode(errors="replace")) + b"\n")
+            append_whole(
+                self._file, text.replace(b"true", csv_text(label).encode(errors="replace")) + b"\n"
+            )
             self.rows += len(rows)
 
     def close(self) -> None:
         self._file.close()
-
-    def _write(self, data: bytes) -> None:
-        try:
-            written = 0
-            while written < len(data):  # a short write comes just before the error
-                written += self._file.write(data[written:])
-        except OSError as error:
-            self._file.truncate(self._size)
-            error.filename = str(self._file.name)
-            raise
-        self._size += len(data)
 
 
 def _rounded(name: str, values: Array) -> Array:

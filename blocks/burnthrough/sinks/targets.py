@@ -10,6 +10,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
 from burnthrough.maths.steering import steering_vectors
 from burnthrough.sinks.detections import CsvSink
+from burnthrough.sinks.files import FileName
 
 # Merging has a fixed cost, so it waits for this many detections or this long.
 _BATCH_DETECTIONS = 4096
@@ -29,7 +30,7 @@ class TargetsCsv(CsvSink):
 
     needs = ("detections", "threshold", "samples")
 
-    file: str = param("targets.csv", "The file's name in the results folder.")
+    file: FileName = param("targets.csv", "The file's name in the results folder.")
     dip_db: float = param(
         15.0,
         "Two peaks are two targets if the power between them falls this far below the weaker.",
