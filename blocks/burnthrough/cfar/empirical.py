@@ -21,9 +21,11 @@ from burnthrough.core.trials import Trials, TrialScene
 from burnthrough.covariance.estimators import estimator_of
 from burnthrough.detectors.base import DetectorBlock
 from burnthrough.errors import InputError, RunError
+from burnthrough.frontend.inject import Inject
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cache import cache_dir
 from burnthrough.maths.window import Window
+from burnthrough.sources.emulator import Emulator
 
 _WANTED_ALARMS = 100  # above the threshold: a Pfa good to 10%
 _FEWEST_ALARMS = 20
@@ -81,14 +83,15 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
     blocks: dict[str, Block] = {}
     for name, block in context.upstream.items():
         if not isinstance(block, Source):
-            if "truth" not in block.adds or "chunk" in block.needs:  # inject no targets
+            if not isinstance(block, Inject):
                 blocks[name] = block.fresh()
         elif "path" in type(block).model_fields:
             blocks[name] = block.fresh(path=recording)
         else:
             blocks[name] = make_block(name, "file", {"path": recording})
-    if not any(isinstance(block, Source) for block in blocks.values()):
-        raise InputError("Learning a threshold needs a chain that starts with a source.")
+    if not any(isinstance(block, Source) for block in blocks.values()):  # as in `sweep`
+        source = make_block("source", "file", {"path": recording})
+        blocks = {"source": source, "framer": make_block("framer", "framer", {}), **blocks}
     frames = run_chain(blocks, context=Context(warn=context.warn, note=lambda _: None))
     levels, cells = _upper_quantile(frames, pfa, int(_MOST_KEPT / pfa) // 16, context)
     if cells * pfa < _FEWEST_ALARMS - 0.5:
@@ -108,7 +111,7 @@ def _detector_upstream(context: Context) -> DetectorBlock:
 
 def _default_scene(stream: Stream, context: Context) -> TrialScene:
     for block in context.upstream.values():
-        if isinstance(block, Source) and hasattr(block, "scene") and not stream.kept_channels:
+        if isinstance(block, Emulator | Trials) and not stream.kept_channels:
             return TrialScene.of_clutter(block.scene)
     return TrialScene()
 

@@ -151,13 +151,13 @@ class DetectorBlock(Block):
 def forms(
     cells: Cells, covariance: Array, steering: Array, pooled: bool = False
 ) -> tuple[Array, Array, Array]:
-    """Whitened |v†x|²/|v|² (look, lane) and |x|² (lane).
+    """The whitened cell's energy along v, |v†x|²/|v|², and across it; each (look, lane).
 
     If `pooled`, the neighbours' scatter over K joins the covariance, and the third array is
     the adaptive beam's power.
     """
     looks = len(steering)
-    results = cells.new(looks), cells.new(), cells.new(looks if pooled else 0)
+    results = cells.new(looks), cells.new(looks), cells.new(looks if pooled else 0)
     inputs = cells.new_tiles(1), covariance, cells.samples, cells.index, steering
     weight = 0.5 / cells.window.training
     for batch in cells.neighbour_scatter() if pooled else [(0, covariance[:0])]:

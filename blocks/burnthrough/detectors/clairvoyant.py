@@ -1,18 +1,19 @@
 """The bound that no real detector beats."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.scene import Scene
+from burnthrough.core.trials import Trials
 from burnthrough.detectors.base import DetectorBlock
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cells import Cells
 from burnthrough.maths.nulls import Null
 from burnthrough.maths.window import Window
+from burnthrough.sources.emulator import Emulator
 
 
 class Clairvoyant(DetectorBlock):
@@ -25,14 +26,16 @@ class Clairvoyant(DetectorBlock):
     needs = ("samples", "usable")
 
     @cached_property
-    def scene(self) -> Any:
-        for block in self.context.upstream.values():
-            if isinstance(block, Source) and hasattr(block, "scene"):
-                return block.scene
-        raise InputError(
-            "clairvoyant needs the true covariance, which only the emulator knows. "
-            "Choose another detector for recordings."
-        )
+    def scene(self) -> Scene:
+        blocks = self.context.upstream.values()
+        scenes = [block.scene for block in blocks if isinstance(block, Emulator | Trials)]
+        processed = any("samples" in block.needs and "samples" in block.adds for block in blocks)
+        if processed or not scenes:
+            raise InputError(
+                "clairvoyant needs the true covariance, which is known only for an emulator's "
+                "samples with no front-end block after the framer. Choose another detector."
+            )
+        return scenes[0]
 
     def null(self, channels: int, window: Window) -> Null:
         return Null("exponential")
@@ -60,8 +63,6 @@ class Clairvoyant(DetectorBlock):
         """|v†C⁻¹z|²/v†C⁻¹v, where C holds the active jammers."""
         signatures = self.scene.jammer_signatures()[active]
         covariance = self.scene.clutter_covariance() + signatures.T @ signatures.conj()
-        if kept := self.incoming.kept_channels:
-            covariance = covariance[np.ix_(kept, kept)]
         weights = np.linalg.solve(covariance, self.vectors.T)
         weights /= np.sqrt(np.sum(self.vectors.T.conj() * weights, axis=0).real)
         outputs = samples @ weights.conj()

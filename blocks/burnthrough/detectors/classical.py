@@ -1,5 +1,5 @@
 """The classical adaptive tests. Each is a function of a = A/K and q = |x|²/K, where x is the
-whitened cell under test and A = |v†x|²/|v|²."""
+whitened cell under test and A = |v†x|²/|v|². The code takes r = q − a, which is more precise."""
 
 from burnthrough.core.parameters import param
 from burnthrough.detectors.base import DetectorBlock, forms
@@ -12,13 +12,13 @@ _ASB_NOISE_PASSED = 0.1
 
 
 class _Classical(DetectorBlock):
-    def formula(self, a: Array, q: Array) -> Array:
+    def formula(self, a: Array, r: Array) -> Array:
         raise NotImplementedError
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
-        matched, energy, _ = forms(cells, covariance, self.vectors)
+        matched, residual, _ = forms(cells, covariance, self.vectors)
         k = 2 * cells.window.training
-        return self.formula(matched / k, energy / k)
+        return self.formula(matched / k, residual / k)
 
     def null(self, channels: int, window: Window) -> Null:
         return Null(self.title, channels, 2 * window.training)
@@ -38,8 +38,8 @@ class Kelly(_Classical):
 
     title = "kelly"
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return a / (1 + q)
+    def formula(self, a: Array, r: Array) -> Array:
+        return a / (1 + a + r)
 
 
 class Ace(_Classical):
@@ -48,8 +48,8 @@ class Ace(_Classical):
     title = "ace"
     least_channels = 2
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return a / q
+    def formula(self, a: Array, r: Array) -> Array:
+        return a / (a + r)
 
 
 class Kalson(_Classical):
@@ -59,8 +59,8 @@ class Kalson(_Classical):
 
     epsilon: float = param(0.5, "Weight of the cell's whitened power", ge=0)
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return a / (1 + self.epsilon * q)
+    def formula(self, a: Array, r: Array) -> Array:
+        return a / (1 + self.epsilon * (a + r))
 
     def null(self, channels: int, window: Window) -> Null:
         return Null(self.title, channels, 2 * window.training, self.epsilon)
@@ -71,8 +71,8 @@ class Abort(_Classical):
 
     title = "abort"
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return (1 + a) / (2 + q)
+    def formula(self, a: Array, r: Array) -> Array:
+        return (1 + a) / (2 + a + r)
 
 
 class WhitenedAbort(_Classical):
@@ -80,8 +80,8 @@ class WhitenedAbort(_Classical):
 
     title = "w-abort"
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return (1 + q) / (1 + (q - a).clip(0)) ** 2
+    def formula(self, a: Array, r: Array) -> Array:
+        return (1 + a + r) / (1 + r) ** 2
 
 
 class Rao(_Classical):
@@ -89,8 +89,8 @@ class Rao(_Classical):
 
     title = "rao"
 
-    def formula(self, a: Array, q: Array) -> Array:
-        return a / ((1 + q) * (1 + (q - a).clip(0)))
+    def formula(self, a: Array, r: Array) -> Array:
+        return a / ((1 + a + r) * (1 + r))
 
 
 class Asb(DetectorBlock):
@@ -108,8 +108,8 @@ class Asb(DetectorBlock):
         return self.ace_threshold or threshold(ace, _ASB_NOISE_PASSED)
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
-        matched, energy, _ = forms(cells, covariance, self.vectors)
-        matched[matched <= self._gate(cells.channels, cells.window) * energy] = 0
+        matched, residual, _ = forms(cells, covariance, self.vectors)
+        matched[matched <= self._gate(cells.channels, cells.window) * (matched + residual)] = 0
         return matched
 
     def null(self, channels: int, window: Window) -> Null:

@@ -34,8 +34,8 @@ class Pooled(DetectorBlock):
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
         """The statistics of the looks in hand, then their adaptive-beam powers."""
-        matched, energy, power = forms(cells, covariance, self.vectors[self.looks], pooled=True)
-        kelly = matched / (2 * cells.window.training + energy)
+        matched, residual, power = forms(cells, covariance, self.vectors[self.looks], pooled=True)
+        kelly = matched / (2 * cells.window.training + matched + residual)
         if cells.left_out is not None:
             kelly = self._as_if_whole(kelly, cells)
         power[np.isnan(kelly)] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burnthrough.core.block import Block
-from burnthrough.core.catalogue import make_block
+from burnthrough.core.catalogue import block_class
 from burnthrough.core.chain import run_chain
 from burnthrough.core.frame import MAX_CHANNELS, Frame, Stream, frame_cells
 from burnthrough.core.parameters import validated
@@ -64,7 +64,7 @@ def sweep(
         if name not in tables or not parameter:
             raise InputError(f"'{path}' is not BLOCK.PARAMETER for one of: {', '.join(tables)}.")
         tables[name][parameter] = value
-    blocks = {name: _block(name, **table) for name, table in tables.items()}
+    blocks = {name: _block(name, table) for name, table in tables.items()}
     if "covariance" not in blocks["detector"].needs:
         del blocks["covariance"]
 
@@ -84,13 +84,18 @@ def sweep(
     return SweepResult(statistic, threshold, statistic > threshold, valid, frame.stream.window)
 
 
-def _block(name: str, /, type: Any, **parameters: Any) -> Block:
-    if isinstance(type, str):
-        return make_block(name, type, parameters)
-    if isinstance(type, Block):
-        return validated(type.__class__, type.settings(defaults=False) | parameters, name)
-    is_block = isinstance(type, Block.__class__)
-    kind = type if is_block else detector_from(type, getattr(type, "__name__", "own"))
+def _block(name: str, table: dict[str, Any]) -> Block:
+    given, parameters = table["type"], {key: table[key] for key in table if key != "type"}
+    if isinstance(given, str):
+        kind = block_class(given)
+    elif isinstance(given, Block):
+        kind, parameters = type(given), given.settings(defaults=False) | parameters
+    elif isinstance(given, type) and issubclass(given, Block):
+        kind = given
+    else:
+        kind = detector_from(given, getattr(given, "__name__", type(given).__name__))
+    if name == "detector" and "statistic" not in kind.adds:
+        raise InputError(f"{given} is not a detector. `burnthrough blocks` lists them.")
     return validated(kind, parameters, name)
 
 

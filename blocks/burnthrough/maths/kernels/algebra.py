@@ -9,6 +9,7 @@ from burnthrough.maths.kernels.views import (
     constant,
     epsilon,
     prefetch,
+    reals,
     vector,
 )
 
@@ -96,6 +97,34 @@ def whiten(x: Vector, factor: Matrix, start: int) -> None:
         for k in range(start, i):
             entry -= factor[i, k] * x[k]
         x[i] = entry * factor[i]
+
+
+@step
+def solve_adjoint(out: Vector, x: Vector, factor: Matrix) -> None:
+    """out = L⁻†x. `out` may be `x`."""
+    n = len(x)
+    for back in range(n):
+        i = n - 1 - back
+        entry = x[i]
+        for k in range(i + 1, n):
+            entry -= conj(factor[k, i]) * out[k]
+        out[i] = entry * factor[i]
+
+
+@step
+def factor_and_whiten(factor: Matrix, m: Matrix, x: Vector) -> Real:
+    """`cholesky`, then x ← L⁻¹x. Pivots can miss a small eigenvalue, so the condition number that
+    is returned also has a step of inverse iteration from x in it."""
+    power, probe = reals(m), vector(m)
+    for i in range(len(m)):
+        power[i] = m[i]
+    condition = cholesky(factor, m)
+    whiten(x, factor, 0)
+    solve_adjoint(probe, x, factor)
+    growth = constant(m, 0.0)
+    for i in range(len(m)):
+        growth += abs2(probe[i]) * power[i]
+    return condition + growth / norm2(x)
 
 
 @step

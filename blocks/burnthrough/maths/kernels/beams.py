@@ -1,10 +1,17 @@
 """A beam's power against its own level in reference cells: the classical CFAR detectors."""
 
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.kernels.algebra import cholesky, fill, if_precise, inner, norm2, whiten
+from burnthrough.maths.kernels.algebra import (
+    factor_and_whiten,
+    fill,
+    if_precise,
+    inner,
+    norm2,
+    solve_adjoint,
+)
 from burnthrough.maths.kernels.classical import whiten_steering
 from burnthrough.maths.kernels.jit import kernel, step
-from burnthrough.maths.kernels.lanes import Real, abs2, conj, larger, smaller, sqrt, where
+from burnthrough.maths.kernels.lanes import Real, abs2, larger, smaller, sqrt, where
 from burnthrough.maths.kernels.views import (
     Kind,
     Vector,
@@ -63,25 +70,21 @@ def beam_statistic(
     n, count = len(kind), references.shape[1]
     fill(factor, 1.0)
     for tile in range(len(cells)):
+        gather(x, samples, cells, tile * LANES)
         condition = constant(x, 1.0)
         if len(covariance):
-            condition = cholesky(factor, matrix(kind, covariance, tile))
-        gather(x, samples, cells, tile * LANES)
-        whiten(x, factor, 0)
+            condition = factor_and_whiten(factor, matrix(kind, covariance, tile), x)
         for look in range(len(steering)):
             whiten_steering(w, steering, look, factor)
             power, gain = abs2(inner(w, x)), norm2(w)
-            for i in range(n - 1, -1, -1):  # w ← L⁻†w
-                for k in range(i + 1, n):
-                    w[i] -= conj(factor[k, i]) * w[k]
-                w[i] *= factor[i]
+            solve_adjoint(w, w, factor)
             for k in range(count):
                 gather(z, samples, references, (tile * count + k) * LANES)
                 store(work_powers, k * LANES, abs2(inner(w, z)))
             level = _level(work_powers, average, rank, x)
             ratio = power / level
             in_range = (level > (1e-30 if epsilon(x) > 1e-10 else 0.0)) & (level < float("inf"))
-            magnified = (condition + n * gain) * sqrt((1.0 + ratio) * norm2(x) * gain / level)
+            magnified = condition * sqrt((1.0 + ratio) * norm2(x) * gain / level)
             statistic = where(power * n < blanker * gain * norm2(x), constant(x, 0.0), ratio)
             statistic = if_precise(
                 statistic, where(in_range, magnified, float("inf")), ratio, factor

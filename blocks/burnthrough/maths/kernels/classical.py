@@ -1,13 +1,14 @@
 """The three forms from which every classical test is made."""
 
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.kernels.algebra import cholesky, if_precise, inner, norm2, whiten
+from burnthrough.maths.kernels.algebra import factor_and_whiten, if_precise, inner, norm2, whiten
 from burnthrough.maths.kernels.jit import kernel, step
 from burnthrough.maths.kernels.lanes import abs2, sqrt
 from burnthrough.maths.kernels.views import (
     Kind,
     Matrix,
     Vector,
+    constant,
     gather,
     load,
     matrix,
@@ -20,10 +21,7 @@ from burnthrough.maths.tiles import LANES
 
 @step
 def whiten_steering(v: Vector, steering: Array, look: int, factor: Matrix) -> None:
-    """v = L⁻¹·steering[look], times the first channel's amplitude.
-
-    So it does not depend on the data's scale, and |v|² is a second probe of the condition number.
-    """
+    """v = L⁻¹·steering[look], at a scale that does not depend on the data's."""
     scale = 1.0 / factor[0]
     for i in range(len(v)):
         v[i] = scale * steering[look, i]
@@ -34,7 +32,7 @@ def whiten_steering(v: Vector, steering: Array, look: int, factor: Matrix) -> No
 def whitened_forms(
     kind: Kind,
     out_matched: Array,
-    out_energy: Array,
+    out_residual: Array,
     out_power: Array,
     work: Array,
     covariance: Array,
@@ -47,8 +45,8 @@ def whitened_forms(
 ) -> None:
     """With x and v whitened by the covariance, plus any weight·scatter (tiles from `first`):
 
-    matched = |v†x|²/|v|² and, if it is not empty, the adaptive beam's power |v†x|²/|v|⁴, both for
-    each look; and energy = |x|².
+    for each look, matched = |v†x|²/|v|², residual = |x|² − matched and, if it is not empty, the
+    adaptive beam's power |v†x|²/|v|⁴.
     """
     factor, x, v = matrix(kind, work, 0), vector(kind), vector(kind)
     for tile in range(first, first + (len(scatter) or len(cells))):
@@ -60,18 +58,19 @@ def whitened_forms(
                 store(work, at, load(covariance, tile * size + at) + weight * neighbours)
                 prefetch(m, (size + at) // LANES)
             m = factor
-        condition = cholesky(factor, m)
         gather(x, samples, cells, tile * LANES)
-        whiten(x, factor, 0)
+        condition = factor_and_whiten(factor, m, x)
         energy = norm2(x)
-        store(out_energy, tile * LANES, energy)
         for look in range(len(steering)):
             whiten_steering(v, steering, look, factor)
-            gain = norm2(v)
-            per_gain = 1.0 / gain
-            matched = abs2(inner(v, x)) * per_gain
-            magnified = (condition + len(v) * gain) * (1.0 + sqrt(energy * (1.0 + matched)))
+            per_gain = 1.0 / norm2(v)
+            overlap = inner(v, x)
+            matched, residual = abs2(overlap) * per_gain, constant(x, 0.0)
+            for i in range(len(x)):  # not energy − matched, which a strong target would swamp
+                residual += abs2(x[i] - (overlap * per_gain) * v[i])
+            magnified = condition * sqrt((1.0 + energy) * (1.0 + matched))
             at = (look * len(cells) + tile) * LANES
             store(out_matched, at, if_precise(matched, magnified, matched, m))
+            store(out_residual, at, residual)
             if len(out_power):
                 store(out_power, at, matched * per_gain / (factor[0] * factor[0]))

@@ -9,12 +9,11 @@ from typing import Any, TypeAlias
 
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.kernels.algebra import (
-    cholesky,
     copy,
+    factor_and_whiten,
     if_precise,
     norm2,
     tridiagonalise,
-    whiten,
     whiten_matrix,
 )
 from burnthrough.maths.kernels.classical import whiten_steering
@@ -171,10 +170,9 @@ def _best_gain(reduced: Reduced, start: Real, cells: float) -> Any:
 def whiten_window(work: Array, m: Matrix, s: Matrix, x: Vector) -> Real:
     """Put the factor in work[0] and the whitened scatter in work[1], and whiten x."""
     factor, whitened = matrix(m, work, 0), matrix(m, work, 1)
-    condition = cholesky(factor, m)
+    condition = factor_and_whiten(factor, m, x)
     copy(whitened, s)
     whiten_matrix(whitened, factor)
-    whiten(x, factor, 0)
     return condition
 
 
@@ -227,5 +225,7 @@ def ncp_statistic(
                 statistic = matched + gain - phi_rise(start, no_target, jammed_cells)
             statistic = larger(0.0, statistic)
             magnified = no_target + rise + condition * sqrt(no_target * (1.0 + statistic))
+            if subspace:  # errors in the scatter do not cancel between its two terms
+                magnified += 0.25 * condition * no_target
             at = (look * len(cells) + tile) * LANES
             store(out, at, if_precise(statistic, magnified, statistic, m))
