@@ -76,5 +76,6 @@ def _table(title: str, rows: list[tuple[str, str]]) -> None:
 
 def _show(text: str, **style: Any) -> None:
     """Names and metadata come from the file, so they get no say over the terminal."""
-    shown = (c if c.isprintable() or c in "\n\xa0\u202f" else ascii(c)[1:-1] for c in text)
-    typer.secho("".join(shown), **style)
+    from burnthrough.jobs.progress import printable
+
+    typer.secho(printable(text), **style)

@@ -94,10 +94,17 @@ def mended(values: Array, mend: Mend, bits: int) -> Array:
     return signed
 
 
+def numbers_in(parts: list[Array]) -> Array:
+    """The values as one float64 vector, without NaN, infinity and zero, which may be padding."""
+    with np.errstate(all="ignore"):
+        values = np.asarray(parts, np.float64)
+    numbers: Array = values[np.isfinite(values) & (values != 0)]
+    return numbers
+
+
 def fitting_scale(parts: list[Array]) -> float:
     """1, or the power of two that brings extreme values near 1 and changes no digit."""
-    sizes = np.abs(np.asarray(parts, np.float64))
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = np.abs(numbers_in(parts))
     if not sizes.size or _COMFORTABLE[0] < (typical := np.median(sizes)) < _COMFORTABLE[1]:
         return 1.0
     return math.ldexp(1.0, min(-math.frexp(typical)[1], 1023))

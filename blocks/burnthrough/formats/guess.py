@@ -1,6 +1,5 @@
 """Likely layouts, for `inspect` to suggest. No reader acts on a guess."""
 
-from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -52,12 +51,17 @@ def guess_words(path: Path, given: Settings) -> Settings | None:
                 layouts.append({"dtype": "ci16_le", "shape": shape, "axes": axes})
 
     def unexplained(layout: Settings) -> float:
-        reading = Reading(**layout)
+        reading = Reading(**mending | layout)
         with opened(path, reading) as contents:
             return unexplained_power(Recording(contents, reading).head)
 
-    candidates = [layout | mending | given for layout in layouts]
-    return min(_scored(candidates, unexplained), key=lambda each: each[0], default=(0, None))[1]
+    scored = []
+    for layout in layouts:
+        with suppress(InputError):
+            scored.append((unexplained(layout | given), layout | given))
+    # Interleaved channels fit about as well when taken for one, so a near tie goes to the first.
+    least = min((score for score, _ in scored), default=0)
+    return next((layout for score, layout in scored if score <= 1.2 * least), None)
 
 
 def guess_axes(contents: Contents, given: Settings) -> list[str] | None:
@@ -102,13 +106,3 @@ def _period(words: Array) -> int | None:
     if not len(lags) or (least := unlike[lags].min()) > 0.5:
         return None
     return int(lags[unlike[lags] <= 1.5 * max(least, 0) + 0.01][0])
-
-
-def _scored(
-    candidates: Iterable[Settings], score: Callable[[Settings], float]
-) -> list[tuple[float, Settings]]:
-    scores = []
-    for candidate in candidates:
-        with suppress(InputError):
-            scores.append((score(candidate), candidate))
-    return scores

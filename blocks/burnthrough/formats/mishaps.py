@@ -7,7 +7,7 @@ import numpy as np
 
 from burnthrough.core.frame import Stream
 from burnthrough.errors import InputError
-from burnthrough.formats.decode import mended
+from burnthrough.formats.decode import mended, numbers_in
 from burnthrough.formats.opening import RAW_OPTIONS, opened
 from burnthrough.formats.options import Mend, as_arguments
 from burnthrough.formats.recording import Recording
@@ -25,6 +25,11 @@ _MENDS: tuple[Mend, ...] = ("unsigned", "offset-binary")
 
 def misreadings(path: Path, recording: Recording) -> list[str]:
     """Warnings of what would otherwise give plausible but wrong results."""
+    if looks_like_other_numbers(recording):
+        return [
+            f"The values make no sense as {recording.variable.type_name}. "
+            "Check --dtype, its byte order, and --header-bytes."
+        ]
     if fault := unmended_integers(recording):
         bits = fault.get("bits", recording.encoding.bits)
         what = (
@@ -35,7 +40,7 @@ def misreadings(path: Path, recording: Recording) -> list[str]:
         options = " ".join(as_arguments(fault))
         return [f"The values look like {what}. Give {options}, or --mend none if they are right."]
     found = []
-    if recording.stream.real and recording.stream.compressed:
+    if recording.stream.compressed and len(recording.encoding.parts(recording.stored_head)) == 1:
         found.append(
             "These range bins are real numbers, so they have no phase to steer with. If I and Q "
             "have an axis, name it iq; if the pulses are not compressed, name their axis sample."
@@ -62,9 +67,11 @@ def misreadings(path: Path, recording: Recording) -> list[str]:
 def blemishes(recording: Recording) -> list[str]:
     """What `inspect` adds: things that detection copes with, or that have an option."""
     head, found = recording.head, []
+    if gaps := recording.contents.places:
+        found.append(f"Samples are missing in {len(gaps):,} place(s). Broken pulses are left out.")
     faults = faulty_channels(head)
     if faults:
-        found.append(f"In the first pulses, {describe_faults(faults)}. It will be left out.")
+        found.append(f"In the first pulses, {describe_faults(faults)}. Detection uses the others.")
     finite = np.isfinite(head).all(axis=2)
     cells = head[finite & head.any(axis=2)].astype(np.complex128)
     if blank := finite.size - len(cells):
@@ -91,6 +98,20 @@ def blemishes(recording: Recording) -> list[str]:
     return found
 
 
+def looks_like_other_numbers(recording: Recording) -> bool:
+    """Whether a raw file's words are of another type or byte order than was said."""
+    parts = recording.encoding.parts(recording.stored_head)
+    values = np.abs(numbers_in(parts))
+    if not recording.reading.dtype or len(values) < _FEWEST_VALUES:
+        return False
+    if parts[0].dtype.kind == "f":  # the exponents are then as good as random, or all zero
+        low, high = np.log10(np.percentile(values, [10, 90]))
+        return bool(high - low > 20 or low < np.log10(np.finfo(parts[0].dtype).smallest_normal))
+    swapped = numbers_in([part.byteswap() for part in parts])
+    # Left-justified samples of 8 bits or fewer shrink too, but have nothing in their low byte.
+    return bool(values.std() > 4 * np.abs(swapped).std() and (values % 256).any())
+
+
 def unmended_integers(recording: Recording) -> dict[str, Any] | None:
     """The options that mend the file's integers, if they need it and nothing was said."""
     encoding = recording.encoding
@@ -103,9 +124,7 @@ def unmended_integers(recording: Recording) -> dict[str, Any] | None:
 
 def integer_fault(parts: list[Array]) -> tuple[Mend, int] | None:
     """The mend, and the word's bits, under which whole numbers gather round zero."""
-    with np.errstate(all="ignore"):
-        values = np.asarray(parts, np.float64).reshape(-1)
-    values = values[np.isfinite(values) & (values != 0)]  # zeros may be padding
+    values = numbers_in(parts)
     if len(values) < _FEWEST_VALUES or (values % 1).any():
         return None
     signed = values.min() < 0
@@ -136,7 +155,7 @@ def looks_scrambled(recording: Recording) -> bool:
     if (echoes := _echoes(recording)) is None:
         return False
     images = np.roll(echoes[::-1], 1), np.roll(echoes, len(echoes) // 2)
-    return any(np.minimum(echoes, each).sum() > 0.25 * echoes.sum() for each in images)
+    return any(np.minimum(echoes, each).sum() > 0.1 * echoes.sum() for each in images)
 
 
 def better_word_order(path: Path, recording: Recording) -> dict[str, Any] | None:

@@ -32,6 +32,8 @@ class Recording:
         self.contents, self.reading = contents, reading
         self.notes = list(contents.notes)
         self.variable = chosen_variable(contents, reading)
+        if len(contents.variables) > 1 and not reading.variable:
+            self.notes.append(f"Reading {self.variable}; --variable chooses another array.")
         self.unbroken = contents.unbroken and not reading.shape
         self.axes = named_axes(self.variable, self._axis_names())
         assert self.variable.store
@@ -51,7 +53,7 @@ class Recording:
         places = {0: 0} | self.contents.places
         starts = [*sorted(places), math.inf]
         done = 0
-        for box in self.axes.boxes(-(-wanted // size) * size):
+        for box in self.axes.boxes(max(-(-wanted // size), 1) * size):
             samples = self.decoder.chunk(self.store.box(self.axes.shape, box))
             while len(samples):
                 run = bisect_right(starts, done) - 1  # of samples with no gap
@@ -183,7 +185,7 @@ def plausible_variables(contents: Contents) -> list[Variable]:
     """The arrays that could be the recording. Settings and axis scales could not."""
     arrays = [each for each in contents.variables if each.store and each.size]
     large = [each for each in arrays if each.size >= _FEWEST_VALUES] or arrays
-    cubes = [each for each in large if sum(size > 1 for size in each.shape) > 2]
+    cubes = [each for each in large if len(each.shape) > 2]
     if cubes:  # beside a cube, a flat array is a rival only if it is about as large
         rivals = [each for each in large if 4 * each.size >= min(cube.size for cube in cubes)]
         return [each for each in large if each in cubes or each in rivals]

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import field_validator
 
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
@@ -13,6 +12,7 @@ from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
 from burnthrough.formats.sigmf_meta import DATA, META, TRUTH, encoded
 from burnthrough.maths.arrays import Array
+from burnthrough.sinks.files import FileName, append_whole
 
 
 class Recorder(Block):
@@ -25,14 +25,7 @@ class Recorder(Block):
     sink = True
     wants = ("truth",)
 
-    name: str = param("recording", "The files' name in the results folder, with no extension.")
-
-    @field_validator("name")
-    @classmethod
-    def _stays_in_the_folder(cls, name: str) -> str:
-        if name in ("", ".", "..") or any(mark in name for mark in "/\\\0"):
-            raise ValueError("give a plain file name. --out sets the folder.")
-        return name.removesuffix(META).removesuffix(DATA)
+    name: FileName = param("recording", "The files' name in the results folder, with no extension.")
 
     def files(self) -> tuple[str, ...]:
         return tuple(self.name + suffix for suffix in (META, DATA, TRUTH))
@@ -100,12 +93,4 @@ class Recorder(Block):
             draft.unlink(missing_ok=True)
 
     def _append(self, suffix: str, values: Array) -> None:
-        output = self.outputs[suffix]
-        rest, size = np.ascontiguousarray(values).reshape(-1).view(np.uint8), output.tell()
-        try:
-            while len(rest):  # a short write comes just before the error
-                rest = rest[output.write(rest.data) :]
-        except OSError as error:
-            output.truncate(size)  # other SigMF readers refuse part of a sample
-            error.filename = str(output.name)
-            raise
+        append_whole(self.outputs[suffix], np.ascontiguousarray(values).view(np.uint8).data)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar
 
 from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame, Stream
@@ -26,7 +25,7 @@ class FileSource(Source, Reading, _Located):
     Integers that look misread, and I and Q that look swapped, are named in a warning.
     """
 
-    adds: ClassVar[tuple[str, ...]] = ("chunk", "chunk_truth")
+    adds = ("chunk", "chunk_truth")
 
     chunk: int | None = param(
         None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24

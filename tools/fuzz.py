@@ -1,0 +1,113 @@
+"""Feed damaged recordings to the parsers. Anything but samples or an InputError is a fault.
+
+    python tools/fuzz.py --rounds 100000 --seed 1
+
+HDF5 is left out, because its library does the parsing.
+"""
+
+import argparse
+import itertools
+import random
+import re
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from burnthrough.core.block import Context
+from burnthrough.core.chain import run_chain
+from burnthrough.errors import InputError
+from burnthrough.frontend.framer import Framer
+from burnthrough.jobs.inspect import inspect
+from burnthrough.sinks.recorder import Recorder
+from burnthrough.sources.file import FileSource
+from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise
+
+WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"\x0e\0\0\0"]
+TOKENS = [b"0", b"-1", b"1", b"3", b"1e99", b"1e-320", b"nan", b"NaN", b"9" * 12, b"9" * 30]
+TOKENS += [b"0.5", b'""', b"[]", b"{}", b"null", b"true", b"()", b"", b"[" * 2000]
+QUIET = Context(note=lambda text: None, warn=lambda text: None)
+
+
+def own_recording(folder, cube):
+    source = FileSource(**CHIRP_WRITERS["dca1000_two_lanes"](folder, cube))
+    blocks = {"source": source, "framer": Framer(), "recorder": Recorder()}
+    list(run_chain(blocks, context=Context(out_dir=folder)))
+    for name in ("a.bin", "a.cfg"):
+        (folder / name).unlink()
+    return {"path": folder / "recording.sigmf-meta"}
+
+
+def mutated(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.choice([1, 1, 2, 5])):
+        near = int(chance.expovariate(1 / 200))  # headers sit at either end
+        place = chance.choice([near, near, -near, chance.randrange(2**20)]) % (len(data) + 1)
+        tokens = list(re.finditer(rb"-?\d+\.?\d*|\"[\w:]+\"|False", data[:4096]))
+        match chance.randrange(7):
+            case 0:
+                data[place : place + 1] = chance.randbytes(1)
+            case 1:
+                data[place & ~3 : (place & ~3) + 4] = chance.choice(WORDS)
+            case 2:
+                del data[place : place + chance.choice([1, 8, len(data)])]
+            case 3:
+                data[place:place] = data[chance.randrange(len(data) + 1) :][:64]
+            case _ if tokens:
+                data[slice(*chance.choice(tokens).span())] = chance.choice(TOKENS)
+    return bytes(data)
+
+
+def attempt(parameters, with_inspect):
+    try:
+        if with_inspect:
+            inspect(parameters["path"], {k: v for k, v in parameters.items() if k != "path"})
+        blocks = {"source": FileSource(**parameters), "framer": Framer()}
+        list(itertools.islice(run_chain(blocks, context=QUIET), 100))
+    except InputError:
+        return "refused"
+    return "read"
+
+
+def fuzz(rounds, seed, folder):
+    """Counts of the outcomes, and the traceback of each kind of fault."""
+    cases = []
+    for name, write in (WRITERS | CHIRP_WRITERS | {"own": own_recording}).items():
+        if not name.startswith(("hdf5", "mat_73")):
+            (folder / name).mkdir()
+            cases.append(write(folder / name, noise((3, 32, 4))))
+    outcomes, faults = Counter(), {}
+    for number in range(rounds):
+        chance = random.Random(f"{seed}/{number}")
+        parameters = chance.choice(cases)
+        file = chance.choice(sorted(p for p in parameters["path"].parent.iterdir() if p.is_file()))
+        original = file.read_bytes()
+        file.write_bytes(mutated(original, chance))
+        try:
+            with warnings.catch_warnings(action="error", category=RuntimeWarning):
+                outcomes[attempt(parameters, with_inspect=number % 2)] += 1
+        except Exception as error:
+            outcomes["fault"] += 1
+            where = traceback.extract_tb(error.__traceback__)[-1][:2]
+            faults.setdefault(where, f"Round {number}, {file}:\n{traceback.format_exc(-4)}")
+        file.write_bytes(original)
+    return outcomes, list(faults.values())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        outcomes, faults = fuzz(arguments.rounds, arguments.seed, Path(folder))
+    print(*faults, dict(outcomes), sep="\n")
+    return bool(faults)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
