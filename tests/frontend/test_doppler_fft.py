@@ -53,6 +53,11 @@ def test_a_scrap_of_a_frame_is_left_out():
     assert "left out" in out.warnings[0]
 
 
+def test_a_stream_with_no_usable_frame_is_refused():
+    with pytest.raises(InputError, match="No radar frame"):
+        Output(frames_of(np.zeros((16, 4, 2))), DopplerFft())
+
+
 def test_a_long_stream_with_no_frames_gets_some_and_is_told():
     out = Output(frames_of(noise(640, 4, 2)), DopplerFft())
     assert out.stream.pulses_per_frame == 128

@@ -7,6 +7,7 @@ import numpy as np
 
 from burnthrough.core.frame import JAMMED, SKIRT, SPEED_OF_LIGHT_MPS, TARGET, Frame, Stream
 from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
 from burnthrough.frontend.intervals import IntervalBlock, batches
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
@@ -29,7 +30,7 @@ class DopplerFft(IntervalBlock):
     def start(self) -> None:
         super().start()
         self.stream: Stream | None = None
-        self.short_frames = self.skipped_frames = 0
+        self.frames = self.short_frames = self.skipped_frames = 0
 
     def whole(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         if self.stream is None:
@@ -49,9 +50,18 @@ class DopplerFft(IntervalBlock):
         with np.errstate(invalid="ignore", over="ignore"):
             samples *= weights
             unitary_fft(samples, 0, samples)
+        self.frames += 1
         if "truth" in frame.arrays:
             _truth_by_speed(frame["truth"], samples)
         yield from batches(frame.adding(self.stream), slice(0, self.rows))
+
+    def finish(self) -> Iterator[Frame]:
+        yield from super().finish()
+        if self.skipped_frames and not self.frames and not self.context.stopping.is_set():
+            raise InputError(
+                f"No radar frame has {_FEWEST_PULSES} pulses in a row that hold data. "
+                "Check the recording with `burnthrough inspect`, or leave out the Doppler FFT."
+            )
 
     def close(self) -> None:
         counts = self.results()
