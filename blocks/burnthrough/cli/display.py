@@ -51,7 +51,7 @@ def _detectors(detectors: dict[str, dict[str, Any]]) -> Table:
         key for key in columns if any(each.get(key) is not None for each in detectors.values())
     ]
     table = Table(box=None, header_style="dim")
-    table.add_column("detector", overflow="fold")
+    table.add_column("detector", overflow="fold", width=min(max(8, *map(len, detectors)), 24))
     for key in known:
         table.add_column(columns[key][0], justify="right", overflow="fold")
     for label, each in detectors.items():

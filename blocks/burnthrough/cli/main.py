@@ -5,12 +5,18 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import wraps
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from burnthrough import __version__
+from burnthrough.cli.blocks import blocks
+from burnthrough.cli.compare import compare
+from burnthrough.cli.detect import detect
+from burnthrough.cli.inspect import inspect
+from burnthrough.cli.keys import keys
+from burnthrough.cli.run import run
+from burnthrough.cli.study import study
 from burnthrough.errors import InputError, RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -64,11 +70,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _name in ("run", "detect", "compare", "study", "inspect", "blocks", "keys"):
-    try:
-        _command = getattr(import_module(f"burnthrough.cli.{_name}"), _name)
-    except ImportError:
-        continue
+for _command in run, detect, compare, study, inspect, blocks, keys:
     app.command()(_with_exit_status(_command))
 
 

@@ -12,6 +12,7 @@ from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
+from burnthrough.report import run as reporting
 from burnthrough.runtime.assignments import check_transport, local_seats
 from burnthrough.runtime.check import check
 from burnthrough.runtime.execute import execute
@@ -19,11 +20,6 @@ from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Plan, make_plan
 from burnthrough.runtime.signals import interruptible
-
-try:  # until the report lands
-    from burnthrough.report import run as reporting
-except ImportError:
-    reporting = None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -52,7 +48,7 @@ def run(
     given = graph if isinstance(graph, Flowgraph) else Flowgraph.load(graph)
     check_transport(transport)
     graph, blocks = given.copy(), check(given)
-    if reporting and (report or live):
+    if report or live:
         reporting.attach(graph, live)
         blocks = check(graph)
     plan = make_plan(graph, blocks)
@@ -63,7 +59,7 @@ def run(
         summary_file,
         *(file for name in blocks if name in here for file in blocks[name].files()),
     ]
-    if report and viewers:
+    if reported := report and bool(viewers):
         files.append(reporting.FILE)
     _check_distinct(files)
 
@@ -90,13 +86,7 @@ def run(
         summary |= {"out_dir": str(out_dir), "transport": str(transport), "node": node}
         summary["flowgraph"] = given.as_dict()
         if not _was_refused(outcome, blocks):
-            try:
-                if report and viewers and not outcome.failure:
-                    reporting.write(summary, out_dir)
-            finally:
-                for name in viewers & set(summary["blocks"]):
-                    summary["blocks"][name]["results"] = {}  # pictures, which only the report uses
-                write_summary(summary, out_dir / summary_file)
+            _keep(summary, summary_file, viewers, report=reported)
     if failure := outcome.failure:
         if failure.cause == "input":
             raise InputError(failure.text) from state.error
@@ -106,6 +96,17 @@ def run(
     if outcome.interrupted:
         raise Interrupted(summary)
     return summary
+
+
+def _keep(summary: dict[str, Any], file: str, viewers: set[str], *, report: bool) -> None:
+    out_dir = Path(summary["out_dir"])
+    try:
+        if report:
+            reporting.write(summary, out_dir)
+    finally:
+        for name in viewers & set(summary["blocks"]):
+            summary["blocks"][name]["results"] = {}  # pictures, which only the report uses
+        write_summary(summary, out_dir / file)
 
 
 def _summary_file(blocks: Mapping[str, Block], plan: Plan, node: str | None) -> str:

@@ -37,7 +37,8 @@ def summarise(
             "expected_false_alarms": sum(each.get("expected_false_alarms", 0) for each in cfars),
             "lost_frames": sum(outcome.lost.values())
             + sum(each.get("lost_frames", 0) for each in results.values()),
-            "refused_messages": sum(link["refused"] for link in links.values()),
+            "refused_messages": sum(link["refused"] for link in links.values())
+            + sum(each.get("refused_messages", 0) for each in results.values()),
             "notes": list(remarks.notes),
             "warnings": list(remarks.warnings),
             "detectors": _detectors(cfars, results),

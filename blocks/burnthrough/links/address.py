@@ -2,6 +2,9 @@
 
 import ipaddress
 import re
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 _TCP_ADDRESS = re.compile(r"(?:tcp://)?(\[[0-9a-fA-F:.]+\]|[\w.*-]+):([0-9]{1,5})")
 
@@ -18,11 +21,15 @@ def tcp_address(address: str, ports_on: int = 0) -> str:
     return f"tcp://{host}:{port + ports_on}"
 
 
+TcpAddress = Annotated[str, AfterValidator(lambda address: tcp_address(address))]
+
+
 def is_local(address: str) -> bool:
     """Whether no other host can reach a socket that listens here."""
     if not address.startswith("tcp://"):
         return address.startswith(("inproc://", "ipc://"))
+    host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
     try:
-        return ipaddress.ip_address(address[6:].rpartition(":")[0].strip("[]")).is_loopback
+        return ipaddress.ip_address(host).is_loopback
     except ValueError:
-        return False
+        return host == "localhost"

@@ -4,9 +4,11 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Annotated
 
 import tomli_w
 import zmq
+from pydantic import AfterValidator
 from zmq.utils import z85
 
 from burnthrough.core.text import read_text
@@ -26,10 +28,13 @@ def is_key(text: object) -> bool:
     return True
 
 
-def checked_key(text: str) -> str:
+def _checked_key(text: str) -> str:
     if not is_key(text):
         raise ValueError("give the 40 letters that `burnthrough keys` prints.")
     return text
+
+
+PublicKey = Annotated[str, AfterValidator(_checked_key)]
 
 
 def public_key(secret_key: str) -> str:

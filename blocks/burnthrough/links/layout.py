@@ -112,6 +112,8 @@ def _check_axes(stream: Stream, slots: list[Slot], span: Span) -> None:
         raise Refused(f"it has {len(stream.positions)} positions for {stream.channels} channels")
     if span and not span[0] < span[1] <= sizes.get("range", span[1]):
         raise Refused(f"its span {span} is empty or outside its range axis")
+    if stream.window and sizes.get("range", math.inf) < stream.window.shortest_profile:
+        raise Refused(f"its window does not fit into {sizes['range']} range bins")
     width = span[1] - span[0] if span else sizes.get("range")
     if width is not None:
         _check_cells(sizes, width)

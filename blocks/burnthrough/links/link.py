@@ -11,7 +11,7 @@ from zmq.utils.monitor import recv_monitor_message
 from burnthrough.core.block import status
 from burnthrough.links import wire
 from burnthrough.links.layout import Refused
-from burnthrough.links.network import Socket
+from burnthrough.links.network import Network, Socket
 from burnthrough.links.state import RunState
 from burnthrough.links.wire import Fail, Failure, Message
 
@@ -46,19 +46,19 @@ class Link:
 
     def __init__(
         self,
+        network: Network,
         socket: Socket,
-        monitor: "Socket | None",
         terms: Terms,
         state: RunState,
         warn: Callable[[str], None],
     ) -> None:
         self.socket, self.terms, self.state = socket, terms, state
-        self.remote = monitor is not None  # so connections can break, and peers can die
+        self._monitor, self._warn = network.monitor(socket), warn
+        self.remote = self._monitor is not None  # so connections can break, and peers can die
         self.tally = Tally()
         self.done = False  # the stream has ended, and both ends know it
         self.broken = False  # the peer has failed, or fallen silent
         self.peer_session: str | None = None
-        self._monitor, self._warn = monitor, warn
         self._session = secrets.token_hex(8)
         self._silent_s = 0.0
 

@@ -147,7 +147,7 @@ def unpack(header: Data, parts: list[zmq.Frame]) -> Frame:
         array = np.ndarray(shape, dtype, part)  # type: ignore[arg-type]
         if not array.flags.aligned:
             array = array.copy()
-        array.setflags(False)
+        array.setflags(write=False)
         arrays[name] = array
     place = header.first_sample, header.first_pulse, header.first_bin
     return Frame(stream, arrays, *place, header.span, header.born_s)

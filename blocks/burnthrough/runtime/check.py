@@ -1,7 +1,6 @@
 """Finding what is wrong with a flowgraph before anything starts."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 from burnthrough.core import catalogue
@@ -32,8 +31,7 @@ def build(graph: Flowgraph, name: str) -> Block:
         kind = entry.block_class()
     except InputError as error:
         raise InputError(f"{name}.type: {error}") from error.__cause__
-    block: Block = validated(kind, entry.parameters, name)
-    return block
+    return validated(kind, entry.parameters, name)
 
 
 def producers(graph: Flowgraph, name: str) -> list[str]:
@@ -100,10 +98,8 @@ def _check_arrays(graph: Flowgraph, blocks: Mapping[str, Block]) -> None:
 
 def _cure(array: str) -> str:
     for type_name in catalogue.SHIPPED:
-        with suppress(ImportError):
-            kind = catalogue.block_class(type_name)
-            if array in kind.adds:
-                return f"A block of type '{type_name}' adds it: put one upstream."
+        if array in catalogue.block_class(type_name).adds:
+            return f"A block of type '{type_name}' adds it: put one upstream."
     return "No shipped block adds it: check its spelling in `needs` and `adds`."
 
 

@@ -49,9 +49,9 @@ class Child(Remarks, logging.Handler):
         self.mouth.say("status", [record.levelno, record.getMessage()])
 
     def run(self) -> None:
-        _, (content, share) = next(self.orders, ("", (None, None)))
-        if share is None:
+        if (first := next(self.orders, None)) is None:
             return
+        content, share = first[1]
         self.assignment = msgspec.convert(share, Assignment)
         for task in (self._obey, self._report):
             threading.Thread(target=task, daemon=True).start()

@@ -4,12 +4,13 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
 
 import zmq
 
 from burnthrough.core.block import Block, Context
 from burnthrough.links.link import Terms
-from burnthrough.links.network import TICK_S, Endpoint, Network
+from burnthrough.links.network import TICK_S, Endpoint, Network, Socket
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.receiver import Receiver
 from burnthrough.links.sender import Sender
@@ -19,6 +20,7 @@ from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Route, Seat, turns
 from burnthrough.runtime.worker import Worker
 
+End = TypeVar("End", Sender, Receiver)
 CLOSING_S = 0.5  # for blocks to close, once the run is given up
 
 
@@ -50,13 +52,7 @@ class Crew:
             if endpoint := self._assignment.listen.get(route.name):
                 socket = self._network.listen(endpoint, f"Block {route.producer}")
                 addresses[route.name] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-                self._senders[route.name] = Sender(
-                    socket,
-                    self._network.monitor(socket),
-                    self._terms(route, route.consumer),
-                    self._state,
-                    self._remarks.warn,
-                )
+                self._senders[route.name] = self._link(Sender, socket, route, route.consumer)
         return addresses
 
     def start(self, addresses: Mapping[str, str]) -> None:
@@ -123,10 +119,8 @@ class Crew:
     def _receiver(self, route: Route, addresses: Mapping[str, str]) -> Receiver:
         endpoint = self._assignment.dial.get(route.name) or Endpoint(addresses[route.name])
         socket = self._network.dial(endpoint, f"Block {route.consumer}")
-        terms = self._terms(route, route.producer)
-        return Receiver(
-            socket, self._network.monitor(socket), terms, self._state, self._remarks.warn
-        )
+        return self._link(Receiver, socket, route, route.producer)
 
-    def _terms(self, route: Route, peer: Seat) -> Terms:
-        return Terms(route.name, f"block {peer}", self._plan.timeout_s, self._plan.buffer_bytes)
+    def _link(self, kind: type[End], socket: Socket, route: Route, peer: Seat) -> End:
+        terms = Terms(route.name, f"block {peer}", self._plan.timeout_s, self._plan.buffer_bytes)
+        return kind(self._network, socket, terms, self._state, self._remarks.warn)

@@ -10,6 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
+import tomli_w
+
 from burnthrough.core import catalogue
 from burnthrough.core.block import Block
 from burnthrough.core.parameters import validated
@@ -20,6 +22,7 @@ from burnthrough.runtime.tables import MAX_BLOCKS, MAX_EDGES, VERSION, Document,
 
 _NAME = re.compile(r"\w[\w-]{0,63}")
 _TABLES = ("nodes", "links")  # which --set reaches as it does blocks
+_BlockClass = type[Block]
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -30,9 +33,9 @@ class Entry:
     type: str
     parameters: dict[str, Any] = field(default_factory=dict)
     placement: dict[str, Any] = field(default_factory=dict)
-    given_class: "type[Block] | None" = None  # type: ignore[valid-type]
+    given_class: _BlockClass | None = None
 
-    def block_class(self) -> Any:
+    def block_class(self) -> _BlockClass:
         return self.given_class or catalogue.block_class(self.type)
 
 
@@ -125,6 +128,9 @@ class Flowgraph:
         }
         return {key: values.plain(value) for key, value in content.items() if value}
 
+    def as_toml(self) -> str:
+        return tomli_w.dumps(_without_none(self.as_dict()))
+
     @classmethod
     def from_dict(cls, content: dict[str, Any], name: str = "flowgraph") -> Self:
         if content.get("version", VERSION) != VERSION:
@@ -139,6 +145,10 @@ class Flowgraph:
             if not isinstance(type_name := table.pop("type", None), str):
                 raise InputError(
                     f'[blocks.{block}] needs a line type = "...". `burnthrough blocks` lists them.'
+                )
+            if "connect" in table:
+                raise InputError(
+                    f"`connect` stands in [blocks.{block}]. Move it above the first table."
                 )
             graph.add(block, type_name, **table)
         for chain in document.connect:
@@ -155,13 +165,11 @@ class Flowgraph:
 
     def save(self, path: str | Path) -> None:
         """Write a TOML file. Its paths are absolute, so it runs from anywhere."""
-        import tomli_w
-
         graph = self.copy()
         graph.check_importable("be saved")
         graph._anchor(Path.cwd())
         try:
-            Path(path).write_text(tomli_w.dumps(_without_none(graph.as_dict())), "utf-8")
+            Path(path).write_text(graph.as_toml(), "utf-8")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
 
@@ -177,9 +185,8 @@ class Flowgraph:
         self.nodes = {key: values.anchored(node, Node, folder) for key, node in self.nodes.items()}
         for entry in self.blocks.values():
             if catalogue.names_a_file(entry.type):
-                entry.type = values.anchored_path(entry.type.rpartition(":")[0], folder) + (
-                    ":" + entry.type.rpartition(":")[2]
-                )
+                file, _, name = entry.type.rpartition(":")
+                entry.type = f"{values.anchored_path(file, folder)}:{name}"
             with suppress(InputError):  # the check reports it, unless --set mends it first
                 entry.parameters = values.anchored(entry.parameters, entry.block_class(), folder)
 

@@ -100,7 +100,7 @@ def _dropping(graph: Flowgraph, links: Links) -> set[tuple[str, str]]:
             raise InputError(
                 f"links.drop: {text!r:.80} is no edge. {suggest(text, edges.values())}"
             )
-    return set(edges) & {split_chain(text) for text in links.drop}  # type: ignore[return-value]
+    return set(edges) & {split_chain(text) for text in links.drop}
 
 
 def _used_arrays(graph: Flowgraph, blocks: Mapping[str, Block]) -> dict[str, frozenset[str]]:

@@ -3,19 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, StrictInt
+from pydantic import Field, StrictInt
 
 from burnthrough.core.parameters import REQUIRED, Parameters, param
-from burnthrough.links.address import tcp_address
-from burnthrough.links.keys import checked_key
+from burnthrough.links.address import TcpAddress
+from burnthrough.links.keys import PublicKey
 
 VERSION = 1
 MAX_BLOCKS = 256
 MAX_EDGES = 1024
 MAX_NESTING = 16
 MAX_WORKERS = 64
-
-_Address = Annotated[str, AfterValidator(tcp_address)]
 
 
 class Document(Parameters):
@@ -41,11 +39,9 @@ class Placement(Parameters):
 class Node(Parameters):
     """A host that runs part of a flowgraph."""
 
-    address: _Address | None = param(None, "Where it listens; further links take the next ports.")
-    dial: _Address | None = param(None, "Where others reach it, if not at its address.")
-    public_key: Annotated[str, AfterValidator(checked_key)] | None = param(
-        None, "Its public CURVE key."
-    )
+    address: TcpAddress | None = param(None, "Where it listens; further links take the next ports.")
+    dial: TcpAddress | None = param(None, "Where others reach it, if not at its address.")
+    public_key: PublicKey | None = param(None, "Its public CURVE key.")
     key_file: Path | None = param(None, "The file with its secret key, on its own host.")
     open: bool = param(False, "Let it listen beyond loopback with no keys.")
 

@@ -1,6 +1,7 @@
 """Parameter values as users type them, and as files hold them."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,9 +14,15 @@ from burnthrough.errors import InputError
 from burnthrough.runtime.tables import MAX_NESTING
 
 _TOO_DEEP = f"Values are nested over {MAX_NESTING} deep, which is the limit. Flatten them."
+# tomllib takes minutes over a key with thousands of dots.
+_ENDLESS_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}"""
+)
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise InputError(f"{origin}: {_TOO_DEEP}")
     try:
         return dict(plain(tomllib.loads(text)))
     except RecursionError:

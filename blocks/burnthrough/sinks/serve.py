@@ -1,0 +1,106 @@
+"""Handing detections to another program as the run goes."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
+from burnthrough.errors import RunError
+from burnthrough.links.address import TcpAddress
+from burnthrough.links.keys import PublicKey, read_secret_key
+from burnthrough.links.link import Terms
+from burnthrough.links.network import TICK_S, Endpoint, Network
+from burnthrough.links.ports import Outlet, Ports
+from burnthrough.links.sender import Sender
+from burnthrough.links.state import RunState, Stopped
+from burnthrough.links.wire import Failure
+
+_LINK = "serve"
+_BUFFER_BYTES = 8 * 2**20
+
+
+class Serve(Block):
+    """Sends detections to one client program over a link, losing none.
+
+    The run waits for the client, goes no faster than it reads, and fails if it disappears.
+    Beyond loopback it needs `key_file` and `clients`, or else `open`.
+    """
+
+    needs = ("detections", "threshold")
+    sink = True
+    fan_in = True
+
+    address: TcpAddress = param("tcp://127.0.0.1:5555", "Where it listens.")
+    key_file: Path | None = param(None, "Its own keys, made by `burnthrough keys`.")
+    clients: list[PublicKey] = param([], "The public keys of the clients that may connect.")
+    open: bool = param(False, "Let it listen beyond loopback with no keys.")
+    timeout_s: float = param(30.0, "The silence that marks the client as gone.", unit="s", ge=0.5)
+
+    @model_validator(mode="after")
+    def _keys_come_together(self) -> Self:
+        if bool(self.key_file) != bool(self.clients):
+            raise ValueError("give both key_file and clients, or neither.")
+        return self
+
+    def start(self) -> None:
+        secret_key = read_secret_key(self.key_file) if self.key_file else None
+        endpoint = Endpoint(self.address, secret_key, tuple(self.clients), self.open)
+        self.state, self.closing, self.abandoned = RunState(), threading.Event(), False
+        self.network = Network()
+        socket = self.network.listen(endpoint, "It")
+        terms = Terms(_LINK, f"the client of {self.address}", self.timeout_s, _BUFFER_BYTES)
+        self.sender = Sender(self.network, socket, terms, self.state, self.context.warn)
+        self.ports = Ports([], [Outlet(_LINK, deque([self.sender]), self.needs)], self.state)
+        threading.Thread(target=self._tend, daemon=True).start()
+        self._attempt(self.ports.connect)
+
+    def process(self, frame: Frame) -> tuple[Frame, ...]:
+        self._attempt(self.ports.put, frame)
+        return ()
+
+    def finish(self) -> tuple[Frame, ...]:
+        self._follow_the_run()
+        self._attempt(self.ports.end)
+        return ()
+
+    def close(self) -> None:
+        if hasattr(self, "ports"):
+            self.closing.set()
+            self.state.fail(Failure("The run failed before the end of its stream."))
+            self.ports.leave()
+        if hasattr(self, "network"):
+            self.network.close()
+
+    def results(self) -> dict[str, Any]:
+        if not hasattr(self, "sender"):
+            return {}
+        tally = self.sender.tally
+        return {"refused_messages": tally.refused, "disconnects": tally.disconnects}
+
+    def _attempt(self, action: Callable[..., None], *arguments: Frame) -> None:
+        try:
+            if not self.abandoned:
+                action(*arguments)
+        except Stopped:
+            if not self.context.stopping.is_set():
+                raise RunError(self.state.reason.text) from None
+            self.abandoned = True
+            self.context.warn(f"The run stopped before a client of {self.address} had it all.")
+
+    def _tend(self) -> None:
+        """Answer the client between frames too."""
+        while not self.closing.wait(TICK_S):
+            self._follow_the_run()
+            self.ports.tend()
+
+    def _follow_the_run(self) -> None:
+        if self.context.stopping.is_set():
+            if self.sender.peer_session is None:
+                self.state.interrupt(drain_s=0)
+            self.state.interrupt()
