@@ -1,0 +1,51 @@
+import pytest
+
+from burnthrough.cli.blocks import blocks
+from burnthrough.core.catalogue import SHIPPED
+from burnthrough.errors import InputError
+from burnthrough.jobs.catalogue import Parameter, describe
+from tools.block_reference import PAGE, reference
+
+
+def test_every_block_is_listed(capsys):
+    blocks()
+    listed = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
+    assert set(SHIPPED) <= listed
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_every_block_and_parameter_is_described(name):
+    entry = describe(name)
+    assert entry.summary.endswith(".") and entry.summary != "No description."
+    assert all(parameter.help for parameter in entry.parameters)
+
+
+def test_nested_parameters_are_named_as_set_takes_them():
+    parameters = {parameter.name: parameter[1:4] for parameter in describe("emulator").parameters}
+    assert parameters["jammers.N.jnr_db"] == ("number", "30.0", "dB")
+    assert parameters["clutter.cnr_db"] == ("number", "", "dB")
+    assert describe("file").parameters[0] == Parameter(
+        "path", "path", "required", "", "The recording."
+    )
+
+
+def test_a_users_block_is_shown_and_its_text_stays_text(tmp_path, capsys):
+    (tmp_path / "own.py").write_text(
+        "from burnthrough import Block, param\n"
+        "class Gain(Block):\n"
+        "    'Scales [/bold] :smile: samples.'\n"
+        "    gain_db: float = param(3.0, 'The [red]gain', unit='dB')\n"
+    )
+    blocks(f"{tmp_path / 'own.py'}:Gain")
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "Scales [/bold] :smile: samples. Needs `samples`." in shown
+    assert "gain_db = 3.0 (number, in dB) The [red]gain." in shown
+
+
+def test_a_misspelt_name_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'pooled'"):
+        blocks("poold")
+
+
+def test_the_reference_page_is_current():
+    assert PAGE.read_text(encoding="utf-8") == reference(), "run python tools/block_reference.py"
