@@ -120,5 +120,8 @@ def _few_values(variable: Variable) -> str:
     """Settings such as a sample rate are often saved beside the samples."""
     if not (variable.store and 0 < variable.size <= _MOST_SHOWN_VALUES and variable.name):
         return ""
-    values = variable.store.box((variable.size,), (slice(0, variable.size),)).tolist()
+    try:
+        values = variable.store.box((variable.size,), (slice(0, variable.size),)).tolist()
+    except InputError:  # a setting that was never written does not spoil the samples
+        return ""
     return ", ".join(f"{complex(*each) if isinstance(each, tuple) else each:g}" for each in values)

@@ -7,12 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from burnthrough.errors import InputError
 from burnthrough.report.writing import FILE, write_page
 from burnthrough.runtime.check import check
-from burnthrough.runtime.flowgraph import Flowgraph, _without_none
+from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.plan import make_plan
 
 __all__ = ["FILE", "attach", "write"]
@@ -65,7 +63,7 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
         ],
         "edges": graph.edges + [(name, view) for name in viewed],
         "recordings": [Path(file).name for file in files],
-        "flowgraph": tomli_w.dumps(_without_none(_with_seeds(graph).as_dict())),
+        "flowgraph": _with_seeds(graph).as_toml(),
     }
     return write_page(out_dir, "run", summary["name"], data)
 

@@ -1,0 +1,81 @@
+"""Running several detectors on one stream, and setting their results side by side."""
+
+from pathlib import Path
+from typing import Any
+
+from burnthrough.errors import RunError
+from burnthrough.jobs.folder import results_folder
+from burnthrough.jobs.run import Interrupted, run
+from burnthrough.runtime.check import check
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.studies.choices import parse_detectors
+from burnthrough.studies.comparison import adding, feeder, warm_up, with_detectors, with_score
+from burnthrough.studies.tables import write_csv
+
+TABLE, PLOT = "compare.csv", "compare.png"
+
+
+def compare(
+    graph: Flowgraph,
+    detectors: str | None = None,
+    out: Path | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Any,
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The run's summary, and a row for each detector. `options` are those of `run`.
+
+    With no `detectors`, a flowgraph that has several keeps its own.
+    """
+    if detectors is not None or len(adding(graph, "statistic")) < 2:
+        graph = with_detectors(graph, parse_detectors(detectors))
+    graph = with_score(graph)
+    check(graph)
+    with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
+        warm_up(graph)
+        try:
+            summary = run(graph, folder, overwrite=overwrite, **options)
+        except Interrupted as interrupt:  # the only way in which an endless stream ends
+            _write(folder, _rows(graph, interrupt.summary))
+            raise
+        rows = _rows(graph, summary)
+        _write(folder, rows)
+    return summary, rows
+
+
+def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
+    blocks, rows = summary["blocks"], []
+    score = next(name for name, entry in graph.blocks.items() if entry.type == "score")
+    scored = blocks.get(score, {}).get("results", {})
+    for cfar in adding(graph, "detections"):
+        if not (results := blocks.get(cfar, {}).get("results")):
+            continue  # no frame reached it
+        label, busy_s = results["detector"], blocks[feeder(graph, cfar)]["busy_s"]
+        row = {"detector": label, "design_pfa": results["pfa"]}
+        row |= {name: results[name] for name in ("cells", "detections", "expected_false_alarms")}
+        if truth := scored.get("scores", {}).get(label):
+            row |= _rates(truth, "") | _rates(truth["jammed"], "jammed_")
+        for other, share in scored.get("agreement", {}).get(label, {}).items():
+            row[f"agreement_with_{other}"] = share
+        row["cells_per_s"] = results["cells"] / busy_s if busy_s else None
+        rows.append(row | {"threshold_from": results["threshold_from"]})
+    return rows
+
+
+def _rates(score: dict[str, Any], prefix: str) -> dict[str, Any]:
+    rates: dict[str, Any] = {}
+    for count, rate, stem in ("targets", "pd", "pd"), ("target_free_cells", "measured_pfa", "pfa"):
+        low, high = score[f"{stem}_interval"] or (None, None)
+        rates |= {count: score[count], rate: score[rate], f"{stem}_low": low, f"{stem}_high": high}
+    return {prefix + name: value for name, value in rates.items()}
+
+
+def _write(folder: Path, rows: list[dict[str, Any]]) -> None:
+    from burnthrough.studies.comparison_plot import plot_comparison
+
+    try:
+        if rows:
+            write_csv(folder / TABLE, rows)
+            plot_comparison(folder / PLOT, rows)
+    except OSError as error:
+        raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None

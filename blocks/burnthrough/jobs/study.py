@@ -1,0 +1,89 @@
+"""Running a Monte Carlo study, and writing its results."""
+
+from pathlib import Path
+from typing import Any
+
+from burnthrough.core.block import status
+from burnthrough.errors import InputError, RunError
+from burnthrough.jobs.folder import results_folder
+from burnthrough.jobs.progress import progress_bar, showing_status
+from burnthrough.report.study import write_study_report
+from burnthrough.studies.measure import Curves, excess_pfas, measure
+from burnthrough.studies.plan import Study
+from burnthrough.studies.tables import write_csv
+from burnthrough.studies.workers import dask_cluster, local_cores
+
+CHECKPOINT, TABLE, PLOT = "checkpoint.npz", "study.csv", "study.png"
+FILES = (TABLE, PLOT, "report.html")
+
+
+def run_study(
+    study: Study,
+    out: Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> tuple[Curves, Path]:
+    """The curves, and the folder that holds them. A checkpoint in `out` is resumed."""
+    if workers is not None and scheduler:
+        raise InputError("A cluster has its own workers. Give --workers or --scheduler, not both.")
+    resuming = out is not None and not overwrite and (out / CHECKPOINT).is_file()
+    with (
+        showing_status(),
+        results_folder(
+            out, f"study-{study.kind}", FILES, overwrite=overwrite or resuming
+        ) as folder,
+        dask_cluster(scheduler) if scheduler else local_cores(workers) as pool,
+    ):
+        try:
+            with progress_bar(title(study), "trials") as progress:
+                curves = measure(study, pool, folder / CHECKPOINT, progress, resume=resuming)
+            _write(folder, study, curves)
+        except OSError as error:
+            raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None
+        except (KeyboardInterrupt, RunError):
+            if (folder / CHECKPOINT).exists():
+                how = " in place of --overwrite" if overwrite else ""
+                status.info(f"To resume, give the same command with --out {folder}{how}")
+            raise
+        if untested := sum(study.trials - p.trials for curve in curves.values() for p in curve):
+            status.warning(f"{untested:,} trials gave no statistic, and were left out.")
+        for label, pfa in excess_pfas(study, curves).items():
+            status.warning(
+                f"With no target, {label} has a Pfa of {pfa:.2g} in this scene, so its Pd flatters "
+                "it. --thresholds scene holds every detector to the design Pfa."
+            )
+    return curves, folder
+
+
+def title(study: Study) -> str:
+    what = {"pd": "Pd", "roc": "ROC curves", "pfa": "Pfa"}[study.kind]
+    against = f" against {study.vary}" if study.vary else ""
+    design = "" if study.kind == "roc" else f", design Pfa {study.pfa:g}"
+    return f"{what}{against}: N = {study.array.channels}, K = {2 * study.window.training}{design}"
+
+
+def rows(study: Study, curves: Curves) -> list[dict[str, Any]]:
+    rate = "measured_pfa" if study.kind == "pfa" else "pd"
+    return [
+        {"detector": label}
+        | ({study.vary: point.value} if study.vary else {})
+        | {"design_pfa": point.design_pfa, "threshold": point.threshold, "trials": point.trials}
+        | {"detections": point.hits, rate: point.rate}
+        | dict(zip(("low", "high"), point.interval, strict=True))
+        for label, curve in curves.items()
+        for point in curve
+    ]
+
+
+def _write(folder: Path, study: Study, curves: Curves) -> None:
+    from burnthrough.studies.plots import plot_curves
+
+    table = rows(study, curves)
+    write_csv(folder / TABLE, table)
+    plot_curves(folder / PLOT, study, curves, title(study))
+    listed = [list(row.values()) for row in table]
+    write_study_report(
+        folder, title(study), study.settings(), [folder / PLOT], list(table[0]), listed
+    )

@@ -1,0 +1,72 @@
+"""A list of detectors, as users write it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from burnthrough.core.catalogue import make_block, names_a_file
+from burnthrough.core.parameters import Parameters, param
+from burnthrough.errors import InputError
+from burnthrough.runtime.values import anchored_path, parse_value
+
+_BY_DEFAULT = "r-ncp,pooled,amf"
+MAX_DETECTORS = 32
+_ENTRY = re.compile(r"(?P<type>.*\.py:\w+|[^\[\]]+?)\s*(?:\[(?P<settings>.*)\])?", re.IGNORECASE)
+_EXAMPLE = "Write them as in r-ncp,amf,beam[average=os,quantile=0.5],mine.py:energy."
+
+
+class Choice(Parameters):
+    """A block's type and parameters."""
+
+    type: str = param(..., "The block's type.")
+    parameters: dict[str, Any] = param({}, "Its parameters.")
+
+
+def absolute(type_name: str) -> str:
+    """A type name that means the same in any working directory."""
+    if not names_a_file(type_name):
+        return type_name
+    file, _, name = type_name.rpartition(":")
+    return f"{anchored_path(file, Path.cwd())}:{name}"
+
+
+def parse_detectors(text: str | None) -> dict[str, Choice]:
+    """Detectors by label, from TYPE or TYPE[NAME=VALUE,...] entries between commas."""
+    detectors: dict[str, Choice] = {}
+    for entry in _between_commas(_BY_DEFAULT if text is None else text):
+        if not (match := _ENTRY.fullmatch(entry)):
+            raise InputError(f"Cannot read {entry!r:.80} in --detectors. {_EXAMPLE}")
+        settings = _between_commas(match["settings"] or "")
+        parameters = dict(map(_name_and_value, settings))
+        name = match["type"].rpartition(":")[2]
+        label = str(parameters.pop("label", f"{name}[{','.join(settings)}]" if settings else name))
+        if label in detectors:
+            raise InputError(
+                f"Two detectors are called '{label}'. Label one, as in {name}[label=other]."
+            )
+        detectors[label] = Choice(type=absolute(match["type"]), parameters=parameters)
+    if not 1 <= len(detectors) <= MAX_DETECTORS:
+        raise InputError(f"--detectors takes 1 to {MAX_DETECTORS} detectors. {_EXAMPLE}")
+    for label, choice in detectors.items():
+        if "statistic" not in make_block(label, choice.type, choice.parameters).adds:
+            raise InputError(f"{label} is not a detector. `burnthrough blocks` lists them.")
+    return detectors
+
+
+def _name_and_value(setting: str) -> tuple[str, Any]:
+    name, equals, value = setting.partition("=")
+    if not equals:
+        raise InputError(f"{setting!r:.80} in --detectors is not NAME=VALUE. {_EXAMPLE}")
+    return name.strip(), parse_value(value.strip())
+
+
+def _between_commas(text: str) -> list[str]:
+    """Split at the commas that are not inside brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter == "[") - (letter == "]")
+        if letter == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts if part.strip()]

@@ -1,0 +1,88 @@
+"""A study from what a user types."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from burnthrough.core.parameters import validated
+from burnthrough.errors import InputError, suggest
+from burnthrough.runtime.values import assign, parse_value
+from burnthrough.studies.choices import absolute, parse_detectors
+from burnthrough.studies.plan import MAX_TRIALS, MAX_VALUES, WANTED_ALARMS, Study, Value
+
+_PAPERS_SCENE = {"cnr_db": 20, "jnr_db": 30}
+_SCNR_DB = 12
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "pd": {"vary": "scnr_db=0:36:2", "pfa": 1e-4},
+    "roc": {"vary": None, "pfa": 1e-3, "thresholds": "scene"},
+    "pfa": {"vary": "jnr_db=0:70:10", "pfa": 1e-3},
+}
+
+
+def build_study(
+    kind: str, detectors: str | None = None, settings: Sequence[str] = (), **options: Any
+) -> Study:
+    """`settings` are as for --set. `options` are fields of `Study`; None leaves the default."""
+    if kind not in _DEFAULTS:
+        raise InputError(f"There is no study {kind!r:.80}. {suggest(kind, _DEFAULTS)}")
+    values = _DEFAULTS[kind] | {name: each for name, each in options.items() if each is not None}
+    if values["vary"] is not None:
+        values["vary"], values["values"] = _varied(values["vary"])
+        if kind == "pd" and values["vary"] == "scnr_db":  # Pd means little without the true Pfa
+            values["values"] = [None, *(each for each in values["values"] if each is not None)]
+    if kind == "pfa" and "trials" not in values and 0 < values["pfa"] < 1:
+        values["trials"] = math.ceil(min(WANTED_ALARMS / values["pfa"], MAX_TRIALS))
+
+    groups: dict[str, dict[str, Any]] = {
+        "scene": _PAPERS_SCENE | ({} if kind == "pfa" else {"scnr_db": _SCNR_DB}),
+        "array": {},
+        "selector": {},
+        "covariance": {"type": "sample-covariance"},
+        "detector": {},
+    }
+    for setting in settings:
+        path, equals, text = setting.partition("=")
+        group, *steps = path.strip().split(".")
+        if not (equals and steps):
+            raise InputError(
+                f"Write --set {setting} as GROUP.PARAMETER=VALUE, as in scene.jnr_db=40."
+            )
+        if group not in groups:
+            raise InputError(f"A study has no '{group}' to set. {suggest(group, groups)}")
+        assign(groups[group], steps, _value(text), group)
+
+    common, estimator = groups.pop("detector"), groups.pop("covariance")
+    values["covariance"] = {"type": absolute(str(estimator.pop("type"))), "parameters": estimator}
+    values["detectors"] = {
+        label: {"type": choice.type, "parameters": common | choice.parameters}
+        for label, choice in parse_detectors(detectors).items()
+    }
+    return validated(Study, values | groups | {"kind": kind}, "study")
+
+
+def _value(text: str) -> Any:
+    return None if text.strip().lower() == "none" else parse_value(text.strip())
+
+
+def _varied(text: str) -> tuple[str, list[Value]]:
+    """From NAME=FIRST:LAST:STEP or NAME=A,B,C."""
+    name, _, listed = text.partition("=")
+    try:
+        values = _steps(listed) if ":" in listed else [_value(each) for each in listed.split(",")]
+    except (ValueError, ArithmeticError):
+        values = []
+    if not (listed and 1 <= len(values) < MAX_VALUES):
+        raise InputError(
+            f"--vary {text} does not give 1 to {MAX_VALUES - 1} values. "
+            "Write it as scnr_db=0:30:2 (first, last, step) or as jnr_db=none,20,40."
+        )
+    if all(isinstance(value, int | float) for value in values):
+        values.sort()
+    return name.strip().removeprefix("scene."), values
+
+
+def _steps(text: str) -> list[Any]:
+    first, last, step = map(float, text.split(":"))
+    count = min(math.floor((last - first) / step + 1e-9) + 1, MAX_VALUES + 1)
+    values = (round(first + number * step, 9) for number in range(count))
+    return [int(value) if value.is_integer() else value for value in values]
