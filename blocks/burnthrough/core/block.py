@@ -83,8 +83,8 @@ class Block(Parameters):
 class Source(Block):
     """A block that starts a stream. It waits only on `context.stopping`, so it can be stopped."""
 
-    needs = ()
-    adds = ("chunk",)
+    needs: ClassVar[tuple[str, ...]] = ()
+    adds: ClassVar[tuple[str, ...]] = ("chunk",)
 
     def frames(self) -> Iterator[Frame]:
         raise NotImplementedError(f"{type(self).__name__} needs a frames() method")

@@ -9,6 +9,7 @@ from burnthrough.core.scene import Scene, Target, within
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.draws import complex_normal, fluctuation, generator, normal_parts, phase_code
+from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.steering import steering_vectors
 
 _BATCH_SAMPLES = 2**17  # changing this changes what every seed draws
@@ -95,9 +96,11 @@ class Painter:
         rng = generator(self.seed, _CLUTTER, number)
         self._fill(reflectors, rng, clutter=1 / compressed_power, noise=0.0)
         self._add_targets(pulses, reflectors)
-        echoes = np.fft.ifft(np.fft.fft(reflectors, axis=1) * spectrum[:, None], axis=1)
+        unitary_fft(reflectors, 1, reflectors)
+        reflectors *= spectrum[:, None]
+        unitary_fft(reflectors, 1, reflectors, inverse=True)
         self._fill(samples, generator(self.seed, _NOISE, number), clutter=0.0, noise=1.0)
-        samples += echoes[:, :length]
+        samples += reflectors[:, :length]
 
     def _add_targets(self, pulses: Array, samples: Array) -> None:
         for index, target in enumerate(self.scene.targets):

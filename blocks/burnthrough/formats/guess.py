@@ -57,11 +57,11 @@ def guess_words(path: Path, given: Settings) -> Settings | None:
 
     scored = []
     for layout in layouts:
+        # Interleaved channels fit about as well when taken for fewer, so a near tie goes to them.
+        interleaved = layout["shape"][2] if layout.get("axes", [""])[-1] == "channel" else 1
         with suppress(InputError):
-            scored.append((unexplained(layout | given), layout | given))
-    # Interleaved channels fit about as well when taken for one, so a near tie goes to the first.
-    least = min((score for score, _ in scored), default=0)
-    return next((layout for score, layout in scored if score <= 1.2 * least), None)
+            scored.append((unexplained(layout | given) / interleaved**0.15, layout | given))
+    return min(scored, key=lambda each: each[0])[1] if scored else None
 
 
 def guess_axes(contents: Contents, given: Settings) -> list[str] | None:
