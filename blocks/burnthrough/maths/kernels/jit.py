@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import binding
 
 from burnthrough.maths.cache import cache_dir
+from burnthrough.maths.kernels.shortcuts import QuickCache, StepCompiler
 from burnthrough.maths.tiles import LANES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,7 +29,8 @@ _compiling = threading.Lock()
 
 def step(function: F) -> F:
     """A piece of a kernel, which only compiled code can call."""
-    compiled: F = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": StepCompiler}
+    compiled: F = numba.njit(**options, **_OPTIONS)(function)
     return compiled
 
 
@@ -67,7 +69,7 @@ class kernel:
         with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
-                compiled.enable_caching()
+                compiled._cache = QuickCache(self.function)
         numba.config.CACHE_DIR = users_own
         compiled.compile(signature)
         compiled.disable_compile()

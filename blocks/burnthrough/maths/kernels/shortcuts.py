@@ -1,0 +1,41 @@
+"""Work that numba does by default and that these kernels have no use for.
+
+Each class overrides private methods of numba. If one is renamed, numba's own way is simply back.
+"""
+
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing all of numba's NumPy support: half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh = lambda: None
+        try:
+            return super().load_overload(signature, context)
+        finally:
+            del context.refresh
+
+
+class _InlinedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """The kernel that takes it in is optimised."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy, for the callers
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class StepCompiler(Compiler):  # type: ignore[misc]
+    """Makes no machine code for a function that is always inlined: a third of the compile time."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _InlinedLibrary(target.codegen(), "step"), *rest)
