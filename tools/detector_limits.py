@@ -28,5 +28,7 @@ print(f"| Scene | {' | '.join(f'`{name}`' for name in DETECTORS)} |\n|---|---|--
 for title, extras in SCENES.items():
     cube, _ = Painter(Scene(bins=BINS, **{"clutter": {"cnr_db": 20}} | extras), 0).paint(0, PULSES)
     hits = [burnthrough.sweep(cube, name, stride=1, pfa=PFA).detected[:, CUT] for name in DETECTORS]
-    ratios = [np.format_float_positional(h.mean() / PFA, 2, fractional=False, trim="-") for h in hits]
+    ratios = [
+        np.format_float_positional(h.mean() / PFA, 2, fractional=False, trim="-") for h in hits
+    ]
     print(f"| {title} | {' | '.join(ratios)} |", flush=True)

@@ -28,7 +28,7 @@ class _FromNeighbours(DetectorBlock):
         return 2.0 * window.neighbours + 1 if self.random_jammer else 0.0
 
     def _inputs(self, cells: Cells, covariance: Array) -> tuple[Array, ...]:
-        return cells.new_tiles(3), covariance, cells.samples, cells.index, self.vectors
+        return cells.new_tiles(2), covariance, cells.samples, cells.index, self.vectors
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
         out, inputs = cells.new(len(self.vectors)), self._inputs(cells, covariance)

@@ -135,8 +135,7 @@ class Cells:
         whole_tiles = self.span and self.span[1] - self.span[0] >= LANES
         if not (whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE):
             return lambda out, index: sum_listed(n, self.dtype, out, index, *rest, *options)
-        pieces, furthest = _pieces(window, part, n)
-        pitch = (RUN_TILES + 2 * furthest // LANES + 1 | 1) * LANES
+        pieces, furthest, pitch = _pieces(window, part, n)
         sliding = buffers.empty((2 * (n + len(PIECES)), pitch), self.dtype), pieces, furthest
         return lambda out, index: sum_sliding(
             n, self.dtype, out, index, *rest, *options, *sliding, fixed=window.stride
@@ -144,16 +143,18 @@ class Cells:
 
 
 @lru_cache(maxsize=16)
-def _pieces(window: Window, part: Part, first_row: int) -> tuple[Array, int]:
-    """The partial sums that make up one part of a centred window, and its furthest offset."""
+def _pieces(window: Window, part: Part, first_row: int) -> tuple[Array, int, int]:
+    """The partial sums that make up one part of a centred window, its furthest offset, and the
+    length of the rows that hold them."""
     skipped = 0 if part == "neighbours" else window.neighbours + window.guard
     count = getattr(window, part)
     nearest = window.inner_guard + window.stride * (skipped + 1)
     furthest = nearest + window.stride * (count - 1)
+    pitch = (RUN_TILES + 2 * furthest // LANES + 1 | 1) * LANES
     pieces, done = [], 0
     for row, length in reversed(list(enumerate(PIECES, first_row))):
         while count - done >= length:
             done += length
-            last = window.stride * (done - 1)
-            pieces += [(row, last - furthest), (row, last + nearest)]
-    return np.array(pieces), furthest
+            last = 2 * row * pitch + window.stride * (done - 1)
+            pieces.append((last - furthest, last + nearest))
+    return np.array(pieces), furthest, pitch

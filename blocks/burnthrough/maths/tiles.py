@@ -11,7 +11,7 @@ import numpy as np
 
 from burnthrough.maths.arrays import Array
 
-LANES = 32
+LANES = 16
 
 
 def in_tiles(cells: Array) -> Array:

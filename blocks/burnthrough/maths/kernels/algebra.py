@@ -1,7 +1,18 @@
 """Linear algebra on one small matrix in each lane."""
 
 from burnthrough.maths.kernels.jit import step
-from burnthrough.maths.kernels.lanes import Complex, Real, abs2, conj, larger, smaller, sqrt, where
+from burnthrough.maths.kernels.lanes import (
+    Complex,
+    Real,
+    abs2,
+    conj,
+    larger,
+    minus,
+    plus,
+    smaller,
+    sqrt,
+    where,
+)
 from burnthrough.maths.kernels.views import (
     Matrix,
     Reals,
@@ -30,7 +41,7 @@ def inner(a: Vector, b: Vector) -> Complex:
     """a†b"""
     total = conj(a[0]) * b[0]
     for i in range(1, len(a)):
-        total += conj(a[i]) * b[i]
+        total = plus(total, conj(a[i]), b[i])
     return total
 
 
@@ -57,7 +68,7 @@ def add_outer(m: Matrix, x: Vector, weight: Real) -> None:
         weighted = x[i] * weight
         m[i] += abs2(x[i]) * weight
         for j in range(i):
-            m[i, j] += weighted * conj(x[j])
+            m[i, j] = plus(m[i, j], weighted, conj(x[j]))
 
 
 @step
@@ -80,7 +91,7 @@ def cholesky(factor: Matrix, m: Matrix) -> Real:
         for i in range(j + 1, len(m)):
             entry = m[i, j]
             for k in range(j):
-                entry -= factor[i, k] * conj(factor[j, k])
+                entry = minus(entry, factor[i, k], conj(factor[j, k]))
             factor[i, j] = entry * reciprocal
             prefetch(m, len(m) ** 2 + fetched)
             prefetch(m, len(m) ** 2 + fetched + 1)
@@ -95,7 +106,7 @@ def whiten(x: Vector, factor: Matrix, start: int) -> None:
     for i in range(start, len(x)):
         entry = x[i]
         for k in range(start, i):
-            entry -= factor[i, k] * x[k]
+            entry = minus(entry, factor[i, k], x[k])
         x[i] = entry * factor[i]
 
 
@@ -107,7 +118,7 @@ def solve_adjoint(out: Vector, x: Vector, factor: Matrix) -> None:
         i = n - 1 - back
         entry = x[i]
         for k in range(i + 1, n):
-            entry -= conj(factor[k, i]) * out[k]
+            entry = minus(entry, conj(factor[k, i]), out[k])
         out[i] = entry * factor[i]
 
 
@@ -134,7 +145,7 @@ def _subtract_pair(m: Matrix, a: Vector, b: Vector, start: int) -> None:
         a_i, b_i = a[i], b[i]
         m[i] -= 2.0 * (a_i * conj(b_i)).real
         for j in range(start, i):
-            m[i, j] = m[i, j] - a_i * conj(b[j]) - b_i * conj(a[j])
+            m[i, j] = minus(minus(m[i, j], a_i, conj(b[j])), b_i, conj(a[j]))
 
 
 @step
@@ -156,6 +167,29 @@ def whiten_matrix(s: Matrix, factor: Matrix) -> None:
 
 
 @step
+def _reflect(s: Matrix, u: Vector, tau: Real, vectors: tuple[Vector, ...], start: int) -> None:
+    """Apply Householder's I − τuu† to both sides of s and to `vectors`, on the axes from `start`."""
+    n, w, overlap = len(s), vector(s), constant(s, 0.0)
+    for i in range(start, n):
+        w_i = s[i] * u[i]
+        for j in range(start, i):
+            w_i = plus(w_i, s[i, j], u[j])
+        for j in range(i + 1, n):
+            w_i = plus(w_i, conj(s[j, i]), u[j])
+        w[i] = w_i
+        overlap += (conj(u[i]) * w_i).real
+    for i in range(start, n):
+        w[i] = tau * (w[i] - (0.5 * tau * overlap) * u[i])
+    _subtract_pair(s, u, w, start)
+    for x in vectors:
+        along = conj(u[start]) * x[start]
+        for i in range(start + 1, n):
+            along = plus(along, conj(u[i]), x[i])
+        for i in range(start, n):
+            x[i] = minus(x[i], tau * along, u[i])
+
+
+@step
 def tridiagonalise(
     s: Matrix, u: Vector, vectors: tuple[Vector, ...], diagonal: Reals, coupling: Reals
 ) -> None:
@@ -163,39 +197,21 @@ def tridiagonalise(
 
     `vectors` are taken to the new basis; `s` and `u` are spent. coupling[k] joins axes k − 1, k.
     """
-    n, w = len(s), vector(s)
+    n = len(s)
     turn = constant(s, 1.0 + 0j)  # the phase that makes the coupling real
     for k in range(n):
-        # A Householder reflection I − τuu† clears the column below its first entry.
-        length2 = abs2(u[k])
+        first2 = length2 = abs2(u[k])
         for i in range(k + 1, n):
             length2 += abs2(u[i])
-        length, first = sqrt(length2), sqrt(abs2(u[k]))
+        length, first = sqrt(length2), sqrt(first2)
         phase = where(first > 1e-18, u[k] * (1.0 / first), 1.0)
-        u[k] += phase * length
-        tau = where(length > 1e-18, 1.0 / (length2 + length * first), 0.0)
-        for i in range(k, n):
-            w[i] = s[i] * u[i]
-        for i in range(k, n):
-            w_i, u_i = w[i], u[i]
-            for j in range(k, i):
-                w_i += s[i, j] * u[j]
-                w[j] += conj(s[i, j]) * u_i
-            w[i] = w_i
-        overlap = constant(s, 0.0)
-        for i in range(k, n):
-            overlap += (conj(u[i]) * w[i]).real
-        for i in range(k, n):
-            w[i] = tau * (w[i] - (0.5 * tau * overlap) * u[i])
-        _subtract_pair(s, u, w, k)
-
-        turn = 0.0 - turn * phase
+        turn *= phase
+        if k < n - 1:
+            u[k] += phase * length
+            tau = where(length > 1e-18, 1.0 / (length2 + length * first), 0.0)
+            _reflect(s, u, tau, vectors, k)
+            turn = 0.0 - turn
         for x in vectors:
-            along = conj(u[k]) * x[k]
-            for i in range(k + 1, n):
-                along += conj(u[i]) * x[i]
-            for i in range(k, n):
-                x[i] -= (tau * along) * u[i]
             x[k] *= conj(turn)
         diagonal[k], coupling[k] = s[k], length
         for i in range(k + 1, n):

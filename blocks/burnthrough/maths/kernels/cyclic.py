@@ -122,20 +122,21 @@ def cyclic_statistic(
     iterations: int,
     tolerance: float,
     first: int,
-    scatter: Array,
+    work_scatter: Array,
 ) -> None:
     """In double precision. `out_changes` (look, iteration, 2, lane), unless empty, gets the
     relative change of α and of the whitened jammer signature."""
     x, y, u, before = vector(kind), vector(kind), vector(kind), vector(kind)
     reduced = (reals(kind), reals(kind), y)
-    for tile in range(first, first + len(scatter)):
+    for tile in range(first, first + len(work_scatter)):
         m, factor = matrix(kind, covariance, tile), matrix(kind, work, 0)
+        s = matrix(kind, work_scatter, tile - first)
         gather(x, samples, cells, tile * LANES)
-        condition = whiten_window(work, m, matrix(kind, scatter, tile - first), x)
+        condition = whiten_window(work, m, s, x)
         for look in range(len(steering)):
             whiten_steering(u, start, 0, factor)
             _scale(u, factor[0] if jammed_cells else 1.0 / sqrt(norm2(u)))
-            reduce_for_look(reduced, (u,), work, x, steering, look)
+            reduce_for_look(reduced, (u,), work, s, x, steering, look)
             no_target, _ = top_eigenvalues(reduced, y[0], False, _RESOLUTION)
             last_alpha, statistic = constant(x, 0j), constant(x, 0.0)
             running = condition < 1e300

@@ -4,6 +4,7 @@ They take the usual operators, and mix with plain numbers, so a kernel is writte
 cell. A comparison gives a mask, which `where` takes in place of a branch.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -143,9 +144,30 @@ _operator(lambda builder, a, b: [builder.and_(*a, *b)], operator.and_, operator.
 _operator(lambda builder, a, b: [builder.or_(*a, *b)], operator.or_, operator.ior)
 
 
-def _call(builder: Any, name: str, returns: Any, value: Any) -> Any:
-    signature = ir.FunctionType(returns, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [value])
+def _call(builder: Any, name: str, returns: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(returns, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+def _fused(bits: int, sign: int, builder: Any, total: Parts, a: Parts, b: Parts) -> Parts:
+    """Four multiply-adds. From `total + a * b`, LLVM makes six instructions."""
+    name, total = f"llvm.fmuladd.v{LANES}f{bits}", list(total)
+    for i, j in itertools.product(range(len(a)), range(len(b))):
+        factor = b[j] if sign * (-1 if i == j == 1 else 1) > 0 else builder.fneg(b[j])
+        total[i ^ j] = _call(builder, name, factor.type, a[i], factor, total[i ^ j])
+    return total
+
+
+@intrinsic
+def plus(_: Any, total: Complex, a: Complex, b: Complex) -> Complex:
+    """total + a·b"""
+    return total(total, a, b), _lowering(partial(_fused, total.bits, 1))
+
+
+@intrinsic
+def minus(_: Any, total: Complex, a: Complex, b: Complex) -> Complex:
+    """total − a·b"""
+    return total(total, a, b), _lowering(partial(_fused, total.bits, -1))
 
 
 @intrinsic

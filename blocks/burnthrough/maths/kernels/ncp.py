@@ -48,7 +48,8 @@ from burnthrough.maths.tiles import LANES
 
 Reduced: TypeAlias = tuple[Reals, Reals, Vector]  # T's diagonal and coupling, and the CUT
 
-_RESOLUTION = 5e-4  # of an eigenvalue, in the statistic's units
+_RESOLUTION = 2e-3  # of an eigenvalue, in the statistic's units
+_CLIMB_RESOLUTION = 5e-4
 _LEAST_RISE = 2e-3  # a smaller rise of λ gains less than this
 _GRID_RATIO = 4.0
 _FURTHEST_RISE = 256.0  # times the λ that the search starts from
@@ -65,10 +66,9 @@ def _eliminate(reduced: Reduced, lam: Real) -> tuple[Real, Real, Complex]:
         i = last - k
         least = smaller(least, pivot)
         reciprocal, z = 1.0 / pivot, x[i] + centre
-        ratio = coupling[i] * reciprocal
         slack -= abs2(z) * reciprocal
-        centre = ratio * z
-        pivot = (lam - diagonal[i - 1]) - ratio * coupling[i]
+        centre = (coupling[i] * reciprocal) * z
+        pivot = (lam - diagonal[i - 1]) - (coupling[i] * coupling[i]) * reciprocal
     return where(least > 0.0, slack, -1.0), pivot, centre
 
 
@@ -86,11 +86,12 @@ def top_eigenvalues(reduced: Reduced, delta: Complex, projected: bool, resolutio
 
     If `projected`, the second is λ₁ of the part orthogonal to v.
     """
-    diagonal, _, x = reduced
-    low, high = constant(x, 0.0), diagonal[0] + abs2(x[0]) + abs2(delta)
-    for i in range(1, len(x)):
+    diagonal, coupling, x = reduced
+    low, high, below = constant(x, 0.0), constant(x, 0.0), constant(x, 0.0)
+    for i in range(len(x) - 1, 0, -1):
         low = larger(low, diagonal[i] + abs2(x[i]))
-        high += diagonal[i] + abs2(x[i])
+        high, below = larger(high, diagonal[i] + coupling[i] + below), coupling[i]  # Gershgorin
+    high = larger(high, diagonal[0] + below) + norm2(x) + abs2(delta)
     first = second = low
     width, enough = high - low, larger(0.25 * epsilon(x) * high, resolution)
     while any_lane(width > enough):
@@ -135,14 +136,25 @@ def _climb(reduced: Reduced, start: Real, rise: Real, best: Real, cells: float) 
         rise = where(moves, where(below > above, down, up), rise)
         best = where(moves, larger(below, above), best)
         if ratio < 1.25:  # the parabola's error falls with the square of the stencil's width
-            climbing &= (best - smaller(below, above)) * (ratio - 1.0) ** 2 > _RESOLUTION
+            climbing &= (best - smaller(below, above)) * (ratio - 1.0) ** 2 > _CLIMB_RESOLUTION
     return larger(_gain(reduced, start, vertex, cells), best), rise
 
 
 @step
-def _best_gain(reduced: Reduced, start: Real, cells: float) -> Any:
+def _furthest_rise(start: Real, across: Real, cells: float) -> Real:
+    """No δ gains more than `across` = |p|², less the H·log(λ/start) of a random jammer."""
+    if cells == 0.0:
+        return _FURTHEST_RISE * start
+    growth = 1.0 / (1.0 - smaller(across * (0.125 / cells), 0.5))
+    for _ in range(3):  # to (1 − z/8)⁻⁸, which is above exp(z) and at most _FURTHEST_RISE
+        growth *= growth
+    return growth * larger(start, cells) - start + _LEAST_RISE
+
+
+@step
+def _best_gain(reduced: Reduced, start: Real, across: Real, cells: float) -> Any:
     """The largest gain and its rise. There can be two hills, so a grid finds the best two."""
-    rise = _FURTHEST_RISE * larger(start, cells)
+    rise = _furthest_rise(start, across, cells)
     lowest = constant(reduced[2], -1e30)
     best = second = before = here = lowest
     best_rise = second_rise = rise
@@ -168,23 +180,23 @@ def _best_gain(reduced: Reduced, start: Real, cells: float) -> Any:
 
 @step
 def whiten_window(work: Array, m: Matrix, s: Matrix, x: Vector) -> Real:
-    """Put the factor in work[0] and the whitened scatter in work[1], and whiten x."""
-    factor, whitened = matrix(m, work, 0), matrix(m, work, 1)
+    """Put m's factor in work[0], and whiten the scatter s and x with it."""
+    factor = matrix(m, work, 0)
     condition = factor_and_whiten(factor, m, x)
-    copy(whitened, s)
-    whiten_matrix(whitened, factor)
+    whiten_matrix(s, factor)
     return condition
 
 
 @step
 def reduce_for_look(
-    reduced: Reduced, others: Any, work: Array, x: Vector, steering: Array, look: int
+    reduced: Reduced, others: Any, work: Array, s: Matrix, x: Vector, steering: Array, look: int
 ) -> None:
     """Fill `reduced` from what `whiten_window` left, and take `others` to the same basis."""
     diagonal, coupling, y = reduced
-    v, spent = vector(x), matrix(x, work, 1 if look == len(steering) - 1 else 2)
+    v, spent = vector(x), s
     if look < len(steering) - 1:
-        copy(spent, matrix(x, work, 1))
+        spent = matrix(x, work, 1)
+        copy(spent, s)
     whiten_steering(v, steering, look, matrix(x, work, 0))
     for i in range(len(x)):
         y[i] = x[i]
@@ -203,25 +215,26 @@ def ncp_statistic(
     jammed_cells: float,
     subspace: bool,
     first: int,
-    scatter: Array,
+    work_scatter: Array,
 ) -> None:
     """`r-ncp` for jammed_cells = H, `d-ncp` for 0, or else `sd`; of the tiles from `first`."""
     x, y, diagonal = vector(kind), vector(kind), reals(kind)
     reduced = (diagonal, reals(kind), y)
-    for tile in range(first, first + len(scatter)):
-        m = matrix(kind, covariance, tile)
+    for tile in range(first, first + len(work_scatter)):
+        m, s = matrix(kind, covariance, tile), matrix(kind, work_scatter, tile - first)
         gather(x, samples, cells, tile * LANES)
-        condition = whiten_window(work, m, matrix(kind, scatter, tile - first), x)
+        condition = whiten_window(work, m, s, x)
         for look in range(len(steering)):
-            reduce_for_look(reduced, (), work, x, steering, look)
+            reduce_for_look(reduced, (), work, s, x, steering, look)
             matched = abs2(y[0])
             no_target, start = top_eigenvalues(reduced, constant(x, 0j), subspace, _RESOLUTION)
             if subspace:
                 statistic, rise = matched + diagonal[0] + (start - no_target), constant(x, 0.0)
             else:
-                gain, rise = _best_gain(reduced, start, jammed_cells)
+                across = norm2(y) - matched
+                gain, rise = _best_gain(reduced, start, across, jammed_cells)
                 if jammed_cells == 0.0:  # the limit as |δ| grows without bound
-                    gain = larger(diagonal[0] + (norm2(y) - matched) - start, gain)
+                    gain = larger(diagonal[0] + across - start, gain)
                 statistic = matched + gain - phi_rise(start, no_target, jammed_cells)
             statistic = larger(0.0, statistic)
             magnified = no_target + rise + condition * sqrt(no_target * (1.0 + statistic))

@@ -6,7 +6,7 @@ from typing import Any
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.kernels.algebra import fill
 from burnthrough.maths.kernels.jit import kernel, step
-from burnthrough.maths.kernels.lanes import Complex, abs2, complex_of, conj, delayed
+from burnthrough.maths.kernels.lanes import Complex, abs2, complex_of, conj, delayed, plus
 from burnthrough.maths.kernels.views import (
     Kind,
     Matrix,
@@ -21,7 +21,7 @@ from burnthrough.maths.kernels.views import (
 from burnthrough.maths.kernels.windows import Plan, is_regular, list_tile
 from burnthrough.maths.tiles import LANES
 
-RUN_TILES = 8  # tiles that share products; their samples stay in the first-level cache
+RUN_TILES = 16  # tiles that share products; their samples stay in the first-level cache
 PIECES = (1, 2, 4, 8)  # the lengths of the partial sums from which a side is put together
 MAX_SLIDING_STRIDE = LANES // 4
 
@@ -37,7 +37,7 @@ def _sum_members(total: Matrix, samples: Array, members: Array, weight: float) -
             x_i, y_i = weight * x[i], weight * y[i]
             total[i] += weight * (abs2(x[i]) + abs2(y[i]))
             for j in range(i):
-                total[i, j] += x_i * conj(x[j]) + y_i * conj(y[j])
+                total[i, j] = plus(plus(total[i, j], x_i, conj(x[j])), y_i, conj(y[j]))
 
 
 @kernel
@@ -94,7 +94,7 @@ def sum_sliding(
     """The same with nothing left out, but a run of regular tiles forms each product just once.
 
     `work` has a complex row for each channel, then one for the sums of each length in PIECES.
-    `pieces` lists those that make up a window, as (row, offset of the last cell from the CUT).
+    `pieces` lists the pairs that make up a window, as flat offsets from the CUT in the first row.
     """
     n, x, count = len(kind), vector(kind), len(work_members) // 2
     first = 0
@@ -137,15 +137,16 @@ def sum_sliding(
                     ones, twos, fours = one, two, four
                     prefetch(upcoming, ahead)
                     ahead += 1
-                for tile in range(run):
-                    at, total = furthest + tile * LANES, constant(x, 0j)
-                    for k in range(0, len(pieces), 2):
-                        total += _read(work, pieces[k, 0], at + pieces[k, 1]) + _read(
-                            work, pieces[k + 1, 0], at + pieces[k + 1, 1]
+                entry = first * n * n * LANES
+                for at in range(furthest, furthest + run * LANES, LANES):
+                    total = constant(x, 0j)
+                    for k in range(len(pieces)):
+                        total += _read(work, 0, at + pieces[k, 0]) + _read(
+                            work, 0, at + pieces[k, 1]
                         )
-                    entries = (first + tile) * n * n
-                    store(out, (entries + j * n + i) * LANES, weight * total.imag)
-                    store(out, (entries + i * n + j) * LANES, weight * total.real)
+                    store(out, entry + (j * n + i) * LANES, weight * total.imag)
+                    store(out, entry + (i * n + j) * LANES, weight * total.real)
+                    entry += n * n * LANES
                     prefetch(upcoming, ahead)
-                    ahead += i != j and tile > 1
+                    ahead += i != j
         first += run

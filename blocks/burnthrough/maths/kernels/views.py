@@ -30,7 +30,6 @@ Matrix: TypeAlias = Any  # one tile: m[i] is the real diagonal, m[i, j] is compl
 
 _INDEX = ir.IntType(64)
 _CACHE_LINE_BYTES = 64
-_BLOCK = 16  # cells, and floats, that are transposed at once
 
 
 class ViewType(types.Type):  # type: ignore[misc]
@@ -192,48 +191,45 @@ def gather(_: Any, x: Vector, samples: Any, cells: Any, offset: Any) -> Any:
         indices = builder.gep(_data(context, builder, cells, values[2]), [values[3]])
         no_cell = ir.ArrayType(FLOATS[32], 2 * x.count)(None)
         zeros = context.insert_unique_const(builder.module, f"no_cell{x.count}", no_cell)
-        with cgutils.for_range(builder, _INDEX(LANES // _BLOCK)) as group:
-            first_lane = builder.mul(group.index, _INDEX(_BLOCK))
-            rows = []
-            for lane in range(_BLOCK):
-                listed = builder.gep(indices, [builder.add(first_lane, _INDEX(lane))])
-                cell = builder.sext(builder.load(listed), _INDEX)
-                row = builder.gep(first_float, [builder.mul(cell, _INDEX(2 * x.count))])
-                absent = builder.icmp_signed("<", cell, _INDEX(0))
-                rows.append(builder.select(absent, builder.bitcast(zeros, floats), row))
-            whole, rest = divmod(x.count, _BLOCK // 2)
-            with cgutils.for_range(builder, _INDEX(whole)) as block:
-                channel = builder.mul(block.index, _INDEX(_BLOCK // 2))
-                _transpose(builder, x, values[0], group.index, rows, channel, _BLOCK // 2)
-            if rest:
-                _transpose(builder, x, values[0], group.index, rows, _INDEX(x.count - rest), rest)
+        rows = []
+        for lane in range(LANES):
+            cell = builder.sext(builder.load(builder.gep(indices, [_INDEX(lane)])), _INDEX)
+            row = builder.gep(first_float, [builder.mul(cell, _INDEX(2 * x.count))])
+            absent = builder.icmp_signed("<", cell, _INDEX(0))
+            rows.append(builder.select(absent, builder.bitcast(zeros, floats), row))
+        whole, rest = divmod(x.count, LANES // 2)
+        with cgutils.for_range(builder, _INDEX(whole)) as block:
+            channel = builder.mul(block.index, _INDEX(LANES // 2))
+            _transpose(builder, x, values[0], rows, channel, LANES // 2)
+        if rest:
+            _transpose(builder, x, values[0], rows, _INDEX(x.count - rest), rest)
 
     return types.none(x, samples, cells, types.int64), lower
 
 
 def _transpose(
-    builder: Any, view: ViewType, x: Any, group: Any, rows: list[Any], channel: Any, count: int
+    builder: Any, view: ViewType, x: Any, rows: list[Any], channel: Any, count: int
 ) -> None:
-    """Move `count` channels of 16 cells into lanes, by four rounds of interleaving."""
+    """Move `count` channels of the cells into lanes, by swapping blocks of 1, 2, 4, ... floats.
+
+    Each swap takes one or two instructions, whatever the width of the processor's vectors.
+    """
 
     def shuffled(a: Any, b: Any, order: list[int]) -> Any:
-        return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), _BLOCK)(order))
+        return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order))
 
-    pieces = []
+    pieces, piece_type = [], ir.VectorType(FLOATS[32], 2 * count)
     for row in rows:
         address = builder.gep(row, [builder.add(channel, channel)])
-        piece_type = ir.VectorType(FLOATS[32], 2 * count)
         piece = builder.load(builder.bitcast(address, piece_type.as_pointer()), align=4)
-        pieces.append(shuffled(piece, piece, [min(k, 2 * count - 1) for k in range(_BLOCK)]))
-    half = _BLOCK // 2
-    for _ in range(4):
-        pieces = [
-            shuffled(a, b, [start + k // 2 + _BLOCK * (k % 2) for k in range(_BLOCK)])
-            for a, b in zip(pieces[:half], pieces[half:], strict=True)
-            for start in (0, half)
-        ]
-    part_type = ir.VectorType(FLOATS[view.bits], _BLOCK)
+        pieces.append(shuffled(piece, piece, [min(k, 2 * count - 1) for k in range(LANES)]))
+    for size in (2**power for power in reversed(range(LANES.bit_length() - 1))):
+        first_halves = [k + LANES - size if k & size else k for k in range(LANES)]
+        for row in (row for row in range(LANES) if not row & size):
+            a, b = pieces[row], pieces[row + size]
+            pieces[row] = shuffled(a, b, first_halves)
+            pieces[row + size] = shuffled(a, b, [k + size for k in first_halves])
     for k, piece in enumerate(pieces[: 2 * count]):
         place = builder.add(channel, _INDEX(k // 2 + view.count * (k % 2)))
-        groups = builder.bitcast(builder.gep(x, [place]), part_type.as_pointer())
-        builder.store(builder.fpext(piece, part_type), builder.gep(groups, [group]), align=4)
+        widened = builder.fpext(piece, vector_type(view.bits))
+        builder.store(widened, builder.gep(x, [place]), align=4)
