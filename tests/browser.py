@@ -46,7 +46,7 @@ def marked_places(browser, selector, colour):
         const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
         const hex = getComputedStyle(canvas).getPropertyValue("--" + arguments[1]).trim();
         const wanted = hex.match(/\\w\\w/g).map((pair) => parseInt(pair, 16));
-        for (let at = 0; at < data.length / 4; at += 7) {
+        for (let at = 0; at < data.length / 4; at += 1) {
             if (wanted.every((part, index) => Math.abs(data[4 * at + index] - part) < 30)) {
                 places.push([(at % width) / width, at / width / height]);
             }

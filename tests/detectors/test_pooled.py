@@ -28,11 +28,12 @@ def test_pd_and_pfa(name):
 def test_a_target_is_left_out_of_its_neighbours_pools():
     cube = scene(1, 1, 128, targets=[(64, 40)])
     result = burnthrough.sweep(cube, "pooled")
+    targets = np.flatnonzero(result.detected)  # a false alarm is left out too
     for cut in 45, 60, 74:
-        pool = [b for part in window_of(cut, 128, 10, 5, 8) for b in part if b != 64]
+        pool = [b for part in window_of(cut, 128, 10, 5, 8) for b in part if b not in targets]
         kelly = statistic("kelly", cube[0, cut], cube[0, :0], cube[0, pool], steer(8, 0))
-        as_rare_with_36_cells = 1 - (1 - kelly) ** (28 / 29)
-        assert len(pool) == 35
+        as_rare_with_36_cells = 1 - (1 - kelly) ** ((len(pool) - 7) / 29)
+        assert 64 in targets and len(pool) in (34, 35)
         assert error(result.statistic[0, cut], as_rare_with_36_cells) < 1e-5
 
 

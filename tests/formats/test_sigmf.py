@@ -62,7 +62,7 @@ def test_metadata_saved_on_windows(encoding, tmp_path):
 
 def test_a_stream_with_no_pulse_length_leaves_that_to_the_framer(tmp_path):
     path = sigmf_by_hand(tmp_path / "a", SAMPLES.tobytes())
-    assert FileSource(path=path).describe().bins is None
+    assert next(FileSource(path=path).frames()).stream.bins is None
 
 
 def test_a_collection_of_unequal_lengths(tmp_path):

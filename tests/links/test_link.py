@@ -186,7 +186,7 @@ def test_only_a_listed_key_gets_data_or_can_send_any(bench):
     outsiders = []
     for keys in (key_pair()[1], (server,)), ():
         before = sender.tally.refused + sender.tally.disconnects
-        outsiders.append(bench.receiver(*keys))
+        outsiders.append(bench.receiver(*keys, timeout_s=0.5))  # so it soon tries again
         bench.until(lambda at=before: sender.tally.refused + sender.tally.disconnects > at + 1)
     assert sender.peer_session is None and sender.tally.refused
     with Relay(bench.port) as relay:

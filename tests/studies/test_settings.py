@@ -13,7 +13,8 @@ def test_detectors_take_parameters_and_labels(tmp_path, monkeypatch):
     (tmp_path / "a [1]").mkdir()
     (tmp_path / "a [1]/é.py").write_text("def mine(cut, k=1): ...")
     monkeypatch.chdir(tmp_path)
-    text = "amf, beam[average=os, look_deg=[-5,5]],amf[label=fan,look_deg=-9:9:3],a [1]/é.py:mine[k=2],"
+    text = "amf, beam[average=os, look_deg=[-5,5]],amf[label=fan,look_deg=-9:9:3],"
+    text += "a [1]/é.py:mine[k=2],"
     assert {label: (c.type, c.parameters) for label, c in parse_detectors(text).items()} == {
         "amf": ("amf", {}),
         "beam[average=os,look_deg=[-5,5]]": ("beam", {"average": "os", "look_deg": [-5, 5]}),

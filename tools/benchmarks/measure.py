@@ -14,11 +14,11 @@ import numpy as np
 from burnthrough import Block, Flowgraph, Frame, Source, Stream, param, run
 from burnthrough.core.block import Context
 from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import frame_cells
 from burnthrough.jobs.detect import build_flowgraph
 from burnthrough.runtime.check import check
 from tools.benchmarks import baseline
 
+CHUNK_S = 0.005  # of a paced stream, as in the emulator
 # These make BLAS pass over its best kernels, which would flatter us.
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
@@ -77,7 +77,7 @@ class Replay(Source):
     def frames(self):
         cube = np.load(self.path, mmap_mode="r")
         _, bins, channels = cube.shape
-        batch = max(frame_cells(channels) // bins, 1)
+        batch = max(round(self.rate * CHUNK_S / bins), 1)
         chunks = np.array(cube[: 16 * batch]).reshape(16, -1, channels)
         stream, size = Stream(channels=channels, bins=bins), batch * bins
         began_s = time.time()

@@ -15,6 +15,7 @@ from burnthrough.core.trials import TrialScene
 from burnthrough.errors import InputError
 from burnthrough.maths import nulls
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.cache import preparation
 
 _SINGULAR_CELLS = 2**18  # this many with data, and none testable, ends the run
 
@@ -46,7 +47,8 @@ class Cfar(Block):
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         if frame.stream != self.incoming:
-            self.threshold, self.origin = self._threshold(frame.stream)
+            with preparation.timed():
+                self.threshold, self.origin = self._threshold(frame.stream)
             # The largest float32 that is not above it, so that the comparison needs no cast.
             single = self.threshold.astype(np.float32)
             single = np.where(single > self.threshold, np.nextafter(single, -np.inf), single)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from burnthrough import __version__
-from burnthrough.core.block import Block, Context, Source, status
+from burnthrough.core.block import Block, Context, Source, status, unsaid
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.chain import run_chain
 from burnthrough.core.frame import Frame, Stream
@@ -24,10 +24,10 @@ from burnthrough.errors import InputError, RunError
 from burnthrough.frontend.inject import Inject
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cache import cache_dir
+from burnthrough.maths.intervals import WANTED_ALARMS
 from burnthrough.maths.window import Window
 from burnthrough.sources.emulator import Emulator
 
-_WANTED_ALARMS = 100  # above the threshold: a Pfa good to 10%
 _FEWEST_ALARMS = 20
 _FEWEST_TRIALS, _MOST_TRIALS = 200_000, 20_000_000
 _MOST_KEPT = 2**24
@@ -38,7 +38,7 @@ def simulated(
     stream: Stream, context: Context, pfa: float, scene: TrialScene | None, trials: int | None
 ) -> tuple[Array, str]:
     """Thresholds (look,) for the detector upstream, and where they came from."""
-    trials = trials or min(max(round(_WANTED_ALARMS / pfa), _FEWEST_TRIALS), _MOST_TRIALS)
+    trials = trials or min(max(round(WANTED_ALARMS / pfa), _FEWEST_TRIALS), _MOST_TRIALS)
     if trials * pfa < _FEWEST_ALARMS - 0.5:
         raise InputError(
             f"The threshold of {stream.detector} must be simulated, and {trials:,} trials are too "
@@ -92,7 +92,7 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
     if not any(isinstance(block, Source) for block in blocks.values()):  # as in `sweep`
         source = make_block("source", "file", {"path": recording})
         blocks = {"source": source, "framer": make_block("framer", "framer", {}), **blocks}
-    frames = run_chain(blocks, context=Context(warn=context.warn, note=lambda _: None))
+    frames = run_chain(blocks, context=Context(warn=context.warn, note=unsaid))
     levels, cells = _upper_quantile(frames, pfa, int(_MOST_KEPT / pfa) // 16, context)
     if cells * pfa < _FEWEST_ALARMS - 0.5:
         raise InputError(

@@ -80,7 +80,7 @@ def _flowgraph(
 
 
 def _show(rows: list[dict[str, Any]]) -> None:
-    from burnthrough.cli.grid import show_grid
+    from burnthrough.cli.display import show_grid
 
     columns: dict[str, list[str]] = {"detector": [row["detector"] for row in rows]}
     if "pd" in rows[0]:

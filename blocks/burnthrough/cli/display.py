@@ -1,45 +1,55 @@
-"""The closing summary of a run."""
+"""What a job prints when it ends."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.table import Table
 
-from burnthrough.jobs.progress import printable, progress_bar
-
-__all__ = ["console", "printable", "progress_bar", "show_summary"]
+from burnthrough.jobs.progress import printable
 
 # Markup is off, so that users' text stays text.
 console = Console(markup=False, highlight=False, emoji=False)
 
 
 def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
-    _say(_headline(summary), style="bold")
+    say(_headline(summary), style="bold")
     if detectors and summary["detectors"]:
-        console.print(_detectors(summary["detectors"]))
-    _say(_shares(summary["blocks"]))
+        _show_detectors(summary["detectors"])
+    say(_shares(summary["blocks"]))
     if refused := summary["refused_messages"]:
-        _say(f"{refused:,} message(s) were refused.", style="yellow")
+        say(f"{refused:,} message(s) were refused.", style="yellow")
     folder = Path(summary["out_dir"])
     files = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
-    _say(f"Results in {folder}" + (f": {', '.join(files)}" if 0 < len(files) < 9 else ""))
+    say(f"Results in {folder}" + (f": {', '.join(files)}" if 0 < len(files) < 9 else ""))
 
 
-def _say(text: str, style: str = "") -> None:
+def show_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column names each row. No figure is cut short or folded to fit the terminal."""
+    lines = [[printable(text) for text in line] for line in (header, *rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    for number, (name, *figures) in enumerate(lines):
+        text = "  ".join([name.ljust(first), *map(str.rjust, figures, widths)])
+        console.print(text, style="" if number else "dim", soft_wrap=True)
+
+
+def say(text: str, style: str = "") -> None:
     console.print(printable(text), style=style, soft_wrap=True)
 
 
 def _headline(summary: dict[str, Any]) -> str:
     cells, seconds = summary["cells"], summary["seconds"]
-    text = f"{summary['status'].capitalize()} after {seconds:.2f} s: "
+    setting_up = summary["setup_s"] > max(seconds / 4, 1.0)  # then a rate would mislead
+    text = f"{summary['status'].capitalize()} after {seconds:.2f} s"
+    text += ", with one-time setup: " if setting_up else ": "
     if cells:
-        text += f"{cells:,} cells ({cells / seconds / 1e6:.3g} M a second), "
+        rate = "" if setting_up else f" ({cells / seconds / 1e6:.3g} M a second)"
+        text += f"{cells:,} cells{rate}, "
         text += f"{summary['detections']:,} detections, "
     return text + f"{summary['lost_frames']:,} frames lost."
 
 
-def _detectors(detectors: dict[str, dict[str, Any]]) -> Table:
+def _show_detectors(detectors: dict[str, dict[str, Any]]) -> None:
     columns = {
         "detections": ("detections", ","),
         "expected_false_alarms": ("expected false alarms", ",.3g"),
@@ -50,13 +60,11 @@ def _detectors(detectors: dict[str, dict[str, Any]]) -> Table:
     known = [
         key for key in columns if any(each.get(key) is not None for each in detectors.values())
     ]
-    table = Table(box=None, header_style="dim")
-    table.add_column("detector", overflow="fold", width=min(max(8, *map(len, detectors)), 24))
-    for key in known:
-        table.add_column(columns[key][0], justify="right", overflow="fold")
-    for label, each in detectors.items():
-        table.add_row(printable(label), *(_number(each.get(key), columns[key][1]) for key in known))
-    return table
+    rows = (
+        [label, *(_number(each.get(key), columns[key][1]) for key in known)]
+        for label, each in detectors.items()
+    )
+    show_grid(["detector", *(columns[key][0] for key in known)], rows)
 
 
 def _number(value: float | None, spec: str) -> str:

@@ -1,5 +1,6 @@
 """The `burnthrough` command, and its exit statuses."""
 
+import gc
 import os
 import sys
 import threading
@@ -75,6 +76,7 @@ for _command in run, detect, compare, study, inspect, blocks, keys:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the usual 700 has imports spend a quarter of their time collecting
     try:
         app(prog_name="burnthrough")
     except SystemExit as ending:
@@ -84,4 +86,5 @@ def main() -> None:
             # A block is stuck, perhaps in compiled code that the interpreter's exit would crash.
             sys.stdout.flush()
             os._exit(int(ending.code))
+        gc.freeze()  # spares the exit a pass over every object
         raise

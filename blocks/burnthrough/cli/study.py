@@ -49,7 +49,7 @@ def study(
     overwrite: Overwrite = False,
 ) -> None:
     """Measure Pd and Pfa by Monte Carlo, in the paper's scene unless --set changes it."""
-    from burnthrough.cli.display import console, printable
+    from burnthrough.cli.display import say
     from burnthrough.jobs.study import FILES, run_study, title
     from burnthrough.studies.settings import build_study
 
@@ -65,13 +65,13 @@ def study(
         seed=seed,
     )
     curves, folder = run_study(plan, out, workers=workers, scheduler=scheduler, overwrite=overwrite)
-    console.print(title(plan), style="bold")
+    say(title(plan), style="bold")
     _show(plan, curves)
-    console.print(printable(f"Results in {folder}: {', '.join(FILES)}"), soft_wrap=True)
+    say(f"Results in {folder}: {', '.join(FILES)}")
 
 
 def _show(plan: "Study", curves: "Curves") -> None:
-    from burnthrough.cli.grid import show_grid
+    from burnthrough.cli.display import show_grid
     from burnthrough.studies.measure import crossing
 
     rows = []

@@ -20,6 +20,10 @@ def _warn(text: str) -> None:
     warnings.warn(text, stacklevel=2)
 
 
+def unsaid(text: str) -> None:
+    """A `note` or a `warn` for remarks that nobody needs."""
+
+
 @dataclass
 class Context:
     """What a block may know of the run that it is part of."""

@@ -45,6 +45,11 @@ def frame_cells(channels: int) -> int:
     return min(max(2**21 // channels**2, 64), 2**16)
 
 
+def frame_pulses(channels: int, bins: int) -> int:
+    """The whole pulses in such a frame; at least one."""
+    return max(frame_cells(channels) // bins, 1)
+
+
 class Estimator(Struct, frozen=True):
     """How covariances were estimated, so that a detector can have some estimated again."""
 

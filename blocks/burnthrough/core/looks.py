@@ -8,13 +8,18 @@ import numpy as np
 MAX_LOOKS = 1024
 
 
+def stepped(text: str, most: int) -> list[float]:
+    """The first `most` values of "first:last:step", which includes its ends."""
+    first, last, step = map(float, text.split(":"))
+    count = math.floor((last - first) / step + 1e-9) + 1
+    return [round(first + k * step, 9) for k in range(min(count, most))]
+
+
 def parse_looks(value: Any) -> list[float]:
     """Bearings from a number, a sequence, "a,b,c", or a fan "first:last:step" with its ends."""
     try:
         if isinstance(value, str) and ":" in value:
-            first, last, step = map(float, value.split(":"))
-            count = math.floor((last - first) / step + 1e-9) + 1
-            looks = [round(first + k * step, 9) for k in range(min(count, MAX_LOOKS + 1))]
+            looks = stepped(value, MAX_LOOKS + 1)
         else:
             listed = value.split(",") if isinstance(value, str) else np.atleast_1d(value)
             looks = [float(look) for look in listed]

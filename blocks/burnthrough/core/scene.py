@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from burnthrough.core.frame import MAX_CHANNELS, MAX_PROFILE_BYTES
 from burnthrough.core.parameters import Parameters, param
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.steering import Positions, line_array, steering_vectors
+from burnthrough.maths.steering import Positions, line_array, placed, steering_vectors
 from burnthrough.maths.waveforms import linear_fm
 
 MAX_EMITTERS = 1024
@@ -153,9 +153,7 @@ class Aperture(Parameters):
     @property
     def element_positions(self) -> Positions:
         if self.positions:
-            return tuple(
-                each if isinstance(each, tuple) else (each, 0.0) for each in self.positions
-            )
+            return placed(self.positions)
         return line_array(self.channels, self.spacing)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 from burnthrough.errors import InputError
 
@@ -52,3 +53,16 @@ def csv_text(text: str) -> str:
     if any(mark in text for mark in ',;"\r\n'):
         text = '"' + text.replace('"', '""') + '"'
     return text
+
+
+def json_ready(value: Any) -> Any:
+    """Without NumPy's own types, or the stray bytes that a file name can hold."""
+    if isinstance(value, dict):
+        return {json_ready(str(key)): json_ready(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(each) for each in value]
+    if hasattr(value, "tolist"):
+        return json_ready(value.tolist())
+    if value is None or isinstance(value, int | float):
+        return value
+    return str(value).encode(errors="replace").decode()

@@ -3,7 +3,7 @@ whitened cell under test and A = |v†x|²/|v|². The code takes r = q − a, wh
 
 from burnthrough.core.parameters import param
 from burnthrough.detectors.base import DetectorBlock, forms
-from burnthrough.maths.arrays import Array
+from burnthrough.maths.arrays import Array, Floats
 from burnthrough.maths.cells import Cells
 from burnthrough.maths.nulls import Null, threshold
 from burnthrough.maths.window import Window
@@ -12,7 +12,7 @@ _ASB_NOISE_PASSED = 0.1
 
 
 class _Classical(DetectorBlock):
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         raise NotImplementedError
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
@@ -38,7 +38,7 @@ class Kelly(_Classical):
 
     title = "kelly"
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return a / (1 + a + r)
 
 
@@ -48,7 +48,7 @@ class Ace(_Classical):
     title = "ace"
     least_channels = 2
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return a / (a + r)
 
 
@@ -59,7 +59,7 @@ class Kalson(_Classical):
 
     epsilon: float = param(0.5, "Weight of the cell's whitened power", ge=0)
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return a / (1 + self.epsilon * (a + r))
 
     def null(self, channels: int, window: Window) -> Null:
@@ -71,7 +71,7 @@ class Abort(_Classical):
 
     title = "abort"
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return (1 + a) / (2 + a + r)
 
 
@@ -80,7 +80,7 @@ class WhitenedAbort(_Classical):
 
     title = "w-abort"
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return (1 + a + r) / (1 + r) ** 2
 
 
@@ -89,7 +89,7 @@ class Rao(_Classical):
 
     title = "rao"
 
-    def formula(self, a: Array, r: Array) -> Array:
+    def formula(self, a: Floats, r: Floats) -> Floats:
         return a / ((1 + a + r) * (1 + r))
 
 

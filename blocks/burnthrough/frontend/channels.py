@@ -13,7 +13,7 @@ from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.steering import Positions, line_array
+from burnthrough.maths.steering import Positions, line_array, placed
 
 _MAX_GAIN_DB = 300
 
@@ -117,9 +117,7 @@ class Channels(SettlingBlock):
 
     def _places(self, stream: Stream) -> Positions:
         if self.positions:
-            return tuple(
-                each if isinstance(each, tuple) else (each, 0.0) for each in self.positions
-            )
+            return placed(self.positions)
         return (
             line_array(stream.channels, self.spacing) if self.spacing else stream.element_positions
         )

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import NonNegativeInt, field_validator
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_cells
+from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_pulses
 from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
 from burnthrough.frontend.gate import Gate
@@ -119,7 +119,7 @@ class Framer(Block):
                 "Check the axes, framer.bins and framer.batch."
             )
         self.length = length
-        self.most = self.batch or max(frame_cells(stream.channels) // length, 1)
+        self.most = self.batch or frame_pulses(stream.channels, length)
         self.stream = stream.changed(bins=length, gate=self.gate or stream.gate)
         self.gated = Gate(self.stream, length, first_bin) if stream.compressed else None
 

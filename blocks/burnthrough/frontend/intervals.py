@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_cells
+from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_pulses
 from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
@@ -115,7 +115,7 @@ class IntervalBlock(Block):
 def batches(frame: Frame, rows: slice) -> Iterator[Frame]:
     """Those rows of a radar frame, in views of the usual size."""
     _, bins, channels = frame["samples"].shape
-    step = max(frame_cells(channels) // bins, 1)
+    step = frame_pulses(channels, bins)
     for first in range(rows.start, rows.stop, step):
         part = slice(first, min(first + step, rows.stop))
         arrays = {name: array[part] for name, array in frame.arrays.items()}

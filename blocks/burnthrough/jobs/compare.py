@@ -9,7 +9,7 @@ from burnthrough.jobs.run import Interrupted, run
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.studies.choices import parse_detectors
-from burnthrough.studies.comparison import adding, feeder, warm_up, with_detectors, with_score
+from burnthrough.studies.comparison import adding, feeder, with_detectors, with_score
 from burnthrough.studies.tables import write_csv
 
 TABLE, PLOT = "compare.csv", "compare.png"
@@ -32,7 +32,6 @@ def compare(
     graph = with_score(graph)
     check(graph)
     with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
-        warm_up(graph)
         try:
             summary = run(graph, folder, overwrite=overwrite, **options)
         except Interrupted as interrupt:  # the only way in which an endless stream ends

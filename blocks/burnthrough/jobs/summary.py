@@ -8,6 +8,7 @@ import msgspec
 
 from burnthrough import __version__
 from burnthrough.core.block import Block
+from burnthrough.core.text import json_ready
 from burnthrough.errors import RunError
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.flowgraph import Flowgraph
@@ -33,6 +34,7 @@ def summarise(
             "error": outcome.failure and outcome.failure.text,
             "cells": max((each.get("cells", 0) for each in cfars), default=0),
             "seconds": outcome.seconds,
+            "setup_s": sum(each.setup_s for each in outcome.work),
             "detections": sum(each.get("detections", 0) for each in cfars),
             "expected_false_alarms": sum(each.get("expected_false_alarms", 0) for each in cfars),
             "lost_frames": sum(outcome.lost.values())
@@ -51,7 +53,7 @@ def summarise(
 
 def write_summary(summary: dict[str, Any], path: Path) -> None:
     """Whole or not at all, so that a full disk leaves no half of one."""
-    text = msgspec.json.format(msgspec.json.encode(_encodable(summary))) + b"\n"
+    text = msgspec.json.format(msgspec.json.encode(json_ready(summary))) + b"\n"
     draft = path.with_name(path.name + ".part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,12 +108,3 @@ def _links(outcome: Outcome) -> dict[str, dict[str, int]]:
         links[name] = {key: max(count, other.get(key, 0)) for key, count in counts.items()}
         links[name]["refused"] = tally.refused + other.get("refused", 0)
     return links
-
-
-def _encodable(value: Any) -> Any:
-    """File names that are not Unicode hold letters which UTF-8 has no code for."""
-    if isinstance(value, dict):
-        return {str(key): _encodable(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_encodable(each) for each in value]
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value

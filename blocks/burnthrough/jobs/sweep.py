@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from burnthrough.core.block import Block
 from burnthrough.core.catalogue import block_class
 from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import MAX_CHANNELS, Frame, Stream, frame_cells
+from burnthrough.core.frame import MAX_CHANNELS, Frame, Stream, frame_pulses
 from burnthrough.core.parameters import validated
 from burnthrough.detectors.own import detector_from
 from burnthrough.errors import InputError
@@ -121,7 +121,7 @@ def _checked(cube: ArrayLike) -> Array:
 def _frames(samples: Array) -> Iterator[Frame]:
     pulses, bins, channels = samples.shape
     stream = Stream(channels=channels, bins=bins, pulses=pulses)
-    batch = max(frame_cells(channels) // bins, 1)
+    batch = frame_pulses(channels, bins)
     for first in range(0, pulses, batch):
         part = samples[first : first + batch]
         with np.errstate(over="ignore"):

@@ -2,6 +2,7 @@
 
 import math
 
+WANTED_ALARMS = 100  # so many fix a Pfa to 10%
 _Z = 1.959964  # 95%, two-sided
 
 

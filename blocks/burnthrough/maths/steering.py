@@ -15,6 +15,11 @@ def line_array(channels: int, spacing_wavelengths: float = 0.5) -> Positions:
     return tuple((n * spacing_wavelengths, 0.0) for n in range(channels))
 
 
+def placed(given: Sequence[float | tuple[float, float]]) -> Positions:
+    """From places along the line, or pairs."""
+    return tuple(each if isinstance(each, tuple) else (each, 0.0) for each in given)
+
+
 def steering_vectors(positions: Positions, bearings_deg: Sequence[float] | Array) -> Array:
     """Unit vectors (bearing, channel); exp(jπ·n·sin θ)/√N for a half-wavelength line."""
     bearings = np.deg2rad(np.asarray(bearings_deg, float))

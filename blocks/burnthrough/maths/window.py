@@ -9,6 +9,11 @@ _Count = Annotated[int, Meta(ge=0, le=MAX_SIDE_CELLS)]
 _Positive = Annotated[int, Meta(ge=1, le=MAX_SIDE_CELLS)]
 
 
+def default_training(channels: int) -> int:
+    """Training cells a side. Two in all would cost one channel over 10 dB."""
+    return channels if channels > 1 else 8
+
+
 class Window(Struct, frozen=True):
     """Counts are for each side of the CUT.
 

@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from burnthrough.core.text import json_ready
+
 _SCRIPTS = {
     "run": ("dom", "plots", "maps", "flowgraph", "run"),
     "study": ("dom", "study"),
@@ -39,20 +41,7 @@ def page(kind: Literal["run", "study", "live"], title: str, data: dict[str, Any]
 
 
 def _embedded(data: dict[str, Any]) -> str:
-    return msgspec.json.encode(_plain(data)).decode().replace("<", "\\u003c")
-
-
-def _plain(value: Any) -> Any:
-    """Without NumPy's own types, or the stray bytes that a file name can hold."""
-    if isinstance(value, dict):
-        return {_plain(str(key)): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    if value is None or isinstance(value, int | float):
-        return value
-    return str(value).encode(errors="replace").decode()
+    return msgspec.json.encode(json_ready(data)).decode().replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:

@@ -15,6 +15,7 @@ class Work(Struct):
     block: str
     frames: int = 0
     busy_s: float = 0.0  # processor time
+    setup_s: float = 0.0  # processor time, apart from that, for kernels and thresholds
     wall_s: float = 0.0  # time not spent waiting on links
     results: dict[str, Any] = {}
 

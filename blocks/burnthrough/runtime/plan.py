@@ -129,7 +129,7 @@ def _seats(
         elif (
             block.heavy and shareable and all(nodes[each] == here[:1] for each in adjacent | {name})
         ):
-            workers = min(_cores(), MAX_AUTO_WORKERS)
+            workers = min(usable_cores(), MAX_AUTO_WORKERS)
         else:  # other hosts must arrive at the same count
             workers = len(here)
         if workers > 1 and not shareable:
@@ -165,5 +165,5 @@ def _nodes(graph: Flowgraph, placements: Mapping[str, Placement]) -> dict[str, l
     return nodes
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -14,6 +14,7 @@ from burnthrough.links.layout import Refused
 from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
+from burnthrough.maths.cache import preparation
 from burnthrough.runtime.outcome import Work
 from burnthrough.runtime.plan import Seat
 
@@ -49,8 +50,9 @@ class Worker(threading.Thread):
             self._blame(error)
         finally:
             self.ports.leave()
-            self.work.busy_s = time.thread_time()
-            self.work.wall_s = time.monotonic() - start_s - self.ports.waited_s
+            self.work.setup_s = preparation.processor_s
+            self.work.busy_s = time.thread_time() - preparation.processor_s
+            self.work.wall_s = time.monotonic() - start_s - self.ports.waited_s - preparation.wall_s
 
     def _stream(self) -> None:
         block = self.block

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from pydantic import Field
 
-from burnthrough.core.frame import Frame, frame_cells
+from burnthrough.core.frame import Frame, frame_cells, frame_pulses
 from burnthrough.core.head import SettlingBlock
 from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
@@ -15,11 +15,11 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.cells import usable_cells
 from burnthrough.maths.correlation import independent_stride, measured_correlation
 from burnthrough.maths.tiles import LANES
-from burnthrough.maths.window import MAX_SIDE_CELLS, Window
+from burnthrough.maths.window import MAX_SIDE_CELLS, Window, default_training
 
 _Cells = Annotated[int, Field(ge=0, le=MAX_SIDE_CELLS)]
 _SomeCells = Annotated[int, Field(ge=1, le=MAX_SIDE_CELLS)]
-_NEIGHBOURS, _GUARD, _ONE_CHANNEL_TRAINING = 10, 5, 8
+_NEIGHBOURS, _GUARD = 10, 5
 _MARGIN_REACHES = 4  # a part of a profile keeps this much around it, for `pooled` to censor in
 
 
@@ -61,13 +61,12 @@ class Selector(SettlingBlock):
         wanted = Window(
             neighbours=_NEIGHBOURS if self.neighbours is None else self.neighbours,
             guard=_GUARD if self.guard is None else self.guard,
-            training=self.training
-            or (stream.channels if stream.channels > 1 else _ONE_CHANNEL_TRAINING),
+            training=self.training or default_training(stream.channels),
             inner_guard=int(stride > 1) if self.inner_guard == "auto" else self.inner_guard,
             stride=stride,
         )
         if self.stride == "auto":
-            how = "measured" if self.measures(first) else "from the range window"
+            how = "measured" if self.measures(first) else "from the bins' known correlation"
             self.context.note(f"Stride {stride} and inner guard {wanted.inner_guard} ({how}).")
         self.window = self._fitted(wanted, bins)
         if self.window != wanted:
@@ -115,7 +114,7 @@ def _cut_to_fit(frame: Frame, margin: int) -> Iterator[Frame]:
     if pulses * bins <= 2 * cells:
         yield frame
     elif bins <= 2 * cells:
-        batch = max(cells // bins, 1)
+        batch = frame_pulses(channels, bins)
         for first in range(0, pulses, batch):
             yield _piece(frame, slice(first, first + batch), slice(0, bins))
     else:

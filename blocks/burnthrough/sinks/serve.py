@@ -36,7 +36,7 @@ class Serve(Block):
     sink = True
     fan_in = True
 
-    address: TcpAddress = param("tcp://127.0.0.1:5555", "Where it listens.")
+    address: TcpAddress = param("tcp://127.0.0.1:5700", "Where it listens.")
     key_file: Path | None = param(None, "Its own keys, made by `burnthrough keys`.")
     clients: list[PublicKey] = param([], "The public keys of the clients that may connect.")
     open: bool = param(False, "Let it listen beyond loopback with no keys.")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from burnthrough.core.block import Source
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import REQUIRED, Parameters, param
 from burnthrough.formats.mishaps import misreadings
 from burnthrough.formats.opening import opened
@@ -15,7 +15,7 @@ from burnthrough.formats.recording import Recording
 class _Located(Parameters):
     """A base of its own, so that `path` is listed first."""
 
-    path: Path = param(REQUIRED, "The recording.")
+    path: Path = param(REQUIRED, "The recording, as in --set source.path=FILE.")
 
 
 class FileSource(Source, Reading, _Located):
@@ -30,11 +30,6 @@ class FileSource(Source, Reading, _Located):
     chunk: int | None = param(
         None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24
     )
-
-    def describe(self) -> Stream:
-        """What the stream will be. Only headers are read."""
-        with opened(self.path, self) as contents:
-            return Recording(contents, self).stream
 
     def frames(self) -> Iterator[Frame]:
         with opened(self.path, self) as contents:

@@ -2,17 +2,13 @@
 
 import itertools
 import re
-from contextlib import suppress
 
-from burnthrough.core.block import Context, status
-from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.block import status
 from burnthrough.errors import InputError
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
 from burnthrough.studies.choices import Choice
 
 _AIM = ("look_deg", "steering")
-_REPLAYABLE = ("emulator", "file")
 
 
 def adding(graph: Flowgraph, array: str) -> list[str]:
@@ -79,23 +75,6 @@ def with_score(given: Flowgraph) -> Flowgraph:
         score = score or _add(graph, "score", Entry("score"), cfar)
         graph.connect(cfar, score)
     return graph
-
-
-def warm_up(graph: Flowgraph) -> None:
-    """Load each detector's kernels, so that loading is not timed as its work."""
-    quiet = Context(note=lambda text: None, warn=lambda text: None)
-    for detector in adding(graph, "statistic"):
-        names = [detector]
-        with suppress(InputError):  # the run itself reports what is wrong
-            while len(names) <= len(graph.blocks) and graph.blocks[names[0]].block_class().needs:
-                names.insert(0, feeder(graph, names[0]))
-        with suppress(Exception):
-            entries = {name: graph.blocks[name] for name in names}
-            if entries[names[0]].type in _REPLAYABLE:
-                chain = {
-                    name: make_block(name, e.type, e.parameters) for name, e in entries.items()
-                }
-                next(run_chain(chain, context=quiet))
 
 
 def _inherited(model: Entry, choice: Choice) -> dict[str, object]:

@@ -14,7 +14,8 @@ from burnthrough.core.parameters import Parameters, param, validated
 from burnthrough.core.scene import Aperture
 from burnthrough.core.trials import TrialScene
 from burnthrough.errors import InputError, suggest
-from burnthrough.maths.window import MAX_SIDE_CELLS, Window
+from burnthrough.maths.intervals import WANTED_ALARMS
+from burnthrough.maths.window import MAX_SIDE_CELLS, Window, default_training
 from burnthrough.studies.choices import Choice
 
 Kind: TypeAlias = Literal["pd", "roc", "pfa"]
@@ -23,7 +24,6 @@ Value: TypeAlias = int | float | str | None
 
 MAX_VALUES = 1000
 MAX_TRIALS = 10**9
-WANTED_ALARMS = 100  # which fix a Pfa to 10%
 _FEWEST_ALARMS = 10
 _LONGEST_TAIL = 2**22
 _ROC_TOP_PFA, _ROC_POINTS_A_DECADE = 0.1, 4
@@ -99,8 +99,8 @@ class Study(Parameters):
 
     @property
     def window(self) -> Window:
-        by_default = self.array.channels if self.array.channels > 1 else 8
-        return Window(self.selector.neighbours, 0, self.selector.training or by_default)
+        training = self.selector.training or default_training(self.array.channels)
+        return Window(self.selector.neighbours, 0, training)
 
     @property
     def design_pfas(self) -> list[float]:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from burnthrough.core.looks import stepped
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
+from burnthrough.maths.intervals import WANTED_ALARMS
 from burnthrough.runtime.values import assign, parse_value
 from burnthrough.studies.choices import absolute, parse_detectors
-from burnthrough.studies.plan import MAX_TRIALS, MAX_VALUES, WANTED_ALARMS, Study, Value
+from burnthrough.studies.plan import MAX_TRIALS, MAX_VALUES, Study, Value
 
 _PAPERS_SCENE = {"cnr_db": 20, "jnr_db": 30}
 _SCNR_DB = 12
@@ -82,7 +84,4 @@ def _varied(text: str) -> tuple[str, list[Value]]:
 
 
 def _steps(text: str) -> list[Any]:
-    first, last, step = map(float, text.split(":"))
-    count = min(math.floor((last - first) / step + 1e-9) + 1, MAX_VALUES + 1)
-    values = (round(first + number * step, 9) for number in range(count))
-    return [int(value) if value.is_integer() else value for value in values]
+    return [int(value) if value.is_integer() else value for value in stepped(text, MAX_VALUES + 1)]

@@ -1,7 +1,6 @@
 """Where a study's tasks run: on this machine's cores, or on a Dask cluster."""
 
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from burnthrough.core.block import status
 from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array
+from burnthrough.runtime.plan import usable_cores
 
 Key = TypeVar("Key")
 MAX_WORKERS = 1024
@@ -58,8 +58,7 @@ def _result(future: Future[Array]) -> Array:
 @contextmanager
 def local_cores(count: int | None = None) -> Iterator[Workers]:
     """Threads are enough, because the kernels and NumPy release the GIL."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = (cores or 1) if count is None else count
+    threads = usable_cores() if count is None else count
     if not 1 <= threads <= MAX_WORKERS:
         raise InputError(f"--workers is {count}. Give a number from 1 to {MAX_WORKERS}.")
     with threadpool_limits(1), ThreadPoolExecutor(threads, "study") as executor:

@@ -168,7 +168,7 @@ def whiten_matrix(s: Matrix, factor: Matrix) -> None:
 
 @step
 def _reflect(s: Matrix, u: Vector, tau: Real, vectors: tuple[Vector, ...], start: int) -> None:
-    """Apply Householder's I − τuu† to both sides of s and to `vectors`, on the axes from `start`."""
+    """Apply Householder's I − τuu† to both sides of s and to `vectors`, from axis `start`."""
     n, w, overlap = len(s), vector(s), constant(s, 0.0)
     for i in range(start, n):
         w_i = s[i] * u[i]

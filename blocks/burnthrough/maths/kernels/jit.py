@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from llvmlite import binding
+from numba import extending
 
-from burnthrough.maths.cache import cache_dir
+from burnthrough.maths.cache import cache_dir, preparation
 from burnthrough.maths.kernels.shortcuts import QuickCache, StepCompiler
 from burnthrough.maths.tiles import LANES
 
@@ -25,6 +26,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _status = logging.getLogger("burnthrough.status")
 _compiling = threading.Lock()
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A piece of a kernel that writes its own LLVM code. It is given its arguments' types."""
+    compiled: Callable[..., Any] = extending.intrinsic(prefer_literal=True)(function)
+    return compiled
 
 
 def step(function: F) -> F:
@@ -50,7 +57,7 @@ class kernel:
         key = channels, dtype, fixed
         arguments = ((dtype(0),) * channels, *arguments) + (((0,) * fixed,) if fixed else ())
         if key not in self.versions:
-            with _compiling:
+            with preparation.timed(), _compiling:
                 if key not in self.versions:
                     self.versions[key] = self._compile(arguments, fixed)
         self.versions[key](*arguments)
@@ -64,7 +71,7 @@ class kernel:
         version = f"{self.function.__name__}-{len(kind)}-{kind[0].dtype}-{fixed}"
         folder = cache_dir() / "kernels" / _build_id() / version
         if not any(folder.glob("*/*.nbc")):
-            _status.info(f"Compiling kernels for {len(kind)} channels; later runs reuse them.")
+            _announce()
         users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
         with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
             folder.mkdir(parents=True, exist_ok=True)
@@ -74,6 +81,11 @@ class kernel:
         compiled.compile(signature)
         compiled.disable_compile()
         return compiled
+
+
+@cache
+def _announce() -> None:
+    _status.info("Compiling the kernels that this run needs. Later runs reuse them.")
 
 
 def _type_of(name: str, value: Any) -> Any:
@@ -89,6 +101,5 @@ def _build_id() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
     sources = [(file, file.stat().st_mtime, file.read_bytes()) for file in files]
     target = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    return hashlib.sha256(repr((sources, LANES, target, numba.__version__)).encode()).hexdigest()[
-        :16
-    ]
+    build = repr((sources, LANES, target, numba.__version__))
+    return hashlib.sha256(build.encode()).hexdigest()[:16]

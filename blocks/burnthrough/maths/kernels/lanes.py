@@ -15,7 +15,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     make_attribute_wrapper,
     models,
@@ -23,6 +22,7 @@ from numba.extending import (
     type_callable,
 )
 
+from burnthrough.maths.kernels.jit import intrinsic
 from burnthrough.maths.tiles import LANES
 
 # For annotations: these types exist only in compiled code.
@@ -208,7 +208,7 @@ def smaller(_: Any, a: Real, b: Real) -> Real:
     return _widest(a, b)(a, b), _lowering(partial(_pick, "<"))
 
 
-@intrinsic(prefer_literal=True)
+@intrinsic
 def delayed(_: Any, earlier: Any, later: Any, steps: Any, fixed: Any) -> Any:
     """Of two consecutive tiles' values, those `steps`·len(`fixed`) cells before `later`'s."""
     start = LANES - steps.literal_value * fixed.count

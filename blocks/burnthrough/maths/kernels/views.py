@@ -11,8 +11,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from burnthrough.maths.kernels.jit import intrinsic
 from burnthrough.maths.kernels.lanes import (
     FLOATS,
     ComplexLanesType,
