@@ -25,7 +25,7 @@ def test_nested_parameters_are_named_as_set_takes_them():
     assert parameters["jammers.N.jnr_db"] == ("number", "30.0", "dB")
     assert parameters["clutter.cnr_db"] == ("number", "", "dB")
     assert describe("file").parameters[0] == Parameter(
-        "path", "path", "required", "", "The recording."
+        "path", "path", "required", "", "The recording, as in --set source.path=FILE."
     )
 
 

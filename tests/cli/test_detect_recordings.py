@@ -51,6 +51,7 @@ def test_two_movers_once_mended(detect):
     assert found.has("targets", bin=61, doppler_bin=-6, look_deg=(-21, -11))
 
 
+@pytest.mark.slow
 def test_still_objects_in_a_truncated_capture(detect):
     flags = "--lanes 2 --receivers 4 --samples 256 --pulses-per-frame 128"
     found = detect("room-dca1000-truncated.bin", flags)
@@ -61,6 +62,7 @@ def test_still_objects_in_a_truncated_capture(detect):
     assert not found.has("targets", bin=29, doppler_bin=0, look_deg=60)  # its grating lobe
 
 
+@pytest.mark.slow
 def test_three_live_channels(detect):
     flags = "--dtype ci16_le --shape=-1,256,4 --axes pulse,sample,channel --mend offset-binary"
     found = detect("dead-channel.bin", f"{flags} --detector amf --look 0")
@@ -68,6 +70,7 @@ def test_three_live_channels(detect):
     assert found.summary["cells"] == 256 * 256
 
 
+@pytest.mark.slow
 def test_one_channel(detect):
     flags = "--lanes 2 --receivers 1 --samples 256 --swap-iq"
     targets = detect("one-channel-dca1000-swapped.bin", flags).table("targets")

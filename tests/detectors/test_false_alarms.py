@@ -60,6 +60,7 @@ def test_options_keep_the_pfa(detector, channels, options):
         ("ace", {"type": "tyler-covariance"}, 8, CLUTTER | {"k_shape": 0.5}),
     ],
 )
+@pytest.mark.slow
 def test_other_estimators_borrow_no_formula(detector, covariance, training, clutter):
     source = {"bins": 60, "pulses": 3000, "clutter": clutter}
     tables = {"covariance": covariance, "selector": {"training": training}, "cfar": {"pfa": PFA}}
@@ -68,7 +69,9 @@ def test_other_estimators_borrow_no_formula(detector, covariance, training, clut
     assert_holds(frames, slice(None))
 
 
-@pytest.mark.parametrize("jnr_db", [0, 10, 20, 30, 50, 70])
+@pytest.mark.parametrize(
+    "jnr_db", [0, 10, 20, 30, *(pytest.param(db, marks=pytest.mark.slow) for db in (50, 70))]
+)
 @pytest.mark.parametrize("place", PLACES)
 def test_r_ncp_under_a_cover_pulse(place, jnr_db):
     # 12,000 pulses hold 250 false alarms at 1e-3, which puts 1.3 four standard errors above 1.

@@ -22,6 +22,7 @@ def read(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_each_detector_does_as_it_would_alone(tmp_path):
     settings = "cfar.pfa=1e-2", "detector.look_deg=2"
     graph = shipped("cover-pulse", *settings)

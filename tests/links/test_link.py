@@ -108,6 +108,7 @@ def test_what_is_in_flight_is_bounded_but_one_frame_always_fits(bench, size, fit
     assert count == fitting
 
 
+@pytest.mark.slow
 def test_a_hundred_cuts_lose_and_double_nothing(bench):
     sender, draw = bench.sender(), random.Random(1)
     with Relay(bench.port, [draw.randrange(1, 30_000) for _ in range(100)]) as relay:

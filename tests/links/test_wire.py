@@ -19,7 +19,7 @@ STREAM = Stream(channels=2, bins=40, looks_deg=(0.0, None), window=Window(1, 0, 
 def radar_frame():
     contents = {
         "samples": np.arange(240).astype(np.complex64).reshape(3, 40, 2),
-        "covariance": np.ones((3, 4, 32), np.float32),
+        "covariance": np.ones((6, 4, 16), np.float32),
         "statistic": np.ones((2, 3, 32), np.float32),
         "detections": np.array([(7, 9, 1, 2.5)], DETECTION),
     }
@@ -120,7 +120,7 @@ def test_numpy_numbers_in_a_stream_become_plain_ones():
         (["arrays", 0, "shape"], [2, 40, 2], "pulse axis"),
         (["arrays", 0, "shape"], [3, 41, 2], "bytes, not"),
         (["arrays", 0, "shape"], [0, 2**31, 2**31], "over the limit"),
-        (["arrays", 1, "shape"], [2, 4, 32], "tiles"),
+        (["arrays", 1, "shape"], [2, 4, 16], "tiles"),
         (["arrays", 1, "name"], "samples", "twice"),
     ],
     ids=lambda value: str(value)[:30],

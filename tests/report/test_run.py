@@ -61,6 +61,7 @@ def test_a_run_shows_its_maps_jammer_flowgraph_and_settings(page, tmp_path):
     assert first == second
 
 
+@pytest.mark.slow
 def test_detectors_are_shown_side_by_side_across_processes(page):
     graph = scene().add("other", "kelly").add("other-cfar", "cfar")
     graph.connect("covariance", "other", "other-cfar", "score")

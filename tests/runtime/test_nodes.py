@@ -47,6 +47,7 @@ def test_nodes_start_in_any_order_and_share_a_folder(tmp_path, order):
     assert list(summary_in(tmp_path, "summary-a.json")["blocks"]) == ["source", "step0"]
 
 
+@pytest.mark.slow
 def test_one_stage_has_workers_on_several_nodes_behind_keys(tmp_path):
     graph = on_two_nodes(line_graph({"node": ["a", "b", "c"], "jitter_s": 0.002}, count=60))
     graph.nodes["c"] = {"address": f"127.0.0.1:{free_ports()}"}

@@ -26,7 +26,7 @@ def test_frame_k_passes_between_workers_k_modulo_their_counts(ours, theirs, k):
 
 
 def test_heavy_blocks_get_a_worker_for_each_core_unless_another_host_must_agree(monkeypatch):
-    monkeypatch.setattr(plan, "_cores", lambda: 3)
+    monkeypatch.setattr(plan, "usable_cores", lambda: 3)
     made = planned(Flowgraph.load("two-nodes"))
     assert [len(nodes_of(made, name)) for name in ("framer", "detector")] == [1, 3]
     made = planned(Flowgraph.load("two-nodes"), "selector.node=radar", "covariance.node=processor")

@@ -149,6 +149,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(cluster, own):
     study = long_study(f"amf,{own}:power")
     local = measured(study, 2)

@@ -22,6 +22,7 @@ from tools.benchmarks.workload import ALL_JAMMED, record
 REAL_TIME_CELLS_PER_S = 5e6
 MAIN = ("r-ncp", "d-ncp", "pooled", "amf")
 BANK = [name for name, home in SHIPPED.items() if home.startswith("detectors.")]
+BANK.remove("clairvoyant")  # it cannot run on a recording
 Job = Callable[[], dict[str, float]]
 
 
@@ -54,22 +55,22 @@ class Tables:
         return partial(measure, "detect", detector=detector, **files or self.files(), **options)
 
     def speed(self) -> None:
-        rows = []
+        """The four main detectors are repeated; the others, which share their kernels, are not."""
         for channels, pulses in (8, 2400), (4, 4800), (16, 400), (32, 80):
             files = self.files(pulses, channels=channels)
-            names = [name for name in BANK if name != "clairvoyant"] if channels == 8 else MAIN
-            jobs = {"NumPy r-ncp": partial(measure, "numpy_baseline", path=files["path"])}
-            found = self.in_turn(jobs | {name: self.detect(name, files) for name in names})
-            numpy = found.pop("NumPy r-ncp")["rate"]
-            rows.append([channels, "r-ncp in NumPy", f"{numpy / 1e6:.4f}", 1, "", ""])
+            jobs = {"NumPy": partial(measure, "numpy_baseline", path=files["path"])}
+            found = self.in_turn(jobs | {name: self.detect(name, files) for name in MAIN})
+            files = self.files(pulses // 2, channels=channels)
+            found |= {name: self.detect(name, files)() for name in BANK if name not in MAIN}
+            numpy = found.pop("NumPy")["rate"]
+            rows: list[list[object]] = [["`r-ncp` in NumPy", f"{numpy / 1e6:.2g}", 1, "", ""]]
             for name, each in found.items():
                 ratios = (
                     f"{each['rate'] / numpy:,.0f}",
                     f"{each['rate'] / REAL_TIME_CELLS_PER_S:.2f}",
                 )
-                rows.append([channels, f"`{name}`", mega(each), *ratios, round(each["peak_mb"])])
-        columns = "N | Detector | M cells/s | × NumPy | × real time | Peak MB"
-        show("Speed on two cores", columns, sorted(rows, key=lambda row: row[0]))
+                rows.append([f"`{name}`", mega(each), *ratios, round(each["peak_mb"])])
+            show(f"N = {channels}", "Detector | M cells/s | × NumPy | × real time | Peak MB", rows)
 
     def cores(self) -> None:
         rows = []

@@ -1,0 +1,40 @@
+"""Every shipped flowgraph runs, and finds its targets."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from burnthrough import Flowgraph, run
+from burnthrough.runtime.flowgraph import shipped
+from tests.reference import scene
+from tests.runtime.launching import free_ports
+
+PULSES = 40
+
+
+def feeder(path, address):
+    graph = Flowgraph().add("file", "file", path=path).add("framer", "framer")
+    return graph.add("out", "gnuradio-sink", address=address, tags=True).connect(*graph.blocks)
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_it_finds_a_target_in_most_pulses(name, tmp_path):
+    graph, address = Flowgraph.load(name), f"tcp://127.0.0.1:{free_ports()}"
+    cube = scene(0, PULSES, 512, jammers=[(90, 21, 30, 35)], targets=[(100, 25)])
+    np.save(path := tmp_path / "cube.npy", cube)
+    source = graph.blocks["source"].type
+    graph.set("source.path", path) if source == "file" else graph.set("source.pulses", PULSES)
+    if graph.nodes:
+        graph.set("nodes.radar.address", address)
+    with ThreadPoolExecutor() as pool:
+        if source == "gnuradio-source":
+            graph.set("source.address", address)
+            pool.submit(run, feeder(path, address), tmp_path / "fed")
+        summary = run(graph, tmp_path / "out")
+    assert (summary["cells"], summary["lost_frames"]) == (PULSES * 512, 0)
+    if source == "emulator":
+        assert max(each["pd"] for each in summary["detectors"].values()) > 0.85
+    else:
+        rows = np.genfromtxt(tmp_path / "out" / "detections.csv", delimiter=",", names=True)
+        assert np.count_nonzero(rows["bin"] == 100) == PULSES
