@@ -41,8 +41,8 @@ _Positive = Annotated[int, Meta(ge=1)]
 
 
 def frame_cells(channels: int) -> int:
-    """Cells in a frame whose covariances stay in cache, yet which outweighs its handling."""
-    return min(max(2**21 // channels**2, 64), 2**16)
+    """Cells in a frame: 16 MB of covariances. With fewer, threads fight for the GIL too often."""
+    return min(max(2**22 // channels**2, 64), 2**17)
 
 
 def frame_pulses(channels: int, bins: int) -> int:

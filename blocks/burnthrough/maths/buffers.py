@@ -11,7 +11,7 @@ from burnthrough.maths.arrays import Array
 
 _ALIGNMENT = 64
 _SMALLEST_POOLED_BYTES = 2**16
-_MAX_IDLE_BYTES = 96 * 2**20
+_MAX_IDLE_BYTES = 128 * 2**20
 _idle: list[Array] = []
 _lock = threading.RLock()
 
