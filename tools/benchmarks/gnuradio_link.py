@@ -4,8 +4,6 @@ Each rate is taken at the receiver, from its first frame to its last. GNU Radio'
 every frame between their buffers and the socket, and their senders' samples are zeros too.
 """
 
-import argparse
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -17,6 +15,7 @@ import numpy as np
 from burnthrough import Block, Flowgraph, Frame, Source, Stream, param, run
 
 CHANNELS = 8
+SYSTEM_PYTHON = "/usr/bin/python3"  # the one that has GNU Radio
 PEER = Path(__file__).with_name("gnuradio_link_peer.py")
 
 
@@ -48,44 +47,18 @@ class Stopwatch(Block):
         return {"frames_per_s": (len(self.times_s) - 1) / (self.times_s[-1] - self.times_s[0])}
 
 
-def ours(cells: int, count: int) -> float:
+def ours(cells: int, count: int) -> dict[str, float]:
     graph = Flowgraph().add("source", Zeros, cells=cells, count=count).add("sink", Stopwatch)
     with tempfile.TemporaryDirectory() as out:
         summary = run(graph.connect("source", "sink"), out, transport="tcp", report=False)
-    return summary["blocks"]["sink"]["results"]["frames_per_s"]
+    return {"rate": cells * summary["blocks"]["sink"]["results"]["frames_per_s"]}
 
 
-def theirs(cells: int, count: int, python: str) -> float:
-    command = [python, "-I", PEER, str(cells * CHANNELS), str(count)]
+def theirs(cells: int, count: int) -> dict[str, float]:
+    command = [SYSTEM_PYTHON, "-I", PEER, str(cells * CHANNELS), str(count)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **pipes) as sender:
         if not (address := sender.stdout.readline().strip()):
-            sys.exit(f"{python} cannot run GNU Radio. Name the Python that has it with --python.")
-        return float(subprocess.check_output([*command, address], timeout=600).split()[-1])
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--megabytes", type=float, default=2000, help="to send in each run")
-    parser.add_argument("--repeats", type=int, default=3, help="runs, whose median is shown")
-    parser.add_argument("--python", default="/usr/bin/python3", help="the one with GNU Radio")
-    options = parser.parse_args()
-    print(f"| Frame (cells of {CHANNELS} channels) | burnthrough | GNU Radio | Ratio |")
-    print("|---|---|---|---|")
-    for cells in (4096, 32768):
-        frame_bytes = cells * CHANNELS * np.complex64().itemsize
-        count = max(round(options.megabytes * 1e6 / frame_bytes), 20)
-        runs = [
-            (ours(cells, count), theirs(cells, count, options.python))
-            for _ in range(options.repeats)
-        ]
-        rates = [statistics.median(each) for each in zip(*runs, strict=True)]
-        shown = [
-            f"{rate * cells / 1e6:.1f} M cells/s ({rate * frame_bytes / 1e9:.2f} GB/s)"
-            for rate in rates
-        ]
-        print(f"| {cells:,} | {shown[0]} | {shown[1]} | {rates[0] / rates[1]:.2f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            sys.exit(f"{SYSTEM_PYTHON} cannot run GNU Radio. Install it, or leave this table out.")
+        output = subprocess.check_output([*command, address], timeout=600)
+    return {"rate": cells * float(output.split()[-1])}

@@ -1,10 +1,5 @@
-"""Stall a sink for a minute, and show that memory stays flat and the run then completes.
+"""A sink that stalls for a minute: memory must stay flat, and the run must then complete."""
 
-Usage: stall.py [SECONDS]
-"""
-
-import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,8 +9,8 @@ import psutil
 import burnthrough
 
 PULSES = 20_000  # 655 MB of samples, which would show if they piled up
+STALL_S = 60
 SETTLING_S = 5.0  # for the links to fill
-ALLOWED_GROWTH_MB = 5.0
 
 
 class StalledSink(burnthrough.Block):
@@ -39,10 +34,10 @@ class StalledSink(burnthrough.Block):
 def memory_mb() -> float:
     """Of this process and its children together."""
     own = psutil.Process()
-    return sum(each.memory_info().rss for each in (own, *own.children())) / 2**20
+    return sum(each.memory_info().rss for each in (own, *own.children())) / 1e6
 
 
-def measure(transport: str, stall_s: float, out: Path) -> bool:
+def stalled(transport: str, out: Path) -> list[object]:
     graph = burnthrough.Flowgraph.load("cover-pulse").set("source.pulses", PULSES)
     graph.add("stalled", StalledSink).connect("cfar", "stalled")
     with ThreadPoolExecutor(1) as pool:
@@ -53,27 +48,13 @@ def measure(transport: str, stall_s: float, out: Path) -> bool:
             time.sleep(0.1)
         time.sleep(SETTLING_S)
         readings_mb = []
-        for _ in range(round(stall_s)):
+        for _ in range(STALL_S):
             readings_mb.append(memory_mb())
             time.sleep(1)
         (out / "stalled").unlink()
     summary = running.result()
     frames = {summary["blocks"][name]["frames"] for name in ("selector", "stalled")}
-    print(
-        f"{transport}: {readings_mb[0]:.1f} MB as the stall began, at most {max(readings_mb):.1f} "
-        f"MB in {stall_s:g} s; then {summary['status']}, with {summary['cells']:,} cells and "
-        f"{summary['lost_frames']} frames lost"
-    )
-    complete = summary["cells"] == PULSES * 512 and len(frames) == 1
-    return complete and max(readings_mb) - readings_mb[0] < ALLOWED_GROWTH_MB
-
-
-def main() -> None:
-    stall_s = float(sys.argv[1]) if sys.argv[1:] else 60.0
-    with tempfile.TemporaryDirectory() as folder:
-        passed = [measure(each, stall_s, Path(folder, each)) for each in ("inproc", "tcp")]
-    sys.exit(0 if all(passed) else "Memory grew, or frames went missing.")
-
-
-if __name__ == "__main__":
-    main()
+    if summary["cells"] != PULSES * 512 or len(frames) > 1:
+        raise SystemExit(f"The stall lost data: {summary['cells']:,} cells.")
+    sizes = f"{readings_mb[0]:.1f}", f"{max(readings_mb):.1f}"
+    return [f"`{transport}`", *sizes, f"{summary['cells']:,}", summary["lost_frames"]]

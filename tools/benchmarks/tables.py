@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from burnthrough.core.catalogue import SHIPPED
-from tools.benchmarks import transports
+from tools.benchmarks import gnuradio_link, stall, transports
 from tools.benchmarks.measure import measure
 from tools.benchmarks.workload import ALL_JAMMED, record
 
@@ -153,12 +153,29 @@ class Tables:
     def transport(self) -> None:
         rows = []
         for name in "r-ncp", "amf":
-            job = partial(transports.rate, self.files(24000)["path"], name, self.folder)
+            job = partial(transports.rate, self.files(7200)["path"], name, self.folder)
             found = self.in_turn({how: partial(job, how) for how in ("inproc", "two nodes")})
             ratio = found["two nodes"]["rate"] / found["inproc"]["rate"]
             rows.append([f"`{name}`", *map(mega, found.values()), f"{ratio:.2f}"])
         columns = "Detector | `inproc`, M cells/s | Two nodes over `tcp` | Ratio"
         show("Split after the framer", columns, rows)
+
+    def gnuradio(self) -> None:
+        rows = []
+        for cells in 4096, 65536:
+            links = {"ours": gnuradio_link.ours, "theirs": gnuradio_link.theirs}
+            found = self.in_turn(
+                {k: partial(link, cells, 2**25 // cells) for k, link in links.items()}
+            )
+            ratio = found["ours"]["rate"] / found["theirs"]["rate"]
+            rows.append([f"{cells:,}", *map(mega, found.values()), f"{ratio:.2f}"])
+        columns = "Cells in a frame | Ours, M cells/s | GNU Radio's | Ratio"
+        show("One link over TCP, beside GNU Radio's", columns, rows)
+
+    def stall(self) -> None:
+        rows = [stall.stalled(each, self.folder / each) for each in ("inproc", "tcp")]
+        columns = "Transport | Summed memory at first, MB | Peak, MB | Cells | Lost frames"
+        show("A sink stalled for a minute", columns, rows)
 
     def soak(self) -> None:
         columns = (
@@ -168,7 +185,8 @@ class Tables:
 
 
 def main() -> None:
-    names = ["speed", "cores", "latency", "scaling", "start", "emulator", "transport", "soak"]
+    names = ["speed", "cores", "latency", "scaling", "start", "emulator"]
+    names += ["transport", "gnuradio", "stall", "soak"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of: {', '.join(names)}")
     parser.add_argument("--repeats", type=int, default=3)
