@@ -51,8 +51,9 @@ def numpy_baseline(path: str) -> dict[str, float]:
 
 
 def detect(path: str, warm_up: str, detector: str, settings=(), how: str = "flowgraph") -> dict:
-    """What `burnthrough detect` does. A short run comes first, to take the start-up out."""
-    for file in warm_up, path:
+    """What `burnthrough detect` does. A short run's cells and time are taken off, as start-up."""
+
+    def timed(file: str) -> np.ndarray:
         graph = build_flowgraph({"path": file}, settings=settings, detector=detector)
         with tempfile.TemporaryDirectory() as out:
             began_s = time.perf_counter()
@@ -63,7 +64,11 @@ def detect(path: str, warm_up: str, detector: str, settings=(), how: str = "flow
                 cells = blocks["cfar"].results()["cells"]
             else:
                 cells = run(graph, out, report=how == "flowgraph")["cells"]
-            seconds = time.perf_counter() - began_s
+            return np.array([cells, time.perf_counter() - began_s])
+
+    timed(warm_up)  # loads the kernels
+    short = timed(warm_up)
+    cells, seconds = timed(path) - short
     return {"rate": cells / seconds, "peak_mb": memory_mb("VmHWM")}
 
 
@@ -106,7 +111,7 @@ class Latency(Block):
 
 
 def latency(path: str, warm_up: str, detector: str, rate: float) -> dict[str, float]:
-    detect(warm_up, warm_up, detector)
+    detect(path, warm_up, detector)  # loads the kernels
     graph = build_flowgraph({"path": path}, detector=detector)
     graph.remove("source").add("source", Replay, path=path, rate=rate).add("latency", Latency)
     graph.connect("source", "framer").connect("cfar", "latency")

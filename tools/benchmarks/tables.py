@@ -48,7 +48,7 @@ class Tables:
         }
 
     def files(self, pulses: int = 2400, **scene) -> dict[str, str]:
-        warm_up = record(self.folder, min(pulses, 64), **scene)
+        warm_up = record(self.folder, max(pulses // 40, 2), **scene)
         return {"path": record(self.folder, pulses, **scene), "warm_up": warm_up}
 
     def detect(self, detector: str, files: dict[str, str] | None = None, **options) -> Job:
@@ -56,7 +56,7 @@ class Tables:
 
     def speed(self) -> None:
         """The four main detectors are repeated; the others, which share their kernels, are not."""
-        for channels, pulses in (8, 2400), (4, 4800), (16, 400), (32, 80):
+        for channels, pulses in (8, 2400), (4, 4800), (16, 600), (32, 160):
             files = self.files(pulses, channels=channels)
             jobs = {"NumPy": partial(measure, "numpy_baseline", path=files["path"])}
             found = self.in_turn(jobs | {name: self.detect(name, files) for name in MAIN})

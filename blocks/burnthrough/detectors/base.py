@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import field_validator
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import Estimator, Frame, Stream
+from burnthrough.core.frame import Estimator, Frame, Stream, frame_cells
 from burnthrough.core.looks import MAX_LOOKS, parse_looks
 from burnthrough.core.parameters import param
 from burnthrough.covariance.estimators import CovarianceEstimator, cells_under_test, estimator_of
@@ -82,10 +82,11 @@ class DetectorBlock(Block):
         if missing.any():
             lanes = np.flatnonzero(missing.any(axis=0))
             lanes = lanes[cells.usable.ravel()[cells.index.ravel()[lanes]]]
-            if lanes.size:
-                again = cells.chosen(cells.index.ravel()[lanes], np.float64, cells.left_out)
-                precise = self.evaluate(again, self.covariance_of(again))[:, : lanes.size]
-                values[:, lanes] = np.where(missing[:, lanes], precise, values[:, lanes])
+            batch = frame_cells(cells.channels) // 8  # so that memory stays as it is
+            for part in (lanes[at : at + batch] for at in range(0, lanes.size, batch)):
+                again = cells.chosen(cells.index.ravel()[part], np.float64, cells.left_out)
+                precise = self.evaluate(again, self.covariance_of(again))[:, : part.size]
+                values[:, part] = np.where(missing[:, part], precise, values[:, part])
         return values
 
     def covariance_in(self, frame: Frame, cells: Cells) -> Array:
