@@ -42,3 +42,9 @@ def test_a_wheel_runs_the_shipped_flowgraph_and_the_example_detector(tmp_path):
         amf, nearby = csv.DictReader(file)
     assert float(nearby["pd"]) > 0.95
     assert float(nearby["jammed_measured_pfa"]) < float(amf["jammed_measured_pfa"]) / 10
+
+
+def test_the_readmes_first_command_runs_the_papers_scene(tmp_path):
+    assert "0 frames lost" in call(ROOT / "tools" / "run", cwd=tmp_path)
+    (summary,) = tmp_path.glob("results/cover-pulse-*/summary.json")
+    assert json.loads(summary.read_text())["detectors"]["r-ncp"]["pd"] > 0.97

@@ -12,7 +12,7 @@ SCENES = {
     "No jammer": {},
     "A 21-bin, 30 dB cover pulse at 35°": {"jammers": [{}]},
     "The same at 70 dB": {"jammers": [{"jnr_db": 70}]},
-    "The same in the look direction": {"jammers": [{"bearing_deg": 0, "jnr_db": 50}]},
+    "The same at 50 dB, in the look direction": {"jammers": [{"bearing_deg": 0, "jnr_db": 50}]},
     "A 5-bin burst": {"jammers": [{"length": 5}]},
     "A 3-bin burst": {"jammers": [{"length": 3}]},
     "A 1-bin burst": {"jammers": [{"length": 1}]},

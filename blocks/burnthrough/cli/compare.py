@@ -66,9 +66,7 @@ def _flowgraph(
     suffix = Path(stream).suffix.lower()
     if suffix != ".toml" and stream not in shipped() and (suffix or Path(stream).exists()):
         options = validated(Options, chain, "compare")
-        graph = build_flowgraph({"path": stream} | reading, options, settings, "r-ncp")
-        graph.name = Path(stream).stem
-        return graph
+        return build_flowgraph({"path": stream} | reading, options, settings, "r-ncp")
     graph = Flowgraph.load(stream)
     if given := [*chain, *reading]:
         raise InputError(

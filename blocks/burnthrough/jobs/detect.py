@@ -1,6 +1,7 @@
 """Building the chain that a recording needs."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import Block, Context, status, unsaid
@@ -89,7 +90,7 @@ def _every_block(source: Mapping[str, Any], options: Options, detector: str | No
         "cfar": {"pfa": options.pfa},
     }
     types = _TYPES | ({"detector": detector} if detector else {})
-    graph = Flowgraph(name="detect")
+    graph = Flowgraph(name=Path(source["path"]).stem)
     for name in (*_CHAIN, *_SINKS):
         parameters = {key: value for key, value in given.get(name, {}).items() if value is not None}
         graph.add(name, types.get(name, name), **parameters)

@@ -10,12 +10,13 @@ function tiles() {
   const jammer = scene?.jammer;
   const bearings = jammer?.bearings_deg.map(degrees).join(", ");
   const kinds = { burst: "estimated, of a cover pulse", barrage: "estimated, of a barrage" };
+  const setup = summary.setup_s > 1 ? `with ${number(summary.setup_s)} s of one-time setup` : undefined;
   const seen = jammer && jammer.kind !== "none";
   return el(
     "div",
     { class: "tiles" },
     tile("Cells", compact(summary.cells), `in ${number(summary.seconds)} s`),
-    summary.seconds > 0 && tile("Cells a second", compact(summary.cells / summary.seconds)),
+    summary.seconds > 0 && tile("Cells a second", compact(summary.cells / summary.seconds), setup),
     tile("Detections", whole(summary.detections), `${number(summary.expected_false_alarms)} false alarms expected`),
     jammer && tile("Jammer bearing", seen ? bearings || "unknown" : "none seen", kinds[jammer.kind]),
     tile("Lost frames", whole(summary.lost_frames)),

@@ -15,7 +15,15 @@ from burnthrough.runtime.plan import make_plan
 
 __all__ = ["FILE", "attach", "write"]
 
-_SHOWN = ("cells", "seconds", "detections", "expected_false_alarms", "lost_frames", "status")
+_SHOWN = (
+    "cells",
+    "seconds",
+    "setup_s",
+    "detections",
+    "expected_false_alarms",
+    "lost_frames",
+    "status",
+)
 _MOST_REMARKS = 100
 
 

@@ -14,7 +14,7 @@ from burnthrough.runtime.check import consumers, producers
 from burnthrough.runtime.flowgraph import Flowgraph, check_name, split_chain
 from burnthrough.runtime.tables import Links, Placement
 
-MAX_AUTO_WORKERS = 4  # each holds frames of its own, so more would pass 500 MB
+MAX_AUTO_WORKERS = 4  # each holds frames of its own, and four take about 500 MB
 MAX_LINKS = 2048
 
 
