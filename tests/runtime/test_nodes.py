@@ -73,8 +73,9 @@ def test_frames_dropped_on_one_node_are_counted_on_the_next(tmp_path):
 @pytest.mark.parametrize(("block", "at"), [("step0", 5), ("sink", 5), ("sink", "close")])
 def test_a_failure_is_named_on_every_node(tmp_path, block, at):
     graph = on_two_nodes(line_graph({})).set(f"{block}.trouble", "raise").set(f"{block}.at", at)
-    for error in run_nodes(graph, tmp_path).values():
-        assert isinstance(error, RunError) and f"Block '{block}' on node" in str(error)
+    for attempt in range(10):  # the news races with the closing of the connection
+        for error in run_nodes(graph, tmp_path / str(attempt)).values():
+            assert isinstance(error, RunError) and f"Block '{block}' on node" in str(error)
 
 
 @slow
@@ -173,3 +174,24 @@ def test_a_hundred_cuts_between_two_processes_change_no_detection(tmp_path):
     assert detections_in(tmp_path) == detections_in(tmp_path / "inproc")
     link = summary_in(tmp_path)["links"]["framer -> selector"]
     assert link["frames"] == 500 and link["disconnects"] >= 90
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "warned"), [("count", 30, True), ("paths", ["/b/x"], False)]
+)
+def test_nodes_warn_if_their_settings_differ_but_for_folders(tmp_path, path, value, warned):
+    graph = on_two_nodes(line_graph(paths=["/a/x"]))
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(run, graph.copy().set(f"source.{path}", value), tmp_path, node="a")
+        summaries = run(graph, tmp_path, node="b"), first.result()
+    assert ["differs from ours" in str(each["warnings"]) for each in summaries] == [warned] * 2
+
+
+@slow
+def test_ctrl_c_ends_the_wait_for_another_node(tmp_path):
+    on_two_nodes(line_graph()).save(file := tmp_path / "toys.toml")
+    with started("run", file, "--out", tmp_path, "--node", "b") as lone:
+        assert "Waiting for" in lone.stderr.readline()
+        lone.send_signal(signal.SIGINT)
+        assert ended(lone)[0] == 130
+    assert summary_in(tmp_path)["warnings"] == []

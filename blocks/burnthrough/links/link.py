@@ -32,6 +32,7 @@ class Terms(Struct, frozen=True):
     peer: str  # who is at the other end, as messages name it
     timeout_s: float
     buffer_bytes: int
+    digest: str = ""  # of the flowgraph, which the peer should share
 
 
 class Tally(Struct):
@@ -58,6 +59,7 @@ class Link:
         self.tally = Tally()
         self.done = False  # the stream has ended, and both ends know it
         self.broken = False  # the peer has failed, or fallen silent
+        self.parted = False  # the peer has had our last message, or never will
         self.peer_session: str | None = None
         self._session = secrets.token_hex(8)
         self._silent_s = 0.0
@@ -100,6 +102,11 @@ class Link:
             return
         self._beat(before_s)
 
+    @property
+    def absent(self) -> bool:
+        """Whether the peer has never come, though it has had time to."""
+        return self.peer_session is None and self._silent_s >= _PATIENCE_S
+
     def leave(self, failure: Failure) -> None:
         """Tell the peer why the stream stops here."""
         if not (self.done or self.broken):
@@ -108,7 +115,7 @@ class Link:
 
     def _stamped(self, message: Message, seq: int) -> bytes:
         message.version, message.link = wire.VERSION, self.terms.name
-        message.session, message.seq = self._session, seq
+        message.session, message.seq, message.digest = self._session, seq, self.terms.digest
         return wire.encode(message)
 
     def _opened(self, header: zmq.Frame) -> Message:
@@ -117,11 +124,21 @@ class Link:
             raise Refused(f"it is meant for the link {message.link!r:.200}")
         if self.peer_session not in (None, message.session):
             raise Refused("it comes from a second peer, or from one that has started again")
+        if self.peer_session is None and self.terms.digest and message.digest != self.terms.digest:
+            self._warn(
+                f"The flowgraph of {self.terms.peer} differs from ours, so the settings in these "
+                "results may not be those that ran. Give every node the same file and --set."
+            )
         return message
 
     def _break(self, failure: Failure) -> None:
-        self.broken = True
+        self.broken = self.parted = True
         self.state.fail(failure)
+
+    def _hear_of(self, fail: Fail) -> None:
+        if not (self.done or self.broken):
+            self._post(fail)  # so that the peer knows that it may hang up
+        self._break(fail.failure)
 
     def _time_out(self) -> None:
         self._break(

@@ -19,6 +19,7 @@ from burnthrough.links.state import RunState, Stopped
 _READABLE = int(zmq.POLLIN)
 # Time for which this process itself stood still, say after Ctrl-Z, is not a peer's silence.
 LONGEST_TICK_S = 0.5
+_FAREWELL_S = 0.5
 
 
 @dataclass
@@ -107,6 +108,11 @@ class Ports:
                 self._left = True
                 for link in self.links:
                     link.leave(self._state.reason)
+                # A connection that closes can take its last messages with it.
+                end_s = time.monotonic() + _FAREWELL_S
+                for link in self._remote:
+                    while link.peer_session and not link.parted and time.monotonic() < end_s:
+                        link.read()
 
     def tend(self) -> None:
         """Keep heartbeats going, unless the worker is here to do it."""
@@ -125,7 +131,7 @@ class Ports:
     def _wait(self, wanted: list[Link]) -> None:
         """Read what comes within a tick. Acks within the process are left until they matter."""
         for link in wanted:
-            if link.broken:
+            if link.broken or (self._state.interrupted and link.absent):
                 raise Stopped
         start_s = time.monotonic()
         if self._remote:

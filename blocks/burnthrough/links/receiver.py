@@ -51,9 +51,10 @@ class Receiver(Link):
             if message.seq <= self._received:
                 self._silent_s = 0.0
         elif type(message) is Fail:
-            self._break(message.failure)
+            self._hear_of(message)
         elif type(message) is Bye and self._confirmed:
-            self.done = True
+            self._post(Bye())
+            self.done = self.parted = True
         else:
             raise Refused("it is out of turn")
         self.peer_session = message.session
@@ -83,7 +84,7 @@ class Receiver(Link):
 
     def _time_out(self) -> None:
         if self._confirmed:
-            self.done = True
+            self.done = self.parted = True
         else:
             super()._time_out()
 

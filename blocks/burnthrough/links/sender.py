@@ -48,7 +48,9 @@ class Sender(Link):
         if type(message) is Ack:
             self._acknowledge(message, parts[0].bytes)
         elif type(message) is Fail and self.peer_session is not None:
-            self._break(message.failure)
+            self._hear_of(message)
+        elif type(message) is Bye and self.done:
+            self.parted = True
         else:
             raise Refused("it is no acknowledgement")
 

@@ -36,6 +36,7 @@ class Message(Struct, tag_field="kind", kw_only=True):
     link: str = ""
     session: Annotated[str, Meta(max_length=64)] = ""
     seq: _Count = 0
+    digest: Annotated[str, Meta(max_length=64)] = ""  # of its sender's flowgraph
 
 
 class Data(Message, tag="frame"):

@@ -122,5 +122,6 @@ class Crew:
         return self._link(Receiver, socket, route, route.producer)
 
     def _link(self, kind: type[End], socket: Socket, route: Route, peer: Seat) -> End:
-        terms = Terms(route.name, f"block {peer}", self._plan.timeout_s, self._plan.buffer_bytes)
+        plan = self._plan
+        terms = Terms(route.name, f"block {peer}", plan.timeout_s, plan.buffer_bytes, plan.digest)
         return kind(self._network, socket, terms, self._state, self._remarks.warn)

@@ -1,7 +1,10 @@
 """From a checked flowgraph to workers, their nodes, and the links between them."""
 
+import hashlib
+import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -58,6 +61,7 @@ class Plan(Struct):
     ancestors: dict[str, list[str]]
     buffer_bytes: int
     timeout_s: float
+    digest: str
 
 
 def turns(seat: Seat, other_workers: int) -> list[int]:
@@ -90,7 +94,15 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
         above = {each for near in producers(graph, name) for each in (near, *ancestors[near])}
         ancestors[name] = [each for each in blocks if each in above]
     every_seat = [seat for name in blocks for seat in seats[name]]
-    return Plan(every_seat, routes, ancestors, round(links.buffer_mb * 2**20), links.timeout_s)
+    buffer_bytes = round(links.buffer_mb * 2**20)
+    return Plan(every_seat, routes, ancestors, buffer_bytes, links.timeout_s, _digest(graph))
+
+
+def _digest(graph: Flowgraph) -> str:
+    """Of the blocks' settings, without the folders in paths, which differ from host to host."""
+    blocks = {name: [e.type, e.parameters] for name, e in graph.blocks.items() if e.type != "view"}
+    text = re.sub(r'"[^"]*[/\\]', '"', json.dumps(blocks, sort_keys=True, default=str))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _dropping(graph: Flowgraph, links: Links) -> set[tuple[str, str]]:
