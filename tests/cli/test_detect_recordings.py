@@ -82,3 +82,10 @@ def test_real_receiver_noise_gives_the_design_pfa(detect, detector):
     flags = "--shape 128,4,2,256 --axes pulse,channel,frame,range --gate 80:200 --remove-clutter"
     found = detect("window-flat-vector.mat", f"{flags} --pfa 1e-2 --detector {detector}")
     assert 0.7 < found.pfa_ratio < 1.3
+
+
+def test_swapped_axes_and_slips_of_unit_are_named(detect):
+    quick = "--detector amf --look 0"
+    assert not detect("street.mat", f"--axes sample,pulse,rx,tx --carrier-hz 77e9 {quick}").warnings
+    found = detect("street.mat", f"--axes pulse,sample,rx,tx --carrier-hz 77 {quick}")
+    assert "look swapped" in found.warnings and "--carrier-hz is 77," in found.warnings

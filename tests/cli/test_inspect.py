@@ -26,12 +26,17 @@ def works(command, out):
 @pytest.mark.parametrize(
     ("name", "given", "said", "options"),
     [
-        ("street.mat", "", "128 × 255 × 4 × 2", "--axes sample,pulse,rx,tx"),
+        ("street.mat", "", "128 × 255 × 4 × 2", "--axes sample,pulse,rx,tx --remove-dc"),
         ("street-range-doppler.npy", "", "255 × 128 × 8", "--axes pulse,range,channel"),
         ("street-range-doppler-jammed.npy", "", "complex64", "--axes pulse,range,channel"),
         ("two-movers-unsigned.npy", "", "0 to 65535", "pulse,channel,sample --mend unsigned"),
         ("room-dca1000-truncated.bin", "", "654 bytes", "--lanes 2 --receivers 4 --samples 256"),
-        ("dead-channel.bin", "", "1 is dead", "4 --axes pulse,sample,channel --mend offset-binary"),
+        (
+            "dead-channel.bin",
+            "",
+            "1 is dead",
+            "4 --axes pulse,sample,channel --mend offset-binary --remove-dc",
+        ),
         ("one-channel-dca1000-swapped.bin", "", "negative range", "1 --samples 256 --swap-iq"),
         (
             "window-flat-vector.mat",

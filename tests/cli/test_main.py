@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 from burnthrough.cli.main import app
 from burnthrough.errors import InputError
 from burnthrough.links.keys import public_key, read_secret_key
+from tests.cli.detecting import burnthrough
 from tests.runtime.launching import ended, started
 from tests.runtime.toys import line_graph
 
@@ -68,3 +69,10 @@ def test_keys_are_private_and_never_overwritten(command, tmp_path):
     file.write_text(file.read_text().replace("version = 1", "version = 2"))
     with pytest.raises(InputError, match="not a version 1 key file"):
         read_secret_key(file)
+
+
+def test_only_a_runs_own_files_are_listed_and_its_description_follows_set(tmp_path):
+    (tmp_path / "targets.csv").write_text("from another run")
+    result = burnthrough("run", "cover-pulse", "--set", "source.pulses=2", "--out", tmp_path)
+    assert "detections.csv" in result.output and "targets.csv" not in result.output
+    assert "Changed by: source.pulses=2." in (tmp_path / "summary.json").read_text()

@@ -90,3 +90,13 @@ def test_a_bad_file_is_explained(tmp_path, source, name, message):
     (tmp_path / "own.py").write_text(source)
     with pytest.raises(burnthrough.InputError, match=message):
         make_block("detector", f"{tmp_path}/own.py:{name}", {})
+
+
+def test_a_threshold_that_depends_on_the_scale_is_pointed_out(recwarn):
+    def energy(cut):
+        return np.sum(abs(cut) ** 2, axis=1)
+
+    burnthrough.sweep(CUBE, from_training, **QUICK)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="changes with the data's scale"):
+        burnthrough.sweep(CUBE, energy, **QUICK)

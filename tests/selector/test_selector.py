@@ -52,7 +52,7 @@ def test_a_known_range_window_settles_the_stride():
     stream = Stream(channels=8, bin_correlation=(0.67, 0.17))
     window, notes = select(scene(0, 1, 256), stream=stream)
     assert (window.inner_guard, window.stride) == (1, 3)
-    assert "Stride 3" in notes and "known correlation" in notes
+    assert "Stride 3" in notes and "range window" in notes
 
 
 @pytest.mark.parametrize("batch", [1, 7, 300])

@@ -64,6 +64,12 @@ def simulated(
         blocks["covariance"] = estimator_of(stream, context).fresh()
     blocks["detector"] = detector.fresh(label=None, steering=vectors)
 
+    emulated = any(isinstance(block, Emulator | Trials) for block in context.upstream.values())
+    if not emulated and _depends_on_scale(blocks):
+        context.warn(
+            f"The statistic of {stream.detector} changes with the data's scale, and its threshold "
+            "is for noise of power 1. Unless the data has that, set cfar.learn_from."
+        )
     file = _cache_file(blocks.values(), pfa)
     levels = _recall(file, len(stream.looks_deg))
     if levels is None:
@@ -100,6 +106,17 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
             f"{math.ceil(_FEWEST_ALARMS / pfa):,}. Use a longer recording, or raise the Pfa."
         )
     return levels, f"learnt from {cells:,} cells of {recording.name}"
+
+
+def _depends_on_scale(blocks: dict[str, Block]) -> bool:
+    frame = next(run_chain({"source": blocks["source"].fresh(trials=16)}))
+
+    def statistic(scale: float) -> Array:
+        rest = {name: block.fresh() for name, block in blocks.items() if name != "source"}
+        (tested,) = run_chain(rest, [frame.adding(samples=frame["samples"] * np.float32(scale))])
+        return tested["statistic"]
+
+    return not np.allclose(statistic(2**-10), statistic(2**10), rtol=0.01, atol=0, equal_nan=True)
 
 
 def _detector_upstream(context: Context) -> DetectorBlock:

@@ -78,19 +78,24 @@ def _flowgraph(
 
 
 def _show(rows: list[dict[str, Any]]) -> None:
-    from burnthrough.cli.display import show_grid
+    from burnthrough.cli.display import say, show_grid
 
     columns: dict[str, list[str]] = {"detector": [row["detector"] for row in rows]}
     if "pd" in rows[0]:
         columns["Pd (95%)"] = [_estimate(row, "pd", "pd", ".3f") for row in rows]
         columns["Pfa (95%)"] = [_estimate(row, "measured_pfa", "pfa", ".1e") for row in rows]
         if rows[0]["jammed_target_free_cells"]:
-            columns["if jammed"] = [_text(row["jammed_measured_pfa"], ".1e") for row in rows]
+            columns["where jammed"] = [_text(row["jammed_measured_pfa"], ".1e") for row in rows]
+        columns["design"] = [_text(row["design_pfa"], ".1e") for row in rows]
     else:
         columns["detections"] = [f"{row['detections']:,}" for row in rows]
         columns["by chance"] = [_text(row["expected_false_alarms"], ",.1f") for row in rows]
     columns["M cells/s"] = [f"{(row['cells_per_s'] or 0) / 1e6:.1f}" for row in rows]
     show_grid(list(columns), zip(*columns.values(), strict=True))
+    for row in rows:
+        if (pfa := row.get("jammed_measured_pfa") or 0) > max(0.01, 2 * row["design_pfa"]):
+            flags = f"{row['detector']} flags {pfa:.0%} of the jammed cells that hold no target"
+            say(f"{flags}, so its Pd means little.", style="yellow")
     labels = columns["detector"]
     if f"agreement_with_{labels[0]}" in rows[0]:
         shares = (

@@ -16,12 +16,15 @@ def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
     say(_headline(summary), style="bold")
     if detectors and summary["detectors"]:
         _show_detectors(summary["detectors"])
+    for load in summary["blocks"].values():
+        if load["type"] == "targets" and load["results"]:
+            say(f"The detections merge into {load['results']['rows']:,} target(s).")
     say(_shares(summary["blocks"]))
     if refused := summary["refused_messages"]:
         say(f"{refused:,} message(s) were refused.", style="yellow")
     folder = Path(summary["out_dir"])
-    files = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
-    say(f"Results in {folder}" + (f": {', '.join(files)}" if 0 < len(files) < 9 else ""))
+    files = sorted(name for name in summary.get("files", ()) if (folder / name).exists())
+    say(f"Results in {folder}" + (f": {', '.join(files)}" if files else ""))
 
 
 def show_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

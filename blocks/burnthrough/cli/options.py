@@ -20,7 +20,9 @@ Out = Annotated[
 Set = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="BLOCK.PARAM=VALUE", help="Set a parameter. Give it as often as needed."
+        "--set",
+        metavar="BLOCK.PARAM=VALUE",
+        help="Set a parameter, as in cfar.pfa=1e-6. Give it as often as needed.",
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are in the folder.")]

@@ -15,8 +15,8 @@ from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording, chosen_variable
 from burnthrough.formats.spectra import (
+    likeness,
     profile_flatness,
-    pulse_likeness,
     spectral_flatness,
     unexplained_power,
 )
@@ -78,7 +78,7 @@ def guess_axes(contents: Contents, given: Settings) -> list[str] | None:
     best = orders[0]
     if "pulse" in best:  # only pulse and range are in doubt: the sizes tell the channels
         other = [{"pulse": "range", "range": "pulse"}.get(name, name) for name in best]
-        usual, rival = (pulse_likeness(recording(axes).head) for axes in (best, other))
+        usual, rival = (likeness(recording(axes).head).real for axes in (best, other))
         best = other if rival > max(usual, _STILL_SCENE) else best
     raw = given.get("slope_hz_per_s") or looks_uncompressed(recording(best))
     return ["sample" if name == "range" and raw else name for name in best]

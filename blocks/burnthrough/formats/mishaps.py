@@ -9,17 +9,26 @@ from burnthrough.core.frame import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.decode import mended, numbers_in
 from burnthrough.formats.opening import RAW_OPTIONS, opened
-from burnthrough.formats.options import Mend, as_arguments
+from burnthrough.formats.options import Mend, Reading, as_arguments, flag
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import beat_spectra, unexplained_power
+from burnthrough.formats.spectra import beat_spectra, likeness, unexplained_power
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
+
+DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
 
 _WORD_BITS = (8, 10, 12, 14, 16, 32)
 _FEWEST_VALUES = 64
 _FEWEST_SAMPLES = 32  # in a pulse whose spectrum is judged
 _UNEVEN_GAIN_DB = 10.0
 _LEAKAGE_BINS = 5
+_USUAL_VALUES = {
+    "carrier_hz": (1e5, 1e16, "77e9"),
+    "slope_hz_per_s": (1e4, 1e20, "21e12"),
+    "sample_rate_hz": (1e3, 1e13, "4e6"),
+    "pulse_interval_s": (0, 2, "120e-6"),
+    "pulse_length_s": (0, 0.5, "3e-6"),
+}
 _MENDS: tuple[Mend, ...] = ("unsigned", "offset-binary")
 
 
@@ -39,7 +48,12 @@ def misreadings(path: Path, recording: Recording) -> list[str]:
         )
         options = " ".join(as_arguments(fault))
         return [f"The values look like {what}. Give {options}, or --mend none if they are right."]
-    found = []
+    found = _odd_units(recording.reading)
+    if looks_transposed(recording):
+        found.append(
+            "The data repeats along the sample axis more than from pulse to pulse, so the two "
+            "look swapped (if the scene is mostly still). Check the order of --axes."
+        )
     if recording.stream.compressed and len(recording.encoding.parts(recording.stored_head)) == 1:
         found.append(
             "These range bins are real numbers, so they have no phase to steer with. If I and Q "
@@ -64,6 +78,14 @@ def misreadings(path: Path, recording: Recording) -> list[str]:
     return found
 
 
+def _odd_units(reading: Reading) -> list[str]:
+    return [
+        f"{flag(name)} is {value:g}, odd for a radar. Give it with no prefix, as in {usual}."
+        for name, (low, high, usual) in _USUAL_VALUES.items()
+        if (value := getattr(reading, name)) and not low < abs(value) < high
+    ]
+
+
 def blemishes(recording: Recording) -> list[str]:
     """What `inspect` adds: things that detection copes with, or that have an option."""
     head, found = recording.head, []
@@ -85,7 +107,7 @@ def blemishes(recording: Recording) -> list[str]:
         return found
     spread = cells.std(axis=0)
     if (np.abs(cells.mean(axis=0)) > 0.5 * spread).any():
-        found.append("The samples have a DC offset. Give --remove-dc.")
+        found.append(DC_OFFSET)
     levels = np.median(np.abs(cells - cells.mean(axis=0)), axis=0)
     if (
         levels.min() > 0
@@ -139,6 +161,17 @@ def integer_fault(parts: list[Array]) -> tuple[Mend, int] | None:
     # Signed values that fill their range are a third smaller when "mended", so ask for more.
     smaller = np.abs(values).mean() > (4 if signed else 1.5) * np.abs(fixed).mean()
     return (mend, bits) if centred and smaller else None
+
+
+def looks_transposed(recording: Recording) -> bool:
+    """Whether the pulses of a mostly still scene were named samples, and its samples pulses."""
+    axes = recording.reading.axes or []
+    if recording.contents.shaped or not {"pulse", "sample"} <= set(axes):
+        return False
+    if min(recording.head.shape[:2]) < 2:
+        return False
+    across, along = (1 - abs(likeness(recording.head, axis)) for axis in (0, 1))
+    return likeness(recording.head, 1).real > 0.8 and along < across / 2
 
 
 def looks_mirrored(recording: Recording) -> bool:

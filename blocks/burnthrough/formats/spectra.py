@@ -31,12 +31,13 @@ def profile_flatness(head: Array) -> float:
     return _flatness((np.abs(_numbers(head)) ** 2).mean(axis=(0, 2)))
 
 
-def pulse_likeness(head: Array) -> float:
-    """Near 1 if each pulse repeats the last, as in a scene that is mostly still."""
-    samples = _numbers(head)
+def likeness(head: Array, axis: int = 0) -> complex:
+    """The correlation of neighbours along an axis. Pulses of a still scene give nearly 1."""
+    samples = _numbers(head).swapaxes(0, axis)
     samples -= samples.mean(axis=(0, 1), keepdims=True)
-    power = np.vdot(samples, samples).real
-    return float(np.vdot(samples[:-1], samples[1:]).real / power) if power else 0.0
+    earlier, later = samples[:-1], samples[1:]
+    power = np.linalg.norm(earlier) * np.linalg.norm(later)
+    return complex(np.vdot(earlier, later) / power) if power else 0j
 
 
 def _flatness(power: Array) -> float:

@@ -36,9 +36,11 @@ def compare(
             summary = run(graph, folder, overwrite=overwrite, **options)
         except Interrupted as interrupt:  # the only way in which an endless stream ends
             _write(folder, _rows(graph, interrupt.summary))
+            interrupt.summary["files"] += TABLE, PLOT
             raise
         rows = _rows(graph, summary)
         _write(folder, rows)
+        summary["files"] += TABLE, PLOT
     return summary, rows
 
 

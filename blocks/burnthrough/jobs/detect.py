@@ -58,6 +58,8 @@ def build_flowgraph(
     if needs["range-fft"] and stream.channels > 1 and not aimed:
         graph.set("detector.look_deg", _fan(stream))
         _tell(graph, f"Looking over {_fan(stream)} degrees; --look changes that.")
+    elif stream.channels > 1 and not aimed:
+        _tell(graph, "Looking at 0 degrees only; --look=-60:60:5 gives a fan.")
 
     chosen = _block(graph, "detector")
     fan = len(parse_looks(getattr(chosen, "look_deg", 0))) > 1
@@ -124,7 +126,9 @@ def _front_end_needs(
     raw = not stream.compressed
     pulsed = raw and ("matched-filter" in asked or stream.pulse_length_s is not None)
     fmcw = raw and ("range-fft" in asked or not pulsed)
-    if fmcw and not stream.slope_hz_per_s:
+    if stream.compressed and stream.sample_rate_hz and not stream.range_step_m:
+        _tell(graph, "These are range bins, so --range-step-m gives their ranges in metres.")
+    if fmcw and not (stream.slope_hz_per_s and stream.sample_rate_hz):
         _tell(
             graph,
             "Taking the samples for FMCW. --slope-hz-per-s and --sample-rate-hz give ranges in "

@@ -107,7 +107,8 @@ def _advise(path: Path, contents: Contents, settings: Settings, found: Inspectio
     elif mishaps.looks_mirrored(recording) and not mishaps.looks_scrambled(recording):
         settings = settings | {"swap_iq": not recording.encoding.swap_iq}
     found.notes += recording.notes
-    found.warnings += mishaps.blemishes(recording)
+    found.warnings += (blemishes := mishaps.blemishes(recording))
+    settings = settings | ({"remove_dc": True} if mishaps.DC_OFFSET in blemishes else {})
     if recording.stream.bins is None:
         found.warnings.append("The file does not say how long a pulse is. Give --samples.")
     else:

@@ -86,6 +86,7 @@ def run(
         summary |= {"out_dir": str(out_dir), "transport": str(transport), "node": node}
         summary["flowgraph"] = given.as_dict()
         if not _was_refused(outcome, blocks):
+            summary["files"] = files
             _keep(summary, summary_file, viewers, report=reported)
     if failure := outcome.failure:
         if failure.cause == "input":
@@ -136,5 +137,5 @@ def _remark_on(outcome: Outcome, blocks: Mapping[str, Block], remarks: Remarks) 
             remarks.note(f"'{work.block}' held the run up by waiting, say for a disk or a client.")
     for edge, count in outcome.lost.items():
         remarks.warn(f"The link '{edge}' was full, and dropped {count:,} frame(s).")
-    if outcome.cut_short and not outcome.failure:
+    if outcome.cut_short and not outcome.failure and any(work.frames for work in outcome.work):
         remarks.warn("The run stopped before the frames in flight were through.")

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -191,13 +191,15 @@ class Flowgraph:
                 entry.parameters = values.anchored(entry.parameters, entry.block_class(), folder)
 
 
-def apply_settings(graph: Flowgraph, settings: Iterable[str] | None) -> None:
+def apply_settings(graph: Flowgraph, settings: Sequence[str] | None) -> None:
     """Apply each BLOCK.PARAMETER=VALUE."""
     for setting in settings or ():
         path, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting} gives no value. Write BLOCK.PARAMETER=VALUE.")
         graph.set(path.strip(), values.parse_value(text.strip()))
+    if settings and graph.description:
+        graph.description += f" Changed by: {', '.join(settings)}."
 
 
 def shipped() -> dict[str, Path]:

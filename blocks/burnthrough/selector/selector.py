@@ -65,9 +65,12 @@ class Selector(SettlingBlock):
             inner_guard=int(stride > 1) if self.inner_guard == "auto" else self.inner_guard,
             stride=stride,
         )
-        if self.stride == "auto":
-            how = "measured" if self.measures(first) else "from the bins' known correlation"
-            self.context.note(f"Stride {stride} and inner guard {wanted.inner_guard} ({how}).")
+        if self.stride == "auto" and (stride > 1 or self.measures(first)):
+            how = "measured" if self.measures(first) else "from the range window"
+            self.context.note(
+                f"Stride {stride} and inner guard {wanted.inner_guard} keep the window's cells "
+                f"independent ({how})."
+            )
         self.window = self._fitted(wanted, bins)
         if self.window != wanted:
             self.context.note(
@@ -96,7 +99,7 @@ class Selector(SettlingBlock):
         if bins < window.shortest_profile:
             raise InputError(
                 f"A profile of {bins} bins is shorter than the window, which needs "
-                f"{window.shortest_profile} ({window}). Use fewer neighbours, guard or training "
+                f"{window.shortest_profile}. Use fewer neighbours, guard or training "
                 "cells or a smaller stride, or check that the range axis is the right one."
             )
         return window
