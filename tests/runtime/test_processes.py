@@ -136,7 +136,7 @@ def test_ctrl_c_drains_the_stream_and_keeps_the_results(tmp_path, transport, num
 @pytest.mark.parametrize("transport", ["inproc", "ipc"])
 def test_a_second_ctrl_c_does_not_wait_for_a_stuck_block(tmp_path, transport):
     with flowing(tmp_path, endless(trouble="hang"), transport) as (process, _):
-        wait_for(lambda: len(lines_in(tmp_path)) == 5)  # the next frame is the one that hangs
+        wait_for((tmp_path / "hung").exists)
         for _ in range(2):
             os.killpg(process.pid, signal.SIGINT)
             time.sleep(0.5)

@@ -77,6 +77,7 @@ class Troubled(Block):
         if self.trouble == "exit":
             raise SystemExit(3)
         if self.trouble == "hang":
+            (self.context.out_dir / "hung").touch()
             time.sleep(20)
         if self.trouble == "print":
             print("chatter", flush=True)
