@@ -76,7 +76,7 @@ for _command in run, detect, compare, study, inspect, blocks, keys:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # the usual 700 has imports spend a quarter of their time collecting
+    gc.set_threshold(50_000)  # with the usual 700, imports set off collection again and again
     try:
         app(prog_name="burnthrough")
     except SystemExit as ending:

@@ -170,8 +170,8 @@ def looks_transposed(recording: Recording) -> bool:
         return False
     if min(recording.head.shape[:2]) < 2:
         return False
-    across, along = (1 - abs(likeness(recording.head, axis)) for axis in (0, 1))
-    return likeness(recording.head, 1).real > 0.8 and along < across / 2
+    pulses, samples = (likeness(recording.head, axis) for axis in (0, 1))
+    return samples.real > 0.8 and 1 - abs(samples) < (1 - abs(pulses)) / 2
 
 
 def looks_mirrored(recording: Recording) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from burnthrough.core.frame import Frame, Stream, frame_cells
+from burnthrough.core.frame import Frame, Stream, frame_cells, frame_pulses
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, reshaped, unclear
 from burnthrough.formats.contents import Contents, Variable
@@ -45,7 +45,9 @@ class Recording:
         """Chunks of `chunk_samples`; by default of whole pulses, sized for the cache."""
         channels, bins = self.stream.channels, self.stream.bins or 1
         cells = frame_cells(channels)
-        size = chunk_samples or (max(cells // bins, 1) * bins if bins < 16 * cells else cells)
+        size = chunk_samples or (
+            frame_pulses(channels, bins) * bins if bins < 16 * cells else cells
+        )
         wanted = _FEWEST_READ_VALUES // channels
         if not self.axes.in_stream_order:
             value_bytes = max(self.store.dtype.itemsize * self.axes.size("iq"), 8)
