@@ -27,11 +27,11 @@ class Bench:
     def __init__(self, stack):
         self.stack, self.links, self.warnings = stack, [], []
 
-    def _link(self, kind, open_socket, endpoint, timeout_s=60.0, name="a -> b"):
+    def _link(self, kind, open_socket, endpoint, timeout_s=60.0, name="a -> b", digest=""):
         own = self.stack.enter_context(closing(Network()))
         socket = open_socket(own, endpoint, "It")
         socket.linger = 0
-        terms = Terms(name, "the peer", timeout_s, 2**16)
+        terms = Terms(name, "the peer", timeout_s, 2**16, digest)
         self.links.append(kind(own, socket, terms, RunState(), self.warnings.append))
         return self.links[-1]
 
@@ -138,6 +138,13 @@ def test_a_silent_peer_is_named(bench, silent):
 
 
 @pytest.mark.parametrize("bye_is_lost", [False, True])
+@pytest.mark.parametrize(("theirs", "warned"), [("", False), ("ours", False), ("other", True)])
+def test_only_a_digest_that_is_given_and_differs_is_warned_of(bench, theirs, warned):
+    sender = bench.sender(digest="ours")
+    assert bench.stream(sender, bench.receiver(digest=theirs), 1) == [0]
+    assert bool(bench.warnings) == warned
+
+
 def test_the_end_is_acknowledged(bench, bye_is_lost):
     sender, receiver = bench.sender(), bench.receiver(timeout_s=0.3)
     sender.end(wire.End(lost={"x -> y": 3}))

@@ -124,7 +124,8 @@ class Link:
             raise Refused(f"it is meant for the link {message.link!r:.200}")
         if self.peer_session not in (None, message.session):
             raise Refused("it comes from a second peer, or from one that has started again")
-        if self.peer_session is None and self.terms.digest and message.digest != self.terms.digest:
+        ours, theirs = self.terms.digest, message.digest
+        if self.peer_session is None and ours and theirs and ours != theirs:
             self._warn(
                 f"The flowgraph of {self.terms.peer} differs from ours, so the settings in these "
                 "results may not be those that ran. Give every node the same file and --set."

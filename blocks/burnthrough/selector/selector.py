@@ -68,8 +68,7 @@ class Selector(SettlingBlock):
         if self.stride == "auto" and (stride > 1 or self.measures(first)):
             how = "measured" if self.measures(first) else "from the range window"
             self.context.note(
-                f"Stride {stride} and inner guard {wanted.inner_guard} keep the window's cells "
-                f"independent ({how})."
+                f"Stride {stride} and inner guard {wanted.inner_guard} for the window ({how})."
             )
         self.window = self._fitted(wanted, bins)
         if self.window != wanted:
