@@ -137,7 +137,6 @@ def test_a_silent_peer_is_named(bench, silent):
     assert "Nothing has come from the peer" in bench.links[0].state.failure.text
 
 
-@pytest.mark.parametrize("bye_is_lost", [False, True])
 @pytest.mark.parametrize(("theirs", "warned"), [("", False), ("ours", False), ("other", True)])
 def test_only_a_digest_that_is_given_and_differs_is_warned_of(bench, theirs, warned):
     sender = bench.sender(digest="ours")
@@ -145,6 +144,7 @@ def test_only_a_digest_that_is_given_and_differs_is_warned_of(bench, theirs, war
     assert bool(bench.warnings) == warned
 
 
+@pytest.mark.parametrize("bye_is_lost", [False, True])
 def test_the_end_is_acknowledged(bench, bye_is_lost):
     sender, receiver = bench.sender(), bench.receiver(timeout_s=0.3)
     sender.end(wire.End(lost={"x -> y": 3}))
