@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from burnthrough.core.catalogue import SHIPPED
-from burnthrough.jobs.catalogue import Entry, Parameter, describe
+from burnthrough.jobs.block_help import Entry, Parameter, describe
 
 PAGE = Path(__file__).parent.parent / "docs" / "blocks.md"
 INTRODUCTION = """\

@@ -3,8 +3,8 @@
 import numpy as np
 
 import burnthrough
-from burnthrough.core.painter import Painter
-from burnthrough.core.scene import Scene
+from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.scene import Scene
 
 PULSES, BINS, CUT, PFA = 200_000, 47, 23, 1e-3
 DETECTORS = "r-ncp", "pooled", "amf"

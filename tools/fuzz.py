@@ -18,13 +18,13 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from burnthrough.chain.frontend.framer import Framer
+from burnthrough.chain.sinks.recorder import Recorder
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.block import Context, unsaid
 from burnthrough.core.chain import run_chain
 from burnthrough.errors import InputError
-from burnthrough.frontend.framer import Framer
 from burnthrough.jobs.inspect import inspect
-from burnthrough.sinks.recorder import Recorder
-from burnthrough.sources.file import FileSource
 from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise
 
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"\x0e\0\0\0"]

@@ -15,14 +15,14 @@ import numpy as np
 
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.chain import run_chain
-from burnthrough.core.scene import Aperture
-from burnthrough.core.trials import Trials, TrialScene
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
+from burnthrough.simulation.scene import Aperture
+from burnthrough.simulation.trials import Trials, TrialScene
 from burnthrough.studies import plots
 from burnthrough.studies.choices import Choice
+from burnthrough.studies.design import Cells, Study
 from burnthrough.studies.measure import Curves, crossing, measure
-from burnthrough.studies.plan import Cells, Study
 from burnthrough.studies.workers import Workers, local_cores
 
 TOLERANCE_DB = 0.6

@@ -10,8 +10,8 @@ from PIL import Image
 
 from burnthrough import sweep
 from burnthrough.core.frame import JAMMED, TARGET
-from burnthrough.core.painter import Painter
-from burnthrough.core.scene import Scene
+from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.scene import Scene
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "see-through.png"
 PULSES, PFA, JNR_DB, SCNR_DB = 100, 1e-4, 50, 20

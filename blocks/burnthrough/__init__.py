@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from burnthrough.chain.covariance.estimators import CovarianceEstimator
+    from burnthrough.chain.detectors.own import Detector
     from burnthrough.core.block import Block, Source
     from burnthrough.core.frame import Frame, Stream
     from burnthrough.core.parameters import param
-    from burnthrough.covariance.estimators import CovarianceEstimator
-    from burnthrough.detectors.own import Detector
     from burnthrough.errors import InputError, RunError
     from burnthrough.jobs.run import run
     from burnthrough.jobs.sweep import sweep
@@ -36,8 +36,8 @@ __all__ = [
 # Imported on first use, so that `burnthrough --help` answers at once.
 _HOMES = {
     "Block": "core.block",
-    "CovarianceEstimator": "covariance.estimators",
-    "Detector": "detectors.own",
+    "CovarianceEstimator": "chain.covariance.estimators",
+    "Detector": "chain.detectors.own",
     "Flowgraph": "runtime.flowgraph",
     "Frame": "core.frame",
     "InputError": "errors",

@@ -3,7 +3,7 @@ import pytest
 from burnthrough.cli.blocks import blocks
 from burnthrough.core.catalogue import SHIPPED
 from burnthrough.errors import InputError
-from burnthrough.jobs.catalogue import Parameter, describe
+from burnthrough.jobs.block_help import Parameter, describe
 from tools.block_reference import PAGE, reference
 
 

@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from burnthrough.cli.main import app
-from burnthrough.core.painter import Painter
-from burnthrough.core.scene import Scene
+from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.scene import Scene
 
 
 def command(*arguments):

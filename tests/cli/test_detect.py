@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from burnthrough.core.painter import Painter
-from burnthrough.core.scene import Scene
 from burnthrough.maths.steering import line_array, steering_vectors
+from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.scene import Scene
+from tests.chain.frontend.cubes import noise
 from tests.cli.detecting import Detected, burnthrough
-from tests.frontend.cubes import noise
 
 FMCW = "--carrier-hz 77e9 --slope-hz-per-s 21e12 --sample-rate-hz 4e6 --pulse-interval-s 120e-6"
 CHIRP = f"--pulse-length-s 3e-6 --slope-hz-per-s {5e6 / 3e-6} --sample-rate-hz 5e6"

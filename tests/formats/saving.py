@@ -8,10 +8,10 @@ import numpy as np
 import scipy.io
 import sigmf
 
+from burnthrough.chain.frontend.framer import Framer
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.block import Context
 from burnthrough.core.chain import run_chain
-from burnthrough.frontend.framer import Framer
-from burnthrough.sources.file import FileSource
 
 CUBE_AXES = "pulse,range,channel"
 WRITERS = {}

@@ -7,8 +7,8 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.formats import recording, stores
-from burnthrough.sources.file import FileSource
 from tests.formats.saving import CHIRP_WRITERS, WRITERS, Read, noise, saved
 
 CUBE = noise((5, 40, 4))

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import scipy.io
 
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.catalogue import make_block
 from burnthrough.errors import InputError
-from burnthrough.sources.file import FileSource
 from tests.formats.saving import WRITERS, Read, noise, saved, sigmf_by_hand
 
 CUBE = noise((5, 40, 4))

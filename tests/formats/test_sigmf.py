@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.errors import InputError
-from burnthrough.sources.file import FileSource
 from tests.formats.saving import WRITERS, Read, noise, sigmf_by_hand, sigmf_by_library, words
 
 CUBE = noise((6, 10, 4), size=20)

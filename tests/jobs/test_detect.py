@@ -4,7 +4,7 @@ import pytest
 from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.detect import build_flowgraph
 from burnthrough.runtime.check import check
-from tests.frontend.cubes import noise
+from tests.chain.frontend.cubes import noise
 
 ALWAYS = {"source", "framer", "selector", "detector", "cfar", "detections"}
 RAW = {"axes": "pulse,sample,channel"}

@@ -21,7 +21,7 @@ from tools.benchmarks.workload import ALL_JAMMED, record
 
 REAL_TIME_CELLS_PER_S = 5e6
 MAIN = ("r-ncp", "d-ncp", "pooled", "amf")
-BANK = [name for name, home in SHIPPED.items() if home.startswith("detectors.")]
+BANK = [name for name, home in SHIPPED.items() if home.startswith("chain.detectors.")]
 BANK.remove("clairvoyant")  # it cannot run on a recording
 Job = Callable[[], dict[str, float]]
 

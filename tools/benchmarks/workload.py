@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from burnthrough.core.painter import Painter
-from burnthrough.core.scene import Scene
+from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.scene import Scene
 
 SCENE = {"clutter": {"cnr_db": 20}, "targets": [{"every": 400}], "jammers": [{"every": 400}]}
 ALL_JAMMED = {"jammers": [{"barrage": True, "jnr_db": 70}]}

@@ -9,7 +9,7 @@ from burnthrough.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from burnthrough.jobs.catalogue import Entry
+    from burnthrough.jobs.block_help import Entry
 
 
 def blocks(
@@ -20,7 +20,7 @@ def blocks(
     """List the block types, or show one with its parameters."""
     from rich.console import Console
 
-    from burnthrough.jobs.catalogue import describe
+    from burnthrough.jobs.block_help import describe
 
     console = Console(markup=False, highlight=False, emoji=False)
     if name is None:
@@ -33,7 +33,7 @@ def _show_all(console: "Console") -> None:
     from rich.table import Table
 
     from burnthrough.core.catalogue import type_names
-    from burnthrough.jobs.catalogue import describe
+    from burnthrough.jobs.block_help import describe
 
     table, stage = Table.grid(padding=(0, 2)), None
     table.add_column(style="cyan", no_wrap=True)

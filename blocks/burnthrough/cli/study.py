@@ -9,8 +9,8 @@ from burnthrough.cli.compare import Detectors
 from burnthrough.cli.options import Overwrite
 
 if TYPE_CHECKING:
+    from burnthrough.studies.design import Study
     from burnthrough.studies.measure import Curves
-    from burnthrough.studies.plan import Study
 
 _SET_HELP = (
     "Set a parameter of scene, array, selector, covariance or detector, as in `scene.jnr_db=none`."

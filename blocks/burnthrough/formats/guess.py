@@ -10,7 +10,7 @@ from burnthrough.errors import InputError
 from burnthrough.formats.axes import choices
 from burnthrough.formats.contents import Contents
 from burnthrough.formats.decode import mended
-from burnthrough.formats.mishaps import integer_fault, unmended_integers
+from burnthrough.formats.diagnosis import integer_fault, unmended_integers
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording, chosen_variable

@@ -10,10 +10,10 @@ from burnthrough.core.chain import run_chain
 from burnthrough.core.frame import Frame, Stream
 from burnthrough.core.looks import parse_looks
 from burnthrough.core.parameters import validated
-from burnthrough.core.scene import Jammer, Target
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import Options
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
+from burnthrough.simulation.scene import Jammer, Target
 
 # Every block that a chain may have, in order. Most are named after their type.
 _FRONT_END = (

@@ -7,7 +7,7 @@ from pathlib import Path
 from burnthrough.core.frame import Stream
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError
-from burnthrough.formats import mishaps
+from burnthrough.formats import diagnosis
 from burnthrough.formats.axes import DEFAULT_AXES, plainly_a_cube, unclear
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.guess import Settings, guess_axes, guess_words, looks_uncompressed
@@ -97,18 +97,18 @@ def _advise(path: Path, contents: Contents, settings: Settings, found: Inspectio
         settings = settings | {"axes": axes}
 
     recording = read()
-    found.warnings += mishaps.misreadings(path, recording)
-    if fault := mishaps.unmended_integers(recording):
+    found.warnings += diagnosis.misreadings(path, recording)
+    if fault := diagnosis.unmended_integers(recording):
         settings = settings | fault
         recording = read()
-        found.warnings += mishaps.misreadings(path, recording)
-    if order := mishaps.better_word_order(path, recording):
+        found.warnings += diagnosis.misreadings(path, recording)
+    if order := diagnosis.better_word_order(path, recording):
         settings = {k: v for k, v in settings.items() if k not in RAW_OPTIONS} | order
-    elif mishaps.looks_mirrored(recording) and not mishaps.looks_scrambled(recording):
+    elif diagnosis.looks_mirrored(recording) and not diagnosis.looks_scrambled(recording):
         settings = settings | {"swap_iq": not recording.encoding.swap_iq}
     found.notes += recording.notes
-    found.warnings += (blemishes := mishaps.blemishes(recording))
-    settings = settings | ({"remove_dc": True} if mishaps.DC_OFFSET in blemishes else {})
+    found.warnings += (blemishes := diagnosis.blemishes(recording))
+    settings = settings | ({"remove_dc": True} if diagnosis.DC_OFFSET in blemishes else {})
     if recording.stream.bins is None:
         found.warnings.append("The file does not say how long a pulse is. Give --samples.")
     else:

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import Block, Source
+from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
-from burnthrough.report import run as reporting
 from burnthrough.runtime.assignments import check_transport, local_seats
 from burnthrough.runtime.check import check
 from burnthrough.runtime.execute import execute

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import status
+from burnthrough.display.report.study import write_study_report
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
-from burnthrough.report.study import write_study_report
+from burnthrough.studies.design import Study
 from burnthrough.studies.measure import Curves, excess_pfas, measure
-from burnthrough.studies.plan import Study
 from burnthrough.studies.tables import write_csv
 from burnthrough.studies.workers import dask_cluster, local_cores
 

@@ -12,10 +12,10 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.core.chain import run_chain
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.intervals import wilson
+from burnthrough.maths.confidence import wilson
 from burnthrough.studies import tasks
 from burnthrough.studies.checkpoint import Checkpoint
-from burnthrough.studies.plan import Study, Value
+from burnthrough.studies.design import Study, Value
 from burnthrough.studies.workers import Workers
 
 

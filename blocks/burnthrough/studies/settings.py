@@ -7,10 +7,10 @@ from typing import Any
 from burnthrough.core.looks import stepped
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
-from burnthrough.maths.intervals import WANTED_ALARMS
+from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.runtime.values import assign, parse_value
 from burnthrough.studies.choices import absolute, parse_detectors
-from burnthrough.studies.plan import MAX_TRIALS, MAX_VALUES, Study, Value
+from burnthrough.studies.design import MAX_TRIALS, MAX_VALUES, Study, Value
 
 _PAPERS_SCENE = {"cnr_db": 20, "jnr_db": 30}
 _SCNR_DB = 12

@@ -9,11 +9,11 @@ from burnthrough.core.block import Block, Context
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.chain import run_chain
 from burnthrough.core.frame import Frame
-from burnthrough.core.painter import pulses_within
-from burnthrough.core.trials import Trials, TrialScene
 from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array
-from burnthrough.studies.plan import Study
+from burnthrough.simulation.profiles import pulses_within
+from burnthrough.simulation.trials import Trials, TrialScene
+from burnthrough.studies.design import Study
 
 _TASK_SAMPLES = 2**22
 # Far apart, so that no threshold is tested on the trials that set it.

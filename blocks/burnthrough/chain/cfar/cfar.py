@@ -1,0 +1,163 @@
+"""The CFAR block."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from burnthrough.chain.cfar.empirical import learnt, simulated
+from burnthrough.core.block import Block
+from burnthrough.core.frame import DETECTION, Frame, Stream
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.maths import nulls
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.cache import preparation
+from burnthrough.simulation.trials import TrialScene
+
+_SINGULAR_CELLS = 2**18  # this many with data, and none testable, ends the run
+
+
+class Cfar(Block):
+    """Sets the threshold for the wanted Pfa, and declares the cells above it.
+
+    It uses a closed form where one holds for the detector and the estimator together. Otherwise
+    it simulates the threshold for a scene and caches it, or learns it from a recording.
+    """
+
+    needs = ("statistic",)
+    wants = ("usable",)
+    adds = ("threshold", "detections")
+
+    pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
+    method: Literal["auto", "closed-form", "simulated", "learnt"] = param(
+        "auto", "`auto` learns if learn_from is set, and simulates if a scene is or it must"
+    )
+    scene: TrialScene | None = param(
+        None, "The scene to simulate; if unset, an emulator's clutter, or else white noise"
+    )
+    trials: int | None = param(None, "Trials to simulate; 100/pfa if unset", ge=100, le=10**10)
+    learn_from: Path | None = param(None, "A target-free recording, laid out as the source's is")
+
+    def start(self) -> None:
+        self.incoming: Stream | None = None
+        self.cells = self.untested = self.singular = self.tests = self.detections = 0
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        if frame.stream != self.incoming:
+            with preparation.timed():
+                self.threshold, self.origin = self._threshold(frame.stream)
+            # The largest float32 that is not above it, so that the comparison needs no cast.
+            single = self.threshold.astype(np.float32)
+            single = np.where(single > self.threshold, np.nextafter(single, -np.inf), single)
+            self.level = single[:, None, None]
+            self.incoming, self.outgoing = frame.stream, frame.stream.changed(pfa=self.pfa)
+        statistic = frame["statistic"]
+        self._count(frame, statistic)
+        detections = self._detections(frame, statistic)
+        self.detections += len(detections)
+        yield frame.adding(self.outgoing, threshold=self.threshold, detections=detections)
+
+    def _detections(self, frame: Frame, statistic: Array) -> Array:
+        looks, _, width = statistic.shape
+        hits = np.flatnonzero((statistic > self.level).reshape(looks, -1).T)
+        cell, look = np.divmod(hits, looks)
+        pulse, at = np.divmod(cell, width)
+        detections = np.empty(len(hits), DETECTION)
+        detections["pulse"] = pulse + frame.first_pulse
+        detections["bin"] = at + frame.first_tested_bin
+        detections["look"] = look
+        detections["statistic"] = statistic.reshape(looks, -1)[look, cell]
+        return detections
+
+    def _count(self, frame: Frame, statistic: Array) -> None:
+        cells, missing = statistic[0].size, np.isnan(statistic)
+        gaps = np.count_nonzero(missing)
+        untested = missing.all(axis=0) if gaps else False
+        lost = int(np.count_nonzero(untested))
+        self.tests += statistic.size - int(gaps)
+        self.cells += cells - lost
+        self.untested += lost
+        if lost and "usable" in frame.arrays:
+            self.singular += int(np.count_nonzero(untested & frame["usable"][:, frame.tested]))
+            if not self.cells and self.singular > _SINGULAR_CELLS:
+                raise self._nothing_tested()
+
+    def _nothing_tested(self) -> InputError:
+        if not self.singular:
+            return InputError(
+                "No cell could be tested: the samples are all zero or not finite. "
+                "Check the recording with `burnthrough inspect`."
+            )
+        return InputError(
+            "No cell could be tested: every covariance is singular, or too few bins hold data. "
+            "A dead or duplicated channel does that (a `channels` block leaves it out), and so "
+            "does data with no noise (set covariance.loading)."
+        )
+
+    def finish(self) -> tuple[()]:
+        if self.untested and not self.cells:
+            raise self._nothing_tested()
+        if self.untested:
+            self.context.warn(
+                f"{self.untested:,} cells were left out: {self.untested - self.singular:,} zero or "
+                f"not finite, {self.singular:,} with a singular covariance or no whole window."
+            )
+        return ()
+
+    def _threshold(self, stream: Stream) -> tuple[Array, str]:
+        method = self.method
+        if method == "auto":
+            must_simulate = stream.null is None or self.scene is not None
+            method = (
+                "learnt" if self.learn_from else "simulated" if must_simulate else "closed-form"
+            )
+        if method == "closed-form":
+            return np.full(len(stream.looks_deg), self._closed_form(stream)), "closed form"
+        if method == "simulated":
+            found = simulated(stream, self.context, self.pfa, self.scene, self.trials)
+        elif self.learn_from:
+            found = learnt(self.context, self.pfa, self.learn_from)
+        else:
+            raise InputError(
+                "To learn a threshold, set cfar.learn_from to a target-free recording."
+            )
+        self.context.note(f"The threshold of {stream.detector} is {found[1]}.")
+        return found
+
+    def _closed_form(self, stream: Stream) -> float:
+        null = stream.null
+        if null is None or null.name not in nulls.NAMES or null.training < null.channels:
+            raise InputError(
+                f"No closed-form threshold holds for {stream.detector} with these settings and "
+                'this estimator. Set cfar.method to "auto" to have one simulated.'
+            )
+        level = nulls.threshold(null, self.pfa)
+        if nulls.false_alarm_probability(null, 0.0) < self.pfa:
+            raise InputError(
+                f"{stream.detector} cannot give a Pfa as high as {self.pfa:g}. "
+                "Lower the Pfa, or the detector's ace_threshold."
+            )
+        if nulls.false_alarm_probability(null, level * (1 - 3e-7)) > 1.2 * self.pfa:
+            raise InputError(
+                f"At a Pfa of {self.pfa:g}, the threshold of {stream.detector} is within rounding "
+                "of its largest value. Raise selector.training or the Pfa."
+            )
+        return level
+
+    def results(self) -> dict[str, Any]:
+        if getattr(self, "incoming", None) is None:
+            return {}
+        return {
+            "detector": self.outgoing.detector,
+            "pfa": self.pfa,
+            "threshold": self.threshold.tolist(),
+            "threshold_from": self.origin,
+            "cells": self.cells,
+            "untested_cells": self.untested,
+            "detections": self.detections,
+            "expected_false_alarms": self.tests * self.pfa,
+            "window": msgspec.to_builtins(self.outgoing.window),
+        }

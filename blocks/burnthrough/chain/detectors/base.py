@@ -1,0 +1,170 @@
+"""What all detectors share: look directions, and a second try in double precision."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from burnthrough.chain.covariance.estimators import (
+    CovarianceEstimator,
+    cells_under_test,
+    estimator_of,
+)
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Estimator, Frame, Stream, frame_cells
+from burnthrough.core.looks import MAX_LOOKS, parse_looks
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.kernels.cells import Cells
+from burnthrough.kernels.classical import whitened_forms
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.nulls import Null
+from burnthrough.maths.steering import steering_vectors
+from burnthrough.maths.tiles import LANES
+from burnthrough.maths.window import Window
+
+
+class DetectorBlock(Block):
+    """The base of every detector."""
+
+    needs: ClassVar[tuple[str, ...]] = ("samples", "usable", "covariance")
+    adds = ("statistic",)
+    drops = ("covariance",)
+    stateless = heavy = True
+
+    title: ClassVar[str] = ""
+    least_channels: ClassVar[int] = 1
+    uses_neighbours: ClassVar[bool] = False
+
+    look_deg: float | list[float] | str = param(
+        0.0, 'A look direction, a list, or a fan such as "-60:60:5"', unit="deg"
+    )
+    steering: list[list[complex]] | None = param(
+        None, 'Steering vectors to use in place of look_deg, as [["1+0j", "0+1j", ...], ...]'
+    )
+    label: str | None = param(None, "Its name in the results; the type's name if unset")
+
+    @field_validator("look_deg", mode="before")
+    @classmethod
+    def _readable_looks(cls, value: Any) -> Any:
+        looks = parse_looks(value)
+        return value if isinstance(value, str | int | float) else looks
+
+    @field_validator("steering", mode="before")
+    @classmethod
+    def _one_or_more_vectors(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        vectors = np.atleast_2d(np.asarray(value).astype(complex))
+        lengths = np.linalg.norm(vectors, axis=-1)
+        if vectors.ndim > 2 or len(vectors) > MAX_LOOKS or not all(0 < n < np.inf for n in lengths):
+            raise ValueError(f"give 1 to {MAX_LOOKS} finite, non-zero vectors, as (look, channel).")
+        return vectors.tolist()
+
+    def evaluate(self, cells: Cells, covariance: Array) -> Array:
+        """Statistics (look, lane); NaN where the precision of `cells` is not enough."""
+        raise NotImplementedError
+
+    def null(self, channels: int, window: Window) -> Null | None:
+        """The closed form that holds with the plain sample covariance, if there is one."""
+        return None
+
+    def null_holds(self, stream: Stream) -> bool:
+        return stream.estimator == Estimator()
+
+    def statistics(self, frame: Frame, cells: Cells) -> Array:
+        """Statistics (look, pulse, cell) of the cells under test."""
+        with np.errstate(all="ignore"):
+            values = self.evaluate(cells, self.covariance_in(frame, cells))
+            return cells.by_profile(self.mended(values, cells))
+
+    def mended(self, values: Array, cells: Cells) -> Array:
+        """Fill the gaps that single precision left. Those that remain cannot be tested."""
+        missing = np.isnan(values)
+        if missing.any():
+            lanes = np.flatnonzero(missing.any(axis=0))
+            lanes = lanes[cells.usable.ravel()[cells.index.ravel()[lanes]]]
+            batch = frame_cells(cells.channels) // 8  # so that memory stays as it is
+            for part in (lanes[at : at + batch] for at in range(0, lanes.size, batch)):
+                again = cells.chosen(cells.index.ravel()[part], np.float64, cells.left_out)
+                precise = self.evaluate(again, self.covariance_of(again))[:, : part.size]
+                values[:, part] = np.where(missing[:, part], precise, values[:, part])
+        return values
+
+    def covariance_in(self, frame: Frame, cells: Cells) -> Array:
+        if "covariance" not in self.needs:
+            return cells.new_tiles(0)
+        if frame["covariance"].shape != (len(cells.index), cells.channels**2, LANES):
+            raise InputError(
+                "The covariances do not belong to these cells. "
+                "Put no block that changes the samples between the estimator and the detector."
+            )
+        return frame["covariance"]
+
+    def covariance_of(self, cells: Cells) -> Array:
+        return self.estimator.tiles(cells) if "covariance" in self.needs else cells.new_tiles(0)
+
+    @cached_property
+    def estimator(self) -> CovarianceEstimator:
+        return estimator_of(self.incoming, self.context)
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        cells = cells_under_test(frame)
+        if frame.stream != getattr(self, "incoming", None):
+            self.meet(frame.stream, cells.window)
+        statistic = self.statistics(frame, cells).astype(np.float32, copy=False)
+        yield frame.adding(self.outgoing, statistic=statistic)
+
+    def meet(self, stream: Stream, window: Window) -> None:
+        """Check a stream's description, and work out what holds for all its frames."""
+        name = self.title or type(self).__name__
+        if stream.channels < self.least_channels:
+            raise InputError(
+                f"{name} needs at least {self.least_channels} channels, and the data has "
+                f"{stream.channels}. Use the detector 'beam', or check which axis is the channel."
+            )
+        if self.uses_neighbours and not window.neighbours:
+            raise InputError(f"{name} works from the neighbours. Set selector.neighbours above 0.")
+        looks = parse_looks(self.look_deg)
+        self.vectors = (
+            self.given_vectors(stream)
+            if self.steering
+            else steering_vectors(stream.element_positions, looks)
+        )
+        self.outgoing = stream.changed(
+            detector=self.label or name,
+            looks_deg=(None,) * len(self.vectors) if self.steering else tuple(looks),
+            null=self.null(stream.channels, window) if self.null_holds(stream) else None,
+        )
+        self.incoming = stream
+
+    def given_vectors(self, stream: Stream) -> Array:
+        """`steering` follows the source's channel numbers; keep the channels that are left."""
+        vectors, kept = np.array(self.steering), stream.kept_channels
+        if kept and vectors.shape[1] == stream.source_channels:
+            vectors = vectors[:, kept]
+        if vectors.shape[1] != stream.channels:
+            raise InputError(
+                f"The steering vectors have {vectors.shape[1]} elements, and the data has "
+                f"{stream.channels} channels. Give them as (look, channel)."
+            )
+        return np.ascontiguousarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def forms(
+    cells: Cells, covariance: Array, steering: Array, pooled: bool = False
+) -> tuple[Array, Array, Array]:
+    """The whitened cell's energy along v, |v†x|²/|v|², and across it; each (look, lane).
+
+    If `pooled`, the neighbours' scatter over K joins the covariance, and the third array is
+    the adaptive beam's power.
+    """
+    looks = len(steering)
+    results = cells.new(looks), cells.new(looks), cells.new(looks if pooled else 0)
+    inputs = cells.new_tiles(1), covariance, cells.samples, cells.index, steering
+    weight = 0.5 / cells.window.training
+    for batch in cells.neighbour_scatter() if pooled else [(0, covariance[:0])]:
+        whitened_forms(cells.channels, cells.dtype, *results, *inputs, weight, *batch)
+    return results

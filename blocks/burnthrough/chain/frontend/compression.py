@@ -1,0 +1,42 @@
+"""What the range FFT and the matched filter share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from burnthrough.chain.frontend.gate import Gate
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame, Stream
+from burnthrough.errors import InputError
+from burnthrough.maths.arrays import Array
+
+
+class Compressor(Block):
+    """Turns each pulse's raw samples into a range profile, then applies the framer's gate."""
+
+    wants = ("truth",)
+    stateless = True
+
+    def plan(self, stream: Stream, length: int) -> Stream:
+        """Prepare for pulses of `length` samples; return `stream` with its range axis."""
+        raise NotImplementedError
+
+    def compress(self, samples: Array) -> Array:
+        """Range profiles. Any bins past those that `plan` promised are cut off."""
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self.gate: Gate | None = None
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        if self.gate is None:
+            if frame.stream.compressed:
+                raise InputError(
+                    f"'{self.context.name}' needs raw samples, but the stream holds range bins. "
+                    "If they are raw, name their axis 'sample', not 'range'; else remove the block."
+                )
+            planned = self.plan(frame.stream, frame["samples"].shape[1])
+            self.gate = Gate(planned.changed(real=False), planned.bins or 0, 0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            profiles = self.compress(frame["samples"])
+        yield self.gate(frame.adding(samples=profiles))

@@ -1,0 +1,121 @@
+"""Sorting echoes by speed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from burnthrough.chain.frontend.dwells import IntervalBlock, batches
+from burnthrough.core.frame import JAMMED, SKIRT, SPEED_OF_LIGHT_MPS, TARGET, Frame, Stream
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.blanks import blank_cells
+from burnthrough.maths.fourier import unitary_fft
+from burnthrough.maths.tapers import Taper, taper
+
+_FEWEST_PULSES = 4
+
+
+class DopplerFft(IntervalBlock):
+    """Turns the pulses of each radar frame into as many Doppler bins.
+
+    Row `pulses // 2` is zero speed, and a phase that grows from pulse to pulse is a positive
+    one. Speeds are in m/s if the source knows the carrier and the pulse interval. A frame with
+    lost or blank pulses is made from its longest unbroken run: peaks widen, but no ghosts appear.
+    """
+
+    window: Taper = param("hann", "The Doppler window; taylor has 35 dB sidelobes.")
+
+    def start(self) -> None:
+        super().start()
+        self.stream: Stream | None = None
+        self.frames = self.short_frames = self.skipped_frames = 0
+
+    def whole(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
+        if self.stream is None:
+            self.stream = self._described(frame.stream)
+            self.weights = self._weights(slice(0, self.rows))
+        samples = frame["samples"]
+        run = _longest_run(samples)
+        if run.stop - run.start == self.rows:
+            weights = self.weights
+        elif run.stop - run.start >= _FEWEST_PULSES:
+            self.short_frames += 1
+            samples[: run.start] = samples[run.stop :] = 0
+            weights = self._weights(run)
+        else:
+            self.skipped_frames += 1
+            return
+        with np.errstate(invalid="ignore", over="ignore"):
+            samples *= weights
+            unitary_fft(samples, 0, samples)
+        self.frames += 1
+        if "truth" in frame.arrays:
+            _truth_by_speed(frame["truth"], samples)
+        yield from batches(frame.adding(self.stream), slice(0, self.rows))
+
+    def finish(self) -> Iterator[Frame]:
+        yield from super().finish()
+        if self.skipped_frames and not self.frames and not self.context.stopping.is_set():
+            raise InputError(
+                f"No radar frame has {_FEWEST_PULSES} pulses in a row that hold data. "
+                "Check the recording with `burnthrough inspect`, or leave out the Doppler FFT."
+            )
+
+    def close(self) -> None:
+        counts = self.results()
+        if counts["short_frames"]:
+            self.context.warn(
+                f"{self.short_frames:,} radar frame(s) lacked some pulses. Each was made from its "
+                "longest unbroken run, so its speeds are coarser."
+            )
+        if counts["skipped_frames"]:
+            self.context.warn(
+                f"{self.skipped_frames:,} radar frame(s) had fewer than {_FEWEST_PULSES} pulses "
+                "in a row, and were left out."
+            )
+
+    def results(self) -> dict[str, Any]:
+        return {name: getattr(self, name, 0) for name in ("short_frames", "skipped_frames")}
+
+    def _weights(self, run: slice) -> Array:
+        """The window, times the tone that moves zero speed to the middle row."""
+        weights = np.zeros(self.rows, complex)
+        weights[run] = taper(self.window, run.stop - run.start) * np.sqrt(self.rows)
+        weights *= np.exp(2j * np.pi * np.arange(self.rows) * (self.rows // 2) / self.rows)
+        return weights.astype(np.complex64)[:, None, None]
+
+    def _described(self, stream: Stream) -> Stream:
+        step_mps, interval_s = None, stream.frame_interval_s
+        if stream.carrier_hz and stream.pulse_interval_s:
+            wavelength_m = SPEED_OF_LIGHT_MPS / stream.carrier_hz
+            step_mps = wavelength_m / (2 * self.rows * stream.pulse_interval_s)
+        if interval_s and stream.pulses_per_frame:
+            interval_s *= self.rows / stream.pulses_per_frame
+        return stream.changed(
+            doppler=True,
+            pulses_per_frame=self.rows,
+            pulses=stream.pulses and -(-stream.pulses // self.rows) * self.rows,
+            velocity_step_mps=step_mps,
+            frame_interval_s=interval_s,
+        )
+
+
+def _longest_run(samples: Array) -> slice:
+    """The longest run of pulses that hold any data."""
+    blank = blank_cells(samples)
+    if blank is None:
+        return slice(0, len(samples))
+    breaks = np.flatnonzero(np.r_[True, blank.all(axis=1), True])
+    longest = np.diff(breaks).argmax()
+    return slice(int(breaks[longest]), int(breaks[longest + 1]) - 1)
+
+
+def _truth_by_speed(truth: Array, spectra: Array) -> None:
+    """Truth knows no speeds: a target's bin is scored in its strongest row, and in no other."""
+    marks = np.bitwise_or.reduce(truth, axis=0)
+    bins = np.flatnonzero(marks & TARGET)
+    truth[:] = marks & JAMMED | np.where(marks & (TARGET | SKIRT), SKIRT, 0)
+    rows = np.linalg.norm(spectra[:, bins], axis=-1).argmax(axis=0)
+    truth[rows, bins] = marks[bins] & JAMMED | TARGET

@@ -1,0 +1,94 @@
+"""Range compression for pulsed radars."""
+
+from pathlib import Path
+
+import numpy as np
+
+from burnthrough.chain.frontend.compression import Compressor
+from burnthrough.core.frame import SPEED_OF_LIGHT_MPS, Stream
+from burnthrough.core.parameters import param
+from burnthrough.errors import InputError
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.blanks import blank_cells, moving_count
+from burnthrough.maths.fourier import unitary_fft
+from burnthrough.maths.tapers import Taper, bin_correlation, taper
+from burnthrough.maths.waveforms import linear_fm
+
+
+class MatchedFilter(Compressor):
+    """Compresses pulses with a linear FM chirp or a given waveform.
+
+    An echo that starts at sample b lands in bin b. Only the bins whose whole echo was sampled
+    are kept, one fewer than the waveform's length being cut from the far end: the others
+    hold less noise, and would raise their neighbours' false-alarm rate. For the same reason a
+    bin whose echo overlaps blanked or NaN samples is not tested.
+    """
+
+    waveform: Path | None = param(
+        None,
+        "A .npy file of the transmitted pulse, at the stream's sample rate. By default, the "
+        "linear FM chirp that the source's pulse length, slope and sample rate describe.",
+    )
+    window: Taper = param("none", "Weights along the pulse, to lower a chirp's range sidelobes.")
+
+    def plan(self, stream: Stream, length: int) -> Stream:
+        pulse = self._given(self.waveform, length) if self.waveform else self._chirp(stream, length)
+        pulse = pulse * taper(self.window, len(pulse))
+        pulse /= np.linalg.norm(pulse)
+        self.taps = len(pulse)
+        step = 2 ** max(length.bit_length() - 4, 0)  # a size with only small factors is fast
+        spectrum = np.fft.fft(pulse, -(-length // step) * step)
+        self.response = spectrum.conj().astype(np.complex64)[:, None]
+        rate_hz = stream.sample_rate_hz
+        return stream.changed(
+            bins=length - self.taps + 1,
+            range_step_m=SPEED_OF_LIGHT_MPS / (2 * rate_hz) if rate_hz else stream.range_step_m,
+            bin_correlation=bin_correlation(np.abs(np.fft.fft(pulse, 2 * self.taps)) ** 2),
+        )
+
+    def compress(self, samples: Array) -> Array:
+        blank = blank_cells(samples, raw=True)
+        known = samples if blank is None else np.where(blank[..., None], 0, samples)
+        pulses, length, channels = samples.shape
+        out = buffers.empty((pulses, len(self.response), channels), np.complex64)
+        unitary_fft(known, 1, out)
+        out *= self.response
+        profiles = unitary_fft(out, 1, out, inverse=True)[:, : length - self.taps + 1]
+        if blank is not None:
+            profiles[moving_count(blank, self.taps) > 0] = np.nan
+        return profiles
+
+    def _chirp(self, stream: Stream, length: int) -> Array:
+        duration_s, rate_hz = stream.pulse_length_s, stream.sample_rate_hz
+        if not duration_s or not rate_hz or stream.slope_hz_per_s is None:
+            raise InputError(
+                f"'{self.context.name}' does not know the transmitted pulse. Give the source its "
+                f"pulse length, slope and sample rate, or set {self.context.name}.waveform."
+            )
+        _check_fits(round(duration_s * rate_hz), length)
+        return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz)
+
+    @staticmethod
+    def _given(path: Path, length: int) -> Array:
+        try:
+            stored = np.lib.format.open_memmap(path, mode="r").squeeze()
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        except Exception:  # NumPy's header parser raises many kinds
+            stored = np.empty(0)
+        _check_fits(stored.size, length)
+        numbers = stored.ndim <= 1 and stored.dtype.kind in "iufc"
+        if not (numbers and stored.any() and np.isfinite(stored).all()):
+            raise InputError(
+                f"{path} is no waveform. Save one vector of finite numbers with numpy.save."
+            )
+        return np.array(stored, np.complex128, ndmin=1)
+
+
+def _check_fits(taps: int, length: int) -> None:
+    if taps > length:
+        raise InputError(
+            f"The transmitted pulse is {taps:,} samples long, but only {length:,} are recorded "
+            "after each. Check its length, the sample rate and their units."
+        )

@@ -1,0 +1,43 @@
+"""Reading a recording."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from burnthrough.core.block import Source
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import REQUIRED, Parameters, param
+from burnthrough.formats.diagnosis import misreadings
+from burnthrough.formats.opening import opened
+from burnthrough.formats.options import Reading
+from burnthrough.formats.recording import Recording
+
+
+class _Located(Parameters):
+    """A base of its own, so that `path` is listed first."""
+
+    path: Path = param(REQUIRED, "The recording, as in --set source.path=FILE.")
+
+
+class FileSource(Source, Reading, _Located):
+    """Reads a recording: NumPy, MATLAB, HDF5, SigMF, a TI DCA1000 capture or raw I/Q.
+
+    The format is told from the file's first bytes. Memory use does not grow with its size.
+    Integers that look misread, and I and Q that look swapped, are named in a warning.
+    """
+
+    adds = ("chunk", "chunk_truth")
+
+    chunk: int | None = param(
+        None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24
+    )
+
+    def frames(self) -> Iterator[Frame]:
+        with opened(self.path, self) as contents:
+            recording = Recording(contents, self)
+            for text in recording.notes:
+                self.context.note(text)
+            for text in contents.warnings + misreadings(self.path, recording):
+                self.context.warn(text)
+            if (scale := recording.decoder.scale) != (self.scale or 1):
+                self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
+            yield from recording.frames(self.chunk)

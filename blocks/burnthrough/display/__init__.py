@@ -1,0 +1,1 @@
+"""Every picture: the report, the live view and the plots."""

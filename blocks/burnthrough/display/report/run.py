@@ -1,0 +1,113 @@
+"""The report of a run: the block that gathers its pictures, and the page made from them."""
+
+import copy
+from collections import ChainMap
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from burnthrough.display.report.writing import FILE, write_page
+from burnthrough.errors import InputError
+from burnthrough.runtime.check import check
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.plan import make_plan
+
+__all__ = ["FILE", "attach", "write"]
+
+_SHOWN = (
+    "cells",
+    "seconds",
+    "setup_s",
+    "detections",
+    "expected_false_alarms",
+    "lost_frames",
+    "status",
+)
+_MOST_REMARKS = 100
+
+
+def attach(graph: Flowgraph, live: bool) -> None:
+    """Feed a `view` sink from each threshold. It sits beside them, so no samples cross hosts."""
+    kinds = {name: entry.block_class() for name, entry in graph.blocks.items()}
+    feeding = [
+        name
+        for name, kind in kinds.items()
+        if "statistic" in kind.needs and {"threshold", "detections"} <= set(kind.adds)
+    ]
+    if not feeding:
+        if live:
+            raise InputError(
+                "The live view shows detections, but this flowgraph has no cfar block."
+            )
+        return
+    if graph.nodes:
+        seats = [seat for seat in make_plan(graph, check(graph)).seats if seat.block in feeding]
+        feeding = [seat.block for seat in seats if seat.node == seats[-1].node]
+    name = _view_name(graph)
+    graph.add(name, "view", live=live)
+    for producer in feeding:
+        graph.connect(producer, name)
+
+
+def write(summary: dict[str, Any], out_dir: Path) -> Path:
+    """Write report.html from the summary of a run that had a view attached."""
+    graph = Flowgraph.from_dict(copy.deepcopy(summary["flowgraph"]), "flowgraph")
+    loads = summary["blocks"]
+    view = _view_name(graph)
+    pictures = loads[view]["results"].get("pictures", []) if view in loads else []
+    types = {name: Path(entry.type).name for name, entry in graph.blocks.items()} | {view: "view"}
+    viewed = [name for name, load in loads.items() if "threshold_from" in load["results"]]
+    files = [entry.parameters["path"] for entry in graph.blocks.values() if entry.type == "file"]
+    remarks = {key: summary[key][:_MOST_REMARKS] for key in ("notes", "warnings")}
+    data = {
+        "description": graph.description,
+        "summary": {key: summary[key] for key in _SHOWN} | remarks,
+        "detectors": list(_detectors(summary, graph, pictures)),
+        "blocks": [
+            {"name": name, "type": type_name}
+            | {key: loads.get(name, {}).get(key) for key in ("workers", "share")}
+            for name, type_name in types.items()
+        ],
+        "edges": graph.edges + [(name, view) for name in viewed],
+        "recordings": [Path(file).name for file in files],
+        "flowgraph": _with_seeds(graph).as_toml(),
+    }
+    return write_page(out_dir, "run", summary["name"], data)
+
+
+def _view_name(graph: Flowgraph) -> str:
+    name = "view"
+    while name in graph.blocks:
+        name += "_"
+    return name
+
+
+def _detectors(
+    summary: dict[str, Any], graph: Flowgraph, pictures: list[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    """Each one's figures, with its picture, its agreement with the others and its speed."""
+    loads, unclaimed = summary["blocks"], list(pictures)
+    results = {name: load["results"] for name, load in loads.items()}
+    agreement = ChainMap(*(each.get("agreement", {}) for each in results.values()))
+    for label, figures in summary["detectors"].items():
+        own = figures.get("detector"), figures.get("pfa")
+        picture = next((each for each in unclaimed if (each["label"], each["pfa"]) == own), None)
+        if picture:
+            unclaimed.remove(picture)
+        busy_s = sum(
+            loads.get(producer, {}).get("busy_s", 0)
+            for producer, consumer in graph.edges
+            if results.get(consumer, {}).get("detector") == label
+        )
+        speed = figures.get("cells", 0) / busy_s if busy_s else None
+        shown = {"label": label, "picture": picture, "agreement": agreement.get(label)}
+        yield {"cells_per_s": speed} | figures | shown
+
+
+def _with_seeds(graph: Flowgraph) -> Flowgraph:
+    for entry in graph.blocks.values():
+        with suppress(InputError):  # a class typed at a prompt has no name to be found by
+            if seed := entry.block_class().model_fields.get("seed"):
+                entry.parameters.setdefault("seed", seed.default)
+    return graph

@@ -1,0 +1,103 @@
+"""Gathering what the report and the live page show."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.parameters import param
+from burnthrough.display.picture.detector import DetectorPicture
+from burnthrough.display.picture.scene import ScenePicture
+from burnthrough.display.picture.waterfall import ROWS, Waterfall
+
+if TYPE_CHECKING:
+    from burnthrough.display.pages.server import LiveServer
+
+_MAX_PICTURES = 64
+
+
+class View(Block):
+    """Gathers the pictures for report.html, and serves the live page.
+
+    Every run adds this block itself. Its memory is bounded, and as the stream grows it looks
+    at an ever smaller share of the pulses, though it marks every detection.
+    """
+
+    needs = ("statistic", "threshold", "detections")
+    wants = ("samples", "truth")
+    sink = True
+    fan_in = True
+
+    live: bool = param(False, "Serve the live page on loopback, as --live does.")
+
+    def start(self) -> None:
+        self.pictures: dict[Stream, DetectorPicture] = {}
+        self.waterfalls: dict[DetectorPicture, Waterfall] = {}
+        self.scene: ScenePicture | None = None
+        self.began_s: float | None = None
+        self.ended = self.given_up = False
+        self.server: LiveServer | None = None
+        if self.live:
+            from burnthrough.display.pages import server  # http.server is slow to import
+
+            self.server = server.LiveServer(self.snapshot)
+            self.context.note(f"The live view is at {self.server.url}")
+
+    def process(self, frame: Frame) -> tuple[Frame, ...]:
+        if not self.given_up:
+            with self._sparing_the_run():
+                picture = self.pictures.get(frame.stream) or self._enrol(frame)
+                looked = picture.add(frame)
+                if looked and self.scene and self.scene.grid is picture.grid:
+                    self.scene.add(frame, looked)
+                if self.live:
+                    self.waterfalls[picture].add(frame)
+        return ()
+
+    def close(self) -> None:
+        self.ended = True
+        if server := getattr(self, "server", None):
+            server.close()
+
+    def results(self) -> dict[str, Any]:
+        pictures: list[dict[str, Any]] = []
+        with self._sparing_the_run():
+            for picture in getattr(self, "pictures", {}).values():
+                pictures.append(picture.results())
+                if self.scene and self.scene.grid is picture.grid:
+                    pictures[-1]["scene"] = self.scene.results()
+        return {"pictures": pictures}
+
+    def snapshot(self, seen: Sequence[int] = ()) -> dict[str, Any]:
+        """What is new to a page that has `seen` so many rows of each detector, in this order.
+
+        The server's threads call this. It takes no lock, so the chain never waits for them.
+        """
+        detectors = [
+            picture.outline() | {"rows": waterfall.since(seen[at] if at < len(seen) else 0)}
+            for at, (picture, waterfall) in enumerate(self.waterfalls.copy().items())
+        ]
+        seconds = time.monotonic() - self.began_s if self.began_s else 0.0
+        return {"detectors": detectors, "seconds": seconds, "depth": ROWS, "ended": self.ended}
+
+    def _enrol(self, first: Frame) -> DetectorPicture:
+        if len(self.pictures) == _MAX_PICTURES:
+            raise ValueError(f"they are of over {_MAX_PICTURES} kinds")
+        picture = self.pictures[first.stream] = DetectorPicture(first)
+        if self.scene is None and "samples" in first.arrays:
+            self.scene = ScenePicture(picture.grid)
+        if self.live:
+            self.began_s = self.began_s or time.monotonic()
+            self.waterfalls[picture] = Waterfall(picture.grid)
+        return picture
+
+    @contextmanager
+    def _sparing_the_run(self) -> Iterator[None]:
+        """Nobody asked for this block, so frames that it cannot draw must not end the run."""
+        try:
+            yield
+        except (ValueError, IndexError, KeyError, TypeError) as error:
+            self.given_up = True
+            self.context.warn(f"The pictures are incomplete: cannot draw these frames ({error}).")

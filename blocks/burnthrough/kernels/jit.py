@@ -1,0 +1,105 @@
+"""Compiling kernels for one channel count and precision at a time, and caching them on disk."""
+
+import hashlib
+import inspect
+import logging
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import binding
+from numba import extending
+
+from burnthrough.kernels.numba_setup import QuickCache, StepCompiler
+from burnthrough.maths.cache import cache_dir, preparation
+from burnthrough.maths.tiles import LANES
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_status = logging.getLogger("burnthrough.status")
+_compiling = threading.Lock()
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A piece of a kernel that writes its own LLVM code. It is given its arguments' types."""
+    compiled: Callable[..., Any] = extending.intrinsic(prefer_literal=True)(function)
+    return compiled
+
+
+def step(function: F) -> F:
+    """A piece of a kernel, which only compiled code can call."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": StepCompiler}
+    compiled: F = numba.njit(**options, **_OPTIONS)(function)
+    return compiled
+
+
+class kernel:
+    """A function that Python calls as `f(channels, dtype, *rest)`. It releases the GIL.
+
+    In place of those two it receives `kind`, whose type holds both, so its loops have fixed
+    lengths. `fixed` is one more constant, received last as the length of a tuple. Arrays must be
+    C-contiguous, and only those named `out...` or `work...` are writable.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function = function
+        self.versions: dict[tuple[int, type, int], Callable[..., None]] = {}
+
+    def __call__(self, channels: int, dtype: type, *arguments: Any, fixed: int = 0) -> None:
+        key = channels, dtype, fixed
+        arguments = ((dtype(0),) * channels, *arguments) + (((0,) * fixed,) if fixed else ())
+        if key not in self.versions:
+            with preparation.timed(), _compiling:
+                if key not in self.versions:
+                    self.versions[key] = self._compile(arguments, fixed)
+        self.versions[key](*arguments)
+
+    def _compile(self, arguments: tuple[Any, ...], fixed: int) -> Any:
+        kind = arguments[0]
+        names = inspect.signature(self.function).parameters
+        signature = tuple(map(_type_of, names, arguments))
+        compiled = numba.njit(nogil=True, **_OPTIONS)(self.function)
+        # A folder for each version, since processes that share one race for numba's file names.
+        version = f"{self.function.__name__}-{len(kind)}-{kind[0].dtype}-{fixed}"
+        folder = cache_dir() / "kernels" / _build_id() / version
+        if not any(folder.glob("*/*.nbc")):
+            _announce()
+        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
+        with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                compiled._cache = QuickCache(self.function)
+        numba.config.CACHE_DIR = users_own
+        compiled.compile(signature)
+        compiled.disable_compile()
+        return compiled
+
+
+@cache
+def _announce() -> None:
+    _status.info("Compiling the kernels that this run needs. Later runs reuse them.")
+
+
+def _type_of(name: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        writable = name.startswith(("out", "work"))
+        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
+    return numba.typeof(value)
+
+
+@cache
+def _build_id() -> str:
+    """Changes with any kernel's source, which numba's own check misses, and with the target."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    sources = [(file, file.stat().st_mtime, file.read_bytes()) for file in files]
+    target = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    build = repr((sources, LANES, target, numba.__version__))
+    return hashlib.sha256(build.encode()).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Scenes, their samples and truth, and Monte Carlo trials."""

@@ -1,0 +1,95 @@
+import http.client
+import json
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+import pytest
+
+from burnthrough import Flowgraph
+from burnthrough.core.block import Context
+from burnthrough.core.chain import run_chain
+from burnthrough.display.pages.server import LiveServer
+from burnthrough.display.view import View
+from burnthrough.runtime.check import check
+from tests.browser import MARKUP, browser, marked_places, texts, tiles  # noqa: F401
+
+
+def until(condition):
+    deadline_s = time.monotonic() + 60
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+    return value
+
+
+@contextmanager
+def live_run(*labels):
+    """An endless run whose frames reach the view once under each label."""
+    graph = Flowgraph.load("cover-pulse").remove("score").set("detector.type", "amf")
+    blocks = check(graph.set("source.pulses", 0).set("source.rate", 50_000))
+    del blocks["detections"]
+    notes, view = [], View(live=True)
+    context = Context(note=notes.append, stopping=threading.Event())
+    frames = (
+        frame.adding(frame.stream.changed(detector=label))
+        for frame in run_chain(blocks, context=context)
+        for label in labels
+    )
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(list, run_chain({"view": view}, frames, context))
+        try:
+            yield view, until(lambda: [text for text in notes if "http" in text])[0].split()[-1]
+        finally:
+            context.stopping.set()
+        running.result(30)
+
+
+def answer(server, path, host):
+    with closing(http.client.HTTPConnection(*server.server_address, timeout=10)) as connection:
+        connection.request("GET", path, headers={"Host": host})
+        response = connection.getresponse()
+        return response.status, response.read()
+
+
+def test_the_page_follows_a_run_to_its_end(browser):  # noqa: F811
+    with live_run("amf", MARKUP) as (view, url):
+        browser.get(url)
+        until(lambda: len(texts(browser, ".map canvas")) == 2)
+        cells = tiles(browser)["Cells"]
+        until(lambda: tiles(browser)["Cells"] != cells and marked_places(browser, ".map", "hit"))
+        assert tiles(browser)["Run"] == "running"
+        assert tiles(browser)["Cells a second"] != "0"
+        assert set(texts(browser, ".map h2")) == {"amf", MARKUP} and texts(browser, "img") == []
+        assert texts(browser, ".map text").count("threshold") == 2
+        across = np.array(marked_places(browser, ".map", "hit"))[:, 0]
+        assert np.median(across) == pytest.approx(0.5, abs=0.03)
+        assert browser.get_log("browser") == []
+    until(lambda: tiles(browser)["Run"] == "ended")
+    assert not view.given_up
+
+
+def test_stalled_clients_hold_up_neither_the_chain_nor_its_end():
+    with ExitStack() as clients, live_run("amf") as (view, _):
+        for request in [b"", b"GET / HTTP/1.0\r\nHost: localhost\r\n\r\n"] * 4:
+            clients.enter_context(socket.create_connection(view.server.server_address)).send(
+                request
+            )
+        before = until(lambda: view.snapshot()["detectors"])[0]["cells"]
+        until(lambda: view.snapshot()["detectors"][0]["cells"] > before + 10_000)
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(view.server.server_address)
+
+
+def test_it_listens_on_loopback_and_answers_only_to_its_own_name():
+    with closing(LiveServer(lambda seen: {"seen": seen, "ended": True})) as server:
+        assert server.server_address[0] == "127.0.0.1"
+        status, body = answer(server, "/snapshot?seen=3,4", "localhost:8000")
+        assert (status, json.loads(body)["seen"]) == (200, [3, 4])
+        for host in ("example.invalid", "localhost.example.invalid", ""):
+            assert answer(server, "/", host)[0] == 403
+        for path in ("/style.css", "/snapshot?seen=x"):
+            assert answer(server, path, "127.0.0.1")[0] == 404
