@@ -1,0 +1,148 @@
+"""A pulsed or FMCW radar in physical units, with the defaults of a small S-band search radar."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from burnthrough.core.frame import MAX_PROFILE_BYTES, SPEED_OF_LIGHT_MPS
+from burnthrough.core.parameters import param
+from burnthrough.maths.arrays import Array
+from burnthrough.simulation.scene import MAX_BINS, Aperture, Length
+
+_Hertz = Annotated[float, Field(ge=1, le=1e15)]
+_Seconds = Annotated[float, Field(ge=1e-12, le=1e6)]
+
+
+class Radar(Aperture):
+    """A radar's array, waveform and timing, and the errors of its channels."""
+
+    positions: list[float | tuple[float, float] | tuple[float, float, float]] | None = param(  # type: ignore[assignment]
+        None,
+        "Each element's place along the line, or [along, towards broadside, up].",
+        unit="wavelengths",
+    )
+    transmitters: int = param(
+        1, "How many take turns. The channels are then those of the virtual array.", ge=1
+    )
+    waveform: Literal["pulsed", "fmcw"] = param(
+        "pulsed", "A linear FM pulse centred on the carrier, or the complex beat signal of a ramp."
+    )
+    carrier_hz: _Hertz = param(3e9, "At the middle of the pulse, or of the samples.", unit="Hz")
+    sample_rate_hz: _Hertz = param(5e6, "Of the complex samples.", unit="Hz")
+    slope_hz_per_s: float = param(4e11, "Of the pulse or the ramp.", unit="Hz/s", ge=-1e21, le=1e21)
+    pulse_length_s: _Seconds = param(10e-6, "Of a pulsed radar's chirp.", unit="s")
+    samples: Length = param(560, "Samples in each pulse or ramp.")
+    pulses_per_frame: Length = param(32, "Pulses of each transmitter in a radar frame.")
+    pulse_interval_s: _Seconds = param(250e-6, "Between two pulses of one transmitter.", unit="s")
+    frame_interval_s: _Seconds | None = param(
+        None, "Between radar frames; by default they follow without a pause.", unit="s"
+    )
+    gain_error_db: float = param(0.0, "RMS error of each channel's gain.", unit="dB", ge=0, le=20)
+    phase_error_deg: float = param(
+        0.0, "RMS error of each channel's phase.", unit="degrees", ge=0, le=180
+    )
+    errors_every: int | None = param(
+        None, "Draw new channel errors this often; by default they stay.", unit="radar frames", ge=1
+    )
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        if self.channels % self.transmitters:
+            raise ValueError(
+                f"{self.channels} channels cannot be shared among {self.transmitters} "
+                "transmitters. Set `channels` to transmitters times receivers."
+            )
+        if self.pulses_per_frame * self.samples * self.channels > MAX_BINS:
+            raise ValueError(
+                f"a radar frame would be over the limit of {MAX_PROFILE_BYTES >> 20} MB. "
+                "Lower `samples` or `pulses_per_frame`."
+            )
+        needed_s = self.transmitters * self.samples / self.sample_rate_hz
+        if self.pulse_interval_s < needed_s * (1 - 1e-9):
+            raise ValueError(
+                f"the samples of one pulse from each transmitter take {needed_s:g} s, which is "
+                "longer than `pulse_interval_s`. Raise that, or lower `samples`."
+            )
+        if self.period_s < self.dwell_s * (1 - 1e-9):
+            raise ValueError(
+                f"the pulses of a radar frame take {self.dwell_s:g} s, which is longer than "
+                "`frame_interval_s`. Raise that."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _waveform_fits(self) -> Self:
+        if not self.pulsed:
+            if "pulse_length_s" in self.model_fields_set:
+                raise ValueError("an FMCW radar has no `pulse_length_s`. Leave it out.")
+            if abs(self.slope_hz_per_s) < 1:
+                raise ValueError("an FMCW radar needs a ramp. Set `slope_hz_per_s`.")
+        elif self.echo_samples > self.samples:
+            raise ValueError("the pulse is longer than its `samples`. Check `pulse_length_s`.")
+        elif abs(self.slope_hz_per_s) * self.pulse_length_s > self.sample_rate_hz * (1 + 1e-9):
+            raise ValueError(
+                "the chirp's band is wider than `sample_rate_hz`. Raise that, or if this is a "
+                'ramp, set `waveform` to "fmcw".'
+            )
+        return self
+
+    @property
+    def pulsed(self) -> bool:
+        return self.waveform == "pulsed"
+
+    @property
+    def receivers(self) -> int:
+        return self.channels // self.transmitters
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def dwell_s(self) -> float:
+        return self.pulses_per_frame * self.pulse_interval_s
+
+    @property
+    def period_s(self) -> float:
+        return self.frame_interval_s or self.dwell_s
+
+    @property
+    def echo_samples(self) -> int:
+        """The raw samples that one echo fills."""
+        if self.pulsed:
+            return max(round(self.pulse_length_s * self.sample_rate_hz), 1)
+        return self.samples
+
+    @property
+    def bins(self) -> int:
+        """The range bins whose whole echo is sampled."""
+        return self.samples - self.echo_samples + 1 if self.pulsed else self.samples
+
+    @property
+    def range_step_m(self) -> float:
+        swept_hz = abs(self.slope_hz_per_s) * self.samples / self.sample_rate_hz
+        return SPEED_OF_LIGHT_MPS / (2 * (self.sample_rate_hz if self.pulsed else swept_hz))
+
+    @property
+    def fold_mps(self) -> float:
+        """Speeds that differ by this much turn an echo's phase alike from pulse to pulse."""
+        return self.wavelength_m / (2 * self.pulse_interval_s)
+
+    @property
+    def away(self) -> int:
+        """The sign of the phase that an echo gains as it moves away."""
+        return -1 if self.pulsed else 1
+
+    @property
+    def places(self) -> Array:
+        """The elements (transmitter, receiver, 3), in wavelengths along, to broadside and up."""
+        padded = [(*place, 0.0)[:3] for place in self.element_positions]
+        return np.reshape(padded, (self.transmitters, self.receivers, 3))
+
+    @property
+    def chirp_times_s(self) -> Array:
+        """When each (pulse, transmitter) is sent, from the middle of its dwell."""
+        turns = np.arange(self.pulses_per_frame * self.transmitters)
+        times_s: Array = (turns - turns.mean()) * self.pulse_interval_s / self.transmitters
+        return times_s.reshape(-1, self.transmitters)
