@@ -3,7 +3,7 @@
 import numpy as np
 
 from burnthrough.core.catalogue import SHIPPED, block_class, make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 
 DETECTORS = [name for name, home in SHIPPED.items() if home.startswith("chain.detectors.")]
 CLUTTER = {"cnr_db": 20}

@@ -22,7 +22,7 @@ from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sinks.recorder import Recorder
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.block import Context, unsaid
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
 from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
 from burnthrough.simulation.scene import Aperture

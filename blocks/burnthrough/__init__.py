@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from burnthrough.chain.covariance.estimators import CovarianceEstimator
     from burnthrough.chain.detectors.own import Detector
     from burnthrough.core.block import Block, Source
-    from burnthrough.core.frame import Frame, Stream
+    from burnthrough.core.frame import Frame
     from burnthrough.core.parameters import param
+    from burnthrough.core.stream import Stream
     from burnthrough.errors import InputError, RunError
     from burnthrough.jobs.run import run
     from burnthrough.jobs.sweep import sweep
@@ -43,7 +44,7 @@ _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
     "Source": "core.block",
-    "Stream": "core.frame",
+    "Stream": "core.stream",
     "param": "core.parameters",
     "run": "jobs.run",
     "sweep": "jobs.sweep",

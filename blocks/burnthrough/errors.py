@@ -1,4 +1,4 @@
-"""The two ways in which a job can go wrong."""
+"""The ways in which a job can go wrong."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run failed. The message names the block."""
+
+
+class Refused(Exception):
+    """A message or its frame is malformed. The text says how."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

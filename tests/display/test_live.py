@@ -11,7 +11,7 @@ import pytest
 
 from burnthrough import Flowgraph
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.display.pages.server import LiveServer
 from burnthrough.display.view import View
 from burnthrough.runtime.check import check

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import DETECTION, JAMMED, TARGET, Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import DETECTION, JAMMED, TARGET, Frame
+from burnthrough.core.stream import Stream
 from burnthrough.display.picture import waterfall
 from burnthrough.display.view import View
 

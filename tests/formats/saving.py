@@ -11,7 +11,7 @@ import sigmf
 from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 
 CUBE_AXES = "pulse,range,channel"
 WRITERS = {}

@@ -8,7 +8,8 @@ import msgpack
 import pytest
 import zmq
 
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.links import network, wire
 from burnthrough.links.address import is_local

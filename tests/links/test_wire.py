@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from burnthrough.core.frame import DETECTION, Frame, Stream
+from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.stream import Stream
+from burnthrough.errors import Refused
 from burnthrough.links import wire
-from burnthrough.links.layout import Refused
 from burnthrough.maths.window import Window
 
 STREAM = Stream(channels=2, bins=40, looks_deg=(0.0, None), window=Window(1, 0, 2))

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from burnthrough.core.block import Block, Source
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.runtime.flowgraph import Flowgraph
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from burnthrough import Block, Flowgraph, Frame, Source, Stream, param, run
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.jobs.detect import build_flowgraph
 from burnthrough.runtime.check import check
 from tools.benchmarks import baseline

@@ -8,7 +8,7 @@ import typer
 from burnthrough.cli.reading import with_reading_options
 
 if TYPE_CHECKING:
-    from burnthrough.core.frame import Stream
+    from burnthrough.core.stream import Stream
 
 _MOST_ROWS = 60
 _LONGEST_VALUE = 200

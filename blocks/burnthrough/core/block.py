@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import Parameters
+from burnthrough.core.stream import Stream
 
 # Passing news, such as "compiling", that is shown while a job runs but kept in no result.
 status = logging.getLogger("burnthrough.status")
@@ -24,18 +25,28 @@ def unsaid(text: str) -> None:
     """A `note` or a `warn` for remarks that nobody needs."""
 
 
+class Meeting(NamedTuple):
+    """A stream as its frames state it, as `on_stream` got it, and as the block passes it on."""
+
+    stated: Stream
+    incoming: Stream
+    outgoing: Stream
+
+
 @dataclass
 class Context:
     """What a block may know of the run that it is part of."""
 
     name: str = "block"
     out_dir: Path = Path()
-    # Fresh copies of every block that feeds this one, sources first. They come from the
-    # flowgraph, never from a socket, so it is safe to run them.
+    # Fresh copies of every block that feeds this one, sources first, for simulating thresholds.
+    # They come from the flowgraph, never from a socket, so it is safe to run them.
     upstream: dict[str, "Block"] = field(default_factory=dict)
     note: Callable[[str], None] = lambda text: status.info(text)  # a choice that was made
     warn: Callable[[str], None] = _warn  # something that the user should look into
     stopping: threading.Event = field(default_factory=threading.Event)
+    inputs: int = 1  # the branches of the flowgraph that lead to this block
+    met: list["Meeting"] = field(default_factory=list, init=False)
 
 
 class Block(Parameters):
@@ -67,7 +78,17 @@ class Block(Parameters):
         return ()
 
     def start(self) -> None:
-        """Set up state. Called once, before the first frame."""
+        """Set up state. Called once, before anything arrives."""
+
+    def on_stream(self, stream: Stream) -> Stream:
+        """Check a stream, get ready for it, and return the description of what is passed on.
+
+        It is called before the stream's first frame, and again only if the description changes.
+        A block with several inputs is called for each.
+        """
+        if stream.interference and "samples" in self.needs and "samples" in self.adds:
+            return stream.changed(interference=None)  # it no longer describes the samples
+        return stream
 
     def process(self, frame: Frame) -> Iterable[Frame]:
         raise NotImplementedError(f"{type(self).__name__} needs a process(frame) method")

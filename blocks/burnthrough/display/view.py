@@ -6,16 +6,19 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import RECORDS, Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.display.picture.detector import DetectorPicture
 from burnthrough.display.picture.scene import ScenePicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
+from burnthrough.maths.arrays import Array
 
 if TYPE_CHECKING:
     from burnthrough.display.pages.server import LiveServer
 
 _MAX_PICTURES = 64
+_LISTED_ROWS = 20
 
 
 class View(Block):
@@ -25,16 +28,21 @@ class View(Block):
     at an ever smaller share of the pulses, though it marks every detection.
     """
 
-    needs = ("statistic", "threshold", "detections")
-    wants = ("samples", "truth")
+    needs = ()
+    wants = ("statistic", "threshold", "detections", "samples", "truth")
     sink = True
     fan_in = True
 
     live: bool = param(False, "Serve the live page on loopback, as --live does.")
+    records: list[str] = param(list(RECORDS), "The records whose latest rows the live page lists.")
+
+    def model_post_init(self, _: Any) -> None:
+        vars(self)["wants"] = (*self.wants, *(self.records if self.live else ()))
 
     def start(self) -> None:
         self.pictures: dict[Stream, DetectorPicture] = {}
         self.waterfalls: dict[DetectorPicture, Waterfall] = {}
+        self.latest: dict[str, Array] = {}
         self.scene: ScenePicture | None = None
         self.began_s: float | None = None
         self.ended = self.given_up = False
@@ -46,7 +54,10 @@ class View(Block):
             self.context.note(f"The live view is at {self.server.url}")
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
-        if not self.given_up:
+        for name in self.records if self.live else ():
+            if (rows := frame.arrays.get(name)) is not None and rows.dtype.names and rows.size:
+                self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
+        if not self.given_up and frame.arrays.keys() >= {"statistic", "threshold", "detections"}:
             with self._sparing_the_run():
                 picture = self.pictures.get(frame.stream) or self._enrol(frame)
                 looked = picture.add(frame)
@@ -58,13 +69,13 @@ class View(Block):
 
     def close(self) -> None:
         self.ended = True
-        if server := getattr(self, "server", None):
-            server.close()
+        if self.server:
+            self.server.close()
 
     def results(self) -> dict[str, Any]:
         pictures: list[dict[str, Any]] = []
         with self._sparing_the_run():
-            for picture in getattr(self, "pictures", {}).values():
+            for picture in self.pictures.values():
                 pictures.append(picture.results())
                 if self.scene and self.scene.grid is picture.grid:
                     pictures[-1]["scene"] = self.scene.results()
@@ -80,7 +91,19 @@ class View(Block):
             for at, (picture, waterfall) in enumerate(self.waterfalls.copy().items())
         ]
         seconds = time.monotonic() - self.began_s if self.began_s else 0.0
-        return {"detectors": detectors, "seconds": seconds, "depth": ROWS, "ended": self.ended}
+        records = [
+            {
+                "name": name,
+                "columns": rows.dtype.names,
+                "rows": [
+                    [f"{value:.6g}" if isinstance(value, float) else str(value) for value in row]
+                    for row in rows.tolist()
+                ],
+            }
+            for name, rows in self.latest.copy().items()
+        ]
+        state = {"seconds": seconds, "depth": ROWS, "ended": self.ended}
+        return {"detectors": detectors, "records": records} | state
 
     def _enrol(self, first: Frame) -> DetectorPicture:
         if len(self.pictures) == _MAX_PICTURES:

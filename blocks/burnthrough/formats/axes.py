@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from burnthrough.core.frame import MAX_CHANNELS
+from burnthrough.core.stream import MAX_CHANNELS
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.contents import MAX_AXES, Variable, shape_text
 from burnthrough.formats.stores import Box, Shape

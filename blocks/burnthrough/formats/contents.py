@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.frame import Stream
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.options import Mend
 from burnthrough.formats.stores import Shape, Store

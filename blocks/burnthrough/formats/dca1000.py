@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from burnthrough.core.frame import Stream
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.options import Reading

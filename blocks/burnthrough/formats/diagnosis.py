@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.frame import Stream
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.decode import mended, numbers_in
 from burnthrough.formats.opening import RAW_OPTIONS, opened

@@ -9,7 +9,7 @@ from pydantic import field_validator
 from burnthrough.core.parameters import Parameters, param
 
 if TYPE_CHECKING:  # `--help` needs this module, and should not wait for NumPy
-    from burnthrough.core.frame import Stream
+    from burnthrough.core.stream import Stream
 
 Mend = Literal["unsigned", "offset-binary", "none"]
 

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from burnthrough.core.frame import Frame, Stream, frame_cells, frame_pulses
+from burnthrough.core.frame import Frame, frame_cells, frame_pulses
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, reshaped, unclear
 from burnthrough.formats.contents import Contents, Variable

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.frame import MAX_CHANNELS, Stream
+from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.archives import Member
 from burnthrough.formats.contents import MAX_HEADER_BYTES, Contents, Variable

@@ -10,13 +10,13 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct, field
 
-from burnthrough.core.frame import Stream
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 TRUTH = ".truth"  # one byte a sample, beside the data
 
-_NAMESPACE, _EXTENSION_VERSION, _SIGMF_VERSION = "burnthrough", "1.0.0", "1.2.0"
+_NAMESPACE, _EXTENSION_VERSION, _SIGMF_VERSION = "burnthrough", "1.1.0", "1.2.0"
 _HIGHEST_HZ = 1e12  # that the specification allows
 
 _Index = Annotated[int, Meta(ge=0, le=2**62)]
@@ -70,14 +70,7 @@ class Metadata(Struct):
                 f"It uses version '{version:.20}' of the {_NAMESPACE} extension, and this release "
                 f"reads {_EXTENSION_VERSION}. Upgrade burnthrough."
             )
-        return of_samples(converted(self.overall.stream, Stream))
-
-
-def of_samples(stream: Stream) -> Stream:
-    """`stream` without what detection adds, and without a length, which the data gives."""
-    return stream.changed(
-        pulses=None, window=None, estimator=None, detector=None, looks_deg=(), null=None, pfa=None
-    )
+        return converted(self.overall.stream, Stream).of_samples()
 
 
 def parsed(text: bytes) -> dict[str, Any]:
@@ -111,7 +104,7 @@ def encoded(stream: Stream, first_bin: int, places: Mapping[int, int], truth: bo
         sample_rate=allowed(stream.sample_rate_hz),
         recorder=_NAMESPACE,
         extensions=[Extension(_NAMESPACE, _EXTENSION_VERSION)],
-        stream=msgspec.to_builtins(of_samples(stream), enc_hook=lambda value: value.item()),
+        stream=msgspec.to_builtins(stream.of_samples(), enc_hook=lambda value: value.item()),
         first_bin=first_bin,
         truth=truth,
     )

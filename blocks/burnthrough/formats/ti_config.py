@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from burnthrough.core.frame import Stream
+from burnthrough.core.stream import Stream
 from burnthrough.core.text import read_text
 from burnthrough.errors import InputError
 from burnthrough.maths.steering import Positions

@@ -20,6 +20,7 @@ STAGES = {
     "covariance": "Window and covariance",
     "detectors": "Detectors",
     "cfar": "Threshold",
+    "targets": "Targets",
     "sinks": "Sinks",
     "display": "Sinks",
 }

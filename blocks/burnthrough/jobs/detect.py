@@ -6,10 +6,11 @@ from typing import Any
 
 from burnthrough.core.block import Block, Context, status, unsaid
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
 from burnthrough.core.looks import parse_looks
 from burnthrough.core.parameters import validated
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import Options
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings

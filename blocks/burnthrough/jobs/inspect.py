@@ -4,8 +4,8 @@ import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from burnthrough.core.frame import Stream
 from burnthrough.core.parameters import validated
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats import diagnosis
 from burnthrough.formats.axes import DEFAULT_AXES, plainly_a_cube, unclear

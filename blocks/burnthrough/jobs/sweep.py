@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from burnthrough.chain.detectors.own import detector_from
 from burnthrough.core.block import Block
 from burnthrough.core.catalogue import block_class
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import MAX_CHANNELS, Frame, Stream, frame_pulses
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame, frame_pulses
 from burnthrough.core.parameters import validated
+from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window

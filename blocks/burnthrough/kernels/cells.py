@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
-from msgspec.structs import astuple
 
 from burnthrough.kernels.scatter import (
     MAX_SLIDING_STRIDE,
@@ -80,7 +79,7 @@ class Cells:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
         members = buffers.empty((len(self.index), 2 * getattr(self.window, part), LANES), np.int32)
         arrays = members, self._listing(), self.usable, self._left_out(), self.index
-        list_members(1, np.float32, *arrays, astuple(self.window), self._first_member(part))
+        list_members(1, np.float32, *arrays, self.window.counts, self._first_member(part))
         return members
 
     def _first_member(self, part: Part) -> int:
@@ -98,7 +97,7 @@ class Cells:
         found, bins = np.zeros_like(marked), marked.shape[1]
         index = span_cells(len(marked), bins, 0, bins)
         arrays = found, self._listing(), self.usable, marked, index
-        holds_marked(1, np.float32, *arrays, astuple(self.window))
+        holds_marked(1, np.float32, *arrays, self.window.counts)
         return np.flatnonzero(found)
 
     def samples_of(self, part: Part) -> Array:
@@ -131,7 +130,7 @@ class Cells:
         count = getattr(window, part)
         work = np.empty((2 * count, LANES), np.int32), self._listing()
         rest = *work, self.samples, self.usable, self._left_out()
-        options = astuple(window), self._first_member(part), weight
+        options = window.counts, self._first_member(part), weight
         whole_tiles = self.span and self.span[1] - self.span[0] >= LANES
         if not (whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE):
             return lambda out, index: sum_listed(n, self.dtype, out, index, *rest, *options)

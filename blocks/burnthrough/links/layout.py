@@ -1,4 +1,4 @@
-"""Checking the arrays that a header describes, since compiled kernels trust their shapes."""
+"""Reading and checking a header's description of its arrays."""
 
 import math
 from functools import lru_cache
@@ -8,8 +8,9 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from burnthrough.core.frame import ARRAYS, Stream
-from burnthrough.maths.tiles import LANES, padded_width
+from burnthrough.core.frame_checks import check_shapes
+from burnthrough.core.stream import Stream
+from burnthrough.errors import Refused
 
 MAX_ARRAYS = 64
 MAX_FRAME_BYTES = 2**31
@@ -20,10 +21,6 @@ _Name = Annotated[str, Meta(min_length=1, max_length=64)]
 _Size = Annotated[int, Meta(ge=0, le=MAX_FRAME_BYTES)]
 Span: TypeAlias = tuple[_Size, _Size] | None
 WireType: TypeAlias = str | Annotated[tuple[tuple[_Name, str], ...], Meta(min_length=1)]
-
-
-class Refused(Exception):
-    """A message breaks the wire format. The text says how."""
 
 
 class Described(Struct):
@@ -55,7 +52,7 @@ def wire_type(dtype: np.dtype[Any]) -> WireType:
     return described
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def layout(packed_stream: bytes, packed_arrays: bytes, span: Span) -> tuple[Stream, list[Slot]]:
     """The checked contents of a header. Most frames repeat an earlier one's, hence the cache."""
     try:
@@ -67,7 +64,7 @@ def layout(packed_stream: bytes, packed_arrays: bytes, span: Span) -> tuple[Stre
         raise Refused("it names an array twice")
     if sum(slot.size_bytes for slot in slots) > MAX_FRAME_BYTES:
         raise Refused(f"it is over the limit of {MAX_FRAME_BYTES >> 20} MB")
-    _check_axes(stream, slots, span)
+    check_shapes(stream, [slot[:3] for slot in slots], span)
     return stream, slots
 
 
@@ -87,42 +84,3 @@ def _dtype(described: WireType) -> np.dtype[Any]:
     if len(dict(described)) < len(described):
         raise Refused("it names a field twice")
     return np.dtype([(name, _dtype(code)) for name, code in described])
-
-
-def _check_axes(stream: Stream, slots: list[Slot], span: Span) -> None:
-    sizes = {
-        "channel": stream.channels,
-        "look": len(stream.looks_deg),
-        "entry": stream.channels**2,
-        "lane": LANES,
-    }
-    for name, dtype, shape, _ in slots:
-        if name not in ARRAYS:
-            continue
-        wanted, axes = ARRAYS[name]
-        if dtype != wanted or len(shape) != len(axes):
-            raise Refused(
-                f"'{name}' is {dtype} with shape {shape}, but must be {wanted} "
-                f"with the axes ({', '.join(axes)})"
-            )
-        for axis, size in zip(axes, shape, strict=True):
-            if sizes.setdefault(axis, size) != size:
-                raise Refused(f"the {axis} axis of '{name}' is {size} long, not {sizes[axis]}")
-    if stream.positions and len(stream.positions) != stream.channels:
-        raise Refused(f"it has {len(stream.positions)} positions for {stream.channels} channels")
-    if span and not span[0] < span[1] <= sizes.get("range", span[1]):
-        raise Refused(f"its span {span} is empty or outside its range axis")
-    if stream.window and sizes.get("range", math.inf) < stream.window.shortest_profile:
-        raise Refused(f"its window does not fit into {sizes['range']} range bins")
-    width = span[1] - span[0] if span else sizes.get("range")
-    if width is not None:
-        _check_cells(sizes, width)
-
-
-def _check_cells(sizes: dict[str, int], width: int) -> None:
-    if sizes.get("cell", width) != width:
-        raise Refused(f"it has {sizes['cell']} statistics a pulse for {width} cells")
-    if "tile" in sizes and "pulse" in sizes:
-        tiles = -(-sizes["pulse"] * padded_width(width) // LANES)
-        if sizes["tile"] != tiles:
-            raise Refused(f"it has {sizes['tile']} tiles of covariances, not {tiles}")

@@ -9,8 +9,8 @@ from msgspec import Struct
 from zmq.utils.monitor import recv_monitor_message
 
 from burnthrough.core.block import status
+from burnthrough.errors import Refused
 from burnthrough.links import wire
-from burnthrough.links.layout import Refused
 from burnthrough.links.network import Network, Socket
 from burnthrough.links.state import RunState
 from burnthrough.links.wire import Fail, Failure, Message

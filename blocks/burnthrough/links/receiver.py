@@ -7,8 +7,9 @@ from typing import Any
 import zmq
 
 from burnthrough.core.frame import Frame
+from burnthrough.core.frame_checks import check_indices
+from burnthrough.errors import Refused
 from burnthrough.links import wire
-from burnthrough.links.layout import Refused
 from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, NOW, Link, send
 from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Message
 
@@ -69,7 +70,7 @@ class Receiver(Link):
         else:
             frame = wire.unpack(message, parts)
             if self.remote:
-                wire.check_indices(frame)
+                check_indices(frame)
             self.frames.append(frame)
         self._received += 1
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import zmq
 
-from burnthrough.links.layout import Refused
+from burnthrough.errors import Refused
 from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, MORE, Link, send
 from burnthrough.links.wire import Ack, Beat, Bye, End, Fail, Message, Part
 

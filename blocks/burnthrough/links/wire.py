@@ -9,11 +9,12 @@ import zmq
 from msgspec import Meta, Raw, Struct
 
 from burnthrough.core.frame import Frame
-from burnthrough.links.layout import Described, Refused, Span, layout, wire_type
+from burnthrough.errors import Refused
+from burnthrough.links.layout import Described, Span, layout, wire_type
 from burnthrough.maths.arrays import Array
 
 VERSION = 1
-MAX_HEADER_BYTES = 2**18
+MAX_HEADER_BYTES = 5 * 2**20  # a stream's description may hold tables of a few MB
 MAX_FAILURE_LETTERS = 4000
 # A zero-copy part has to be handed back by another thread, which costs more than a short copy.
 _LARGEST_COPIED_BYTES = 2**17
@@ -152,12 +153,3 @@ def unpack(header: Data, parts: list[zmq.Frame]) -> Frame:
         arrays[name] = array
     place = header.first_sample, header.first_pulse, header.first_bin
     return Frame(stream, arrays, *place, header.span, header.born_s)
-
-
-def check_indices(frame: Frame) -> None:
-    """Refuse detections that point outside the stream. Unlike shapes, this takes a pass."""
-    rows = frame.arrays.get("detections")
-    if rows is not None and len(rows):
-        lowest = min(rows[field].min() for field in ("pulse", "bin", "look"))
-        if lowest < 0 or rows["look"].max() >= len(frame.stream.looks_deg):
-            raise Refused("a detection lies outside the stream")

@@ -1,29 +1,44 @@
-"""Array geometry."""
+"""Array geometry: where the elements are, and the phases that a direction gives them."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
+from msgspec import Meta
+from numpy.typing import ArrayLike
 
 from burnthrough.maths.arrays import Array
 
-# Each element's place in wavelengths: along the array's line, then towards broadside.
-Positions: TypeAlias = tuple[tuple[float, float], ...]
+# Each element's place in wavelengths: along the array's line, towards broadside, and up.
+# An array with no height has pairs.
+Positions: TypeAlias = tuple[Annotated[tuple[float, ...], Meta(min_length=2, max_length=3)], ...]
+Place: TypeAlias = float | tuple[float, float] | tuple[float, float, float]  # as a user gives it
 
 
 def line_array(channels: int, spacing_wavelengths: float = 0.5) -> Positions:
     return tuple((n * spacing_wavelengths, 0.0) for n in range(channels))
 
 
-def placed(given: Sequence[float | tuple[float, float]]) -> Positions:
-    """From places along the line, or pairs."""
-    return tuple(each if isinstance(each, tuple) else (each, 0.0) for each in given)
+def places_3d(given: Sequence[float | Sequence[float]]) -> Array:
+    """The places as (element, 3). A coordinate that is left out is zero."""
+    return np.array([(*np.ravel(place), 0, 0)[:3] for place in given], float)
 
 
-def steering_vectors(positions: Positions, bearings_deg: Sequence[float] | Array) -> Array:
-    """Unit vectors (bearing, channel); exp(jπ·n·sin θ)/√N for a half-wavelength line."""
-    bearings = np.deg2rad(np.asarray(bearings_deg, float))
-    directions = np.stack([np.sin(bearings), np.cos(bearings)], axis=-1)
-    vectors: Array = np.exp(2j * np.pi * directions @ np.transpose(positions))
+def placed(given: Sequence[float | Sequence[float]]) -> Positions:
+    """Positions from places along the line, pairs or triples."""
+    places = places_3d(given)
+    return tuple(map(tuple, places[:, : 3 if places[:, 2].any() else 2].tolist()))
+
+
+def steering_vectors(
+    positions: Positions, bearings_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
+) -> Array:
+    """Unit vectors (direction, channel); exp(jπ·n·sin b)/√N for a half-wavelength line.
+
+    Bearing b and elevation e broadcast together, and point to (sin b cos e, cos b cos e, sin e).
+    """
+    b, e = np.deg2rad(np.array(np.broadcast_arrays(bearings_deg, elevations_deg), float))
+    directions = np.stack([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)], axis=-1)
+    vectors: Array = np.exp(2j * np.pi * directions @ places_3d(positions).T)
     vectors /= np.sqrt(len(positions))
     return vectors

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from burnthrough.maths.tiles import LANES, padded_width
+
 MAX_SIDE_CELLS = 4096
 _Count = Annotated[int, Meta(ge=0, le=MAX_SIDE_CELLS)]
 _Positive = Annotated[int, Meta(ge=1, le=MAX_SIDE_CELLS)]
@@ -26,6 +28,15 @@ class Window(Struct, frozen=True):
     training: _Positive
     inner_guard: _Count = 0
     stride: _Positive = 1
+
+    @property
+    def counts(self) -> tuple[int, int, int, int, int]:
+        """The window along range, as the kernels take it."""
+        return self.neighbours, self.guard, self.training, self.inner_guard, self.stride
+
+    def covariance_tiles(self, pulses: int, bins: int) -> int:
+        """How many tiles the covariances of a frame fill, with one for each cell under test."""
+        return -(-pulses * padded_width(bins) // LANES)
 
     @property
     def reach(self) -> int:

@@ -71,7 +71,7 @@ class Child(Remarks, logging.Handler):
 
     def _work(self, graph: Flowgraph) -> Outcome:
         own = self.assignment.seats
-        names = {each for seat in own for each in self.assignment.plan.ancestors[seat.block]}
+        names = {each for seat in own for each in self.assignment.plan.ancestry[seat.block][0]}
         os.environ[CHILD_MARK] = "1"
         blocks = {name: build(graph, name) for name in names | {seat.block for seat in own}}
         del os.environ[CHILD_MARK]

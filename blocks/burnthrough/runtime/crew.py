@@ -89,14 +89,15 @@ class Crew:
         return outcome
 
     def _block(self, seat: Seat) -> Block:
-        upstream = {name: self._blocks[name].fresh() for name in self._plan.ancestors[seat.block]}
+        ancestors, branches = self._plan.ancestry[seat.block]
         context = Context(
             seat.block,
             Path(self._assignment.out_dir),
-            upstream,
+            {name: self._blocks[name].fresh() for name in ancestors},
             self._remarks.note,
             self._remarks.warn,
             self._state.stopping,
+            branches,
         )
         return self._blocks[seat.block].fresh(context)
 

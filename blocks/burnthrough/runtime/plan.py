@@ -11,6 +11,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from burnthrough.core.block import Block, Source
+from burnthrough.core.driver import ancestry
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.runtime.check import consumers, producers
@@ -58,7 +59,7 @@ class Route(Struct, frozen=True):
 class Plan(Struct):
     seats: list[Seat]  # each block's after those of all that feed it
     routes: list[Route]
-    ancestors: dict[str, list[str]]
+    ancestry: dict[str, tuple[list[str], int]]
     buffer_bytes: int
     timeout_s: float
     digest: str
@@ -89,10 +90,7 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
             f"These workers need {len(routes):,} links, over the limit of {MAX_LINKS:,}. "
             "Use fewer, or give adjacent blocks the same number."
         )
-    ancestors: dict[str, list[str]] = {}
-    for name in blocks:
-        above = {each for near in producers(graph, name) for each in (near, *ancestors[near])}
-        ancestors[name] = [each for each in blocks if each in above]
+    ancestors = ancestry(list(blocks), graph.edges)
     every_seat = [seat for name in blocks for seat in seats[name]]
     buffer_bytes = round(links.buffer_mb * 2**20)
     return Plan(every_seat, routes, ancestors, buffer_bytes, links.timeout_s, _digest(graph))

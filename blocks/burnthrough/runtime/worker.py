@@ -7,10 +7,10 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
+from burnthrough.core import stage
 from burnthrough.core.block import Block, Source
-from burnthrough.core.frame import Frame, Stream
-from burnthrough.errors import InputError, RunError
-from burnthrough.links.layout import Refused
+from burnthrough.core.frame import Frame
+from burnthrough.errors import InputError, Refused, RunError
 from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
@@ -28,16 +28,7 @@ class Worker(threading.Thread):
         self.seat, self.block, self.ports, self.state = seat, block, ports, state
         self.work = Work(seat.block)
         self.complete = False
-        self._latest: tuple[Stream, int, int] | None = None
-        self._needs = frozenset(block.needs)
-
-    @property
-    def progress(self) -> tuple[int, int | None]:
-        """The pulses that it has reached, and how many there are."""
-        if self._latest is None:
-            return 0, None
-        stream, pulse, sample = self._latest
-        return pulse or sample // (stream.bins or sample + 1), stream.pulses
+        self.progress: tuple[int, int | None] = (0, None)
 
     def run(self) -> None:
         start_s = time.monotonic()
@@ -57,12 +48,12 @@ class Worker(threading.Thread):
     def _stream(self) -> None:
         block = self.block
         try:
-            block.start()
+            stage.start(block)
             if isinstance(block, Source):
                 self._produce(block)
             while self._step():
                 pass
-            if self._pass_on(block.finish()) and self.seat.workers > 1:
+            if self._pass_on(stage.passed_on(block, block.finish())) and self.seat.workers > 1:
                 raise RunError("it is stateless, so finish() may give no frames")
         except BaseException as error:
             self._blame(error)  # before close(), whose own trouble would hide the cause
@@ -72,8 +63,8 @@ class Worker(threading.Thread):
             self.work.results = block.results()
 
     def _produce(self, source: Source) -> None:
-        for frame in source.frames():
-            self._pass_on((frame,))
+        for frame in stage.passed_on(source, source.frames()):
+            self.ports.put(frame)
             self._count(frame)
             del frame  # so that its memory can hold the next
             if self.state.stopping.is_set():
@@ -85,31 +76,22 @@ class Worker(threading.Thread):
         frame = self.ports.get()
         if frame is None:
             return False
-        if not self._needs <= frame.arrays.keys():
-            raise InputError(
-                f"it needs the array '{min(self._needs - frame.arrays.keys())}', which this "
-                "stream does not carry. Take the block out, or use a source that gives it."
-            )
-        count = self._pass_on(self.block.process(frame))
+        count = self._pass_on(stage.process(self.block, frame))
         if count != 1 and self.seat.workers > 1:
             raise RunError(f"it is stateless, so it must give one frame for each, not {count}")
         self._count(frame)
         return True
 
-    def _pass_on(self, frames: Iterable[Frame] | None) -> int:
-        if isinstance(frames, Frame):
-            raise RunError("it returned a frame. Yield it instead")
+    def _pass_on(self, frames: Iterable[Frame]) -> int:
         count = 0
-        for frame in frames or ():
-            if not isinstance(frame, Frame):
-                raise RunError(f"it gave a {type(frame).__name__}, which is no Frame")
+        for frame in frames:
             self.ports.put(frame)
             count += 1
         return count
 
     def _count(self, frame: Frame) -> None:
         self.work.frames += 1
-        self._latest = frame.stream, frame.first_pulse, frame.first_sample
+        self.progress = frame.progress
 
     def _blame(self, error: BaseException) -> None:
         if not isinstance(error, Stopped):
@@ -118,8 +100,7 @@ class Worker(threading.Thread):
 
 def failure_of(seat: Seat, error: BaseException) -> Failure:
     if isinstance(error, InputError):
-        named = str(error).startswith((f"{seat.block}.", f"{seat.block}:"))
-        return Failure(str(error) if named else f"Block {seat}: {error}", "input")
+        return Failure(stage.naming(seat.block, error, str(seat)), "input")
     if isinstance(error, Refused):
         cause = f"its frame cannot be sent: {error}"
     elif isinstance(error, RunError):

@@ -6,7 +6,7 @@ Signals are built as (pulse, transmitter, sample), and the channels' responses t
 
 import numpy as np
 
-from burnthrough.core.frame import SPEED_OF_LIGHT_MPS
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.clutter import clutter_returns
 from burnthrough.simulation.draws import complex_normal, fluctuation, generator

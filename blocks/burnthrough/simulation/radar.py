@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from burnthrough.core.frame import MAX_PROFILE_BYTES, SPEED_OF_LIGHT_MPS
+from burnthrough.core.frame import MAX_PROFILE_BYTES
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.scene import MAX_BINS, Aperture, Length
 

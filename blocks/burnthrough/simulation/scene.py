@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from burnthrough.core.frame import MAX_CHANNELS, MAX_PROFILE_BYTES
+from burnthrough.core.frame import MAX_PROFILE_BYTES
 from burnthrough.core.parameters import Parameters, param
+from burnthrough.core.stream import MAX_CHANNELS
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.steering import Positions, line_array, placed, steering_vectors
+from burnthrough.maths.steering import Place, Positions, line_array, placed, steering_vectors
 from burnthrough.maths.waveforms import linear_fm
 
 MAX_EMITTERS = 1024
@@ -133,9 +134,9 @@ class Aperture(Parameters):
 
     channels: int = param(8, "Elements in the array.", ge=1, le=MAX_CHANNELS)
     spacing: float = param(0.5, "Between elements.", unit="wavelengths", gt=0, le=1e6)
-    positions: list[float | tuple[float, float]] | None = param(
+    positions: list[Place] | None = param(
         None,
-        "Each element's place along the line, or [along, forward], in place of `spacing`.",
+        "Each element's place, in place of `spacing`: along, [along, forward], or with up third.",
         unit="wavelengths",
     )
 
@@ -207,6 +208,10 @@ class Scene(Aperture):
     def pulse_samples(self) -> int:
         """Samples in a pulse: enough to hold the whole echo of the last bin."""
         return self.bins + len(self.chirp()) - 1
+
+    def interference(self) -> str:
+        """The scene without its targets, as a stream carries it to the clairvoyant detector."""
+        return self.model_dump_json(include={*Scene.model_fields} - {"targets"}, exclude_unset=True)
 
     def clutter_covariance(self) -> Array:
         """M, of clutter and noise together."""

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import InstanceOf
 
 from burnthrough.core.block import Source
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.maths.window import Window
 from burnthrough.simulation.profiles import Painter, pulses_within
 from burnthrough.simulation.scene import (
@@ -115,6 +116,7 @@ class Trials(Source, Aperture):
             pulses=self.trials,
             positions=self.element_positions,
             window=self.window,
+            interference=self.scene.interference(),
         )
         usable = np.ones((step, self.scene.bins), bool)
         end, cut = self.first_trial + self.trials, self.window.reach

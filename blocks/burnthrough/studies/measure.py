@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import wilson

@@ -7,7 +7,7 @@ import numpy as np
 
 from burnthrough.core.block import Block, Context
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array

@@ -3,7 +3,8 @@ import pytest
 
 import burnthrough
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.maths.tiles import unpack
 from burnthrough.maths.window import Window
 from tests.reference import error, scatter, scene, window_of

@@ -3,8 +3,9 @@
 import numpy as np
 
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 
 
 def noise(*shape, seed=0):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.chain.frontend.doppler_fft import DopplerFft
-from burnthrough.core.coordinates import coordinates
 from burnthrough.core.frame import JAMMED, SKIRT, TARGET
+from burnthrough.core.records import coordinates
 from burnthrough.errors import InputError
 from tests.chain.frontend.cubes import Output, frames_of, noise
 

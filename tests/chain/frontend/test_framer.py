@@ -10,7 +10,8 @@ from burnthrough.chain.frontend import framer
 from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.frontend.range_fft import RangeFft
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from tests.chain.frontend.cubes import Output, noise
 

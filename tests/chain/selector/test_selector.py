@@ -4,8 +4,9 @@ import pytest
 import burnthrough
 from burnthrough.chain.selector.selector import Selector
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.maths.window import Window
 from tests.reference import along, error, noise, scene
 

@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from burnthrough.chain.sinks.detections import DetectionsCsv
+from burnthrough.chain.sinks.csv import DetectionsCsv
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.frame import DETECTION, Frame, Null, Stream
+from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
+from burnthrough.maths.nulls import Null
 from tests.chain.frontend.cubes import Output
 
 

@@ -9,8 +9,9 @@ import zmq
 
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, RunError
 from burnthrough.formats.gnuradio import decode
 from tests.gnuradio_peer import free_address, gnuradio

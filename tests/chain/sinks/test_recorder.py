@@ -10,8 +10,9 @@ from burnthrough.chain.selector.selector import Selector
 from burnthrough.chain.sinks.recorder import Recorder
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream, frame_cells
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame, frame_cells
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.jobs.detect import build_flowgraph
 from burnthrough.jobs.run import run

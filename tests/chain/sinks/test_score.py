@@ -9,7 +9,8 @@ from scipy import ndimage
 from burnthrough.chain.sinks.score import Score
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.frame import DETECTION, JAMMED, SKIRT, TARGET, Frame, Stream
+from burnthrough.core.frame import DETECTION, JAMMED, SKIRT, TARGET, Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 
 

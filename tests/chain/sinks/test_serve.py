@@ -10,8 +10,9 @@ import zmq
 
 from burnthrough.chain.sinks.serve import Serve
 from burnthrough.core.block import Context
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import DETECTION, Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.run import run
 from burnthrough.links.keys import write_key_file

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from burnthrough.chain.sinks import targets
-from burnthrough.chain.sinks.targets import TargetsCsv
+from burnthrough.chain.sinks.csv import TargetsCsv
+from burnthrough.chain.targets import extractor
 from burnthrough.core.frame import DETECTION
 from burnthrough.maths.steering import line_array, steering_vectors
 from tests.chain.frontend.cubes import Output, frames_of
@@ -39,7 +39,7 @@ def merged(folder, frames, *columns):
 
 @pytest.mark.parametrize("batch", [1, 3, 16])
 def test_a_spread_echo_with_its_sidelobes_is_one_target_at_its_peak(tmp_path, monkeypatch, batch):
-    monkeypatch.setattr(targets, "_BATCH_DETECTIONS", 1)
+    monkeypatch.setattr(extractor, "_BATCH_DETECTIONS", 1)
     echoes = [(2, 5, 20, 30), (3, 6, 21, 100), (4, 6, 20, 20), (4, 7, 20, 50)]
     frames = list(detected(echoes, batch, **DOPPLER))
     count = sum(len(frame["detections"]) for frame in frames)
@@ -52,7 +52,7 @@ def test_doppler_wraps_within_a_radar_frame_but_frames_stay_apart(tmp_path):
 
 
 def test_pulses_stay_apart_and_parts_of_a_pulse_join(tmp_path, monkeypatch):
-    monkeypatch.setattr(targets, "_BATCH_DETECTIONS", 1)
+    monkeypatch.setattr(extractor, "_BATCH_DETECTIONS", 1)
     parts = [
         replace(frame, span=span).adding(detections=rows[(rows["bin"] >= 10) == bool(span[0])])
         for frame in detected([(0, 9, 0, 2), (0, 10, 0, 3), (1, 10, 0, 2)], 1)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from burnthrough.chain.sources.emulator import Emulator
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import JAMMED, SKIRT, TARGET
 from burnthrough.errors import InputError
 

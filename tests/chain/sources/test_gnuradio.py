@@ -10,7 +10,7 @@ import zmq
 from burnthrough.chain.sources import gnuradio as module
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
+from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.formats.gnuradio import tag_header
 from tests.gnuradio_peer import gnuradio

@@ -9,8 +9,9 @@ import numpy as np
 
 from burnthrough.chain.cfar.empirical import learnt, simulated
 from burnthrough.core.block import Block
-from burnthrough.core.frame import DETECTION, Frame, Stream
+from burnthrough.core.frame import DETECTION, Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import nulls
 from burnthrough.maths.arrays import Array
@@ -42,23 +43,25 @@ class Cfar(Block):
     learn_from: Path | None = param(None, "A target-free recording, laid out as the source's is")
 
     def start(self) -> None:
-        self.incoming: Stream | None = None
+        self.outgoing: Stream | None = None
         self.cells = self.untested = self.singular = self.tests = self.detections = 0
 
+    def on_stream(self, stream: Stream) -> Stream:
+        with preparation.timed():
+            self.threshold, self.origin = self._threshold(stream)
+        # The largest float32 that is not above it, so that the comparison needs no cast.
+        single = self.threshold.astype(np.float32)
+        single = np.where(single > self.threshold, np.nextafter(single, -np.inf), single)
+        self.level = single[:, None, None]
+        self.outgoing = stream.changed(pfa=self.pfa)
+        return self.outgoing
+
     def process(self, frame: Frame) -> Iterator[Frame]:
-        if frame.stream != self.incoming:
-            with preparation.timed():
-                self.threshold, self.origin = self._threshold(frame.stream)
-            # The largest float32 that is not above it, so that the comparison needs no cast.
-            single = self.threshold.astype(np.float32)
-            single = np.where(single > self.threshold, np.nextafter(single, -np.inf), single)
-            self.level = single[:, None, None]
-            self.incoming, self.outgoing = frame.stream, frame.stream.changed(pfa=self.pfa)
         statistic = frame["statistic"]
         self._count(frame, statistic)
         detections = self._detections(frame, statistic)
         self.detections += len(detections)
-        yield frame.adding(self.outgoing, threshold=self.threshold, detections=detections)
+        yield frame.adding(threshold=self.threshold, detections=detections)
 
     def _detections(self, frame: Frame, statistic: Array) -> Array:
         looks, _, width = statistic.shape
@@ -148,7 +151,7 @@ class Cfar(Block):
         return level
 
     def results(self) -> dict[str, Any]:
-        if getattr(self, "incoming", None) is None:
+        if self.outgoing is None:
             return {}
         return {
             "detector": self.outgoing.detector,

@@ -19,8 +19,9 @@ from burnthrough.chain.frontend.inject import Inject
 from burnthrough.chain.sources.emulator import Emulator
 from burnthrough.core.block import Block, Context, Source, status, unsaid
 from burnthrough.core.catalogue import make_block
-from burnthrough.core.chain import run_chain
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cache import cache_dir

@@ -5,20 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from burnthrough.core.block import Block, Context
-from burnthrough.core.frame import Estimator, Frame, Stream
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stage import meet
+from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import Cells
 from burnthrough.kernels.tyler import tyler_estimate
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import places_3d
 from burnthrough.maths.tiles import LANES, pack
+from burnthrough.maths.window import Window
+
+
+def window_of(stream: Stream) -> Window:
+    if stream.window is None:
+        raise InputError("The frames have no window. Put a selector block before this one.")
+    return stream.window
 
 
 def cells_under_test(frame: Frame) -> Cells:
-    if frame.stream.window is None:
-        raise InputError("The frames have no window. Put a selector block before this one.")
     samples = np.ascontiguousarray(frame["samples"], np.complex64)
-    return Cells.in_span(samples, frame["usable"], frame.stream.window, frame.tested)
+    return Cells.in_span(samples, frame["usable"], window_of(frame.stream), frame.tested)
 
 
 class CovarianceEstimator(Block):
@@ -45,14 +53,17 @@ class CovarianceEstimator(Block):
             )
         return pack(matrices).astype(cells.dtype)
 
-    def described(self, stream: Stream, cells: Cells) -> Estimator:
-        """The settings that travel on. This is also where a stream is refused."""
-        return Estimator("own")
+    def described(self, stream: Stream) -> Estimator:
+        """The settings that later blocks are told. An unsuitable stream is refused here."""
+        return Estimator("own", block=self.context.name)
+
+    def on_stream(self, stream: Stream) -> Stream:
+        window_of(stream)
+        return stream.changed(estimator=self.described(stream))
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        cells = cells_under_test(frame)
-        stream = frame.stream.changed(estimator=self.described(frame.stream, cells))
-        yield frame.adding(stream, covariance=self.tiles(cells))
+        outgoing = meet(self, frame).outgoing  # a user may call a subclass with no driver
+        yield frame.adding(outgoing, covariance=self.tiles(cells_under_test(frame)))
 
 
 class _Regularised(CovarianceEstimator):
@@ -71,15 +82,16 @@ class _Regularised(CovarianceEstimator):
             tiles[:, :: n + 1] += (self.loading + shrinkage) * mean_power
         return tiles
 
-    def _check(self, stream: Stream, cells: Cells, least: int, mended: bool, mend: str) -> None:
-        if 2 * cells.window.training < least and not mended:
+    def _check(self, stream: Stream, least: int, mended: bool, mend: str) -> None:
+        training = 2 * window_of(stream).training
+        if training < least and not mended:
             raise InputError(
-                f"K = {2 * cells.window.training} training cells are too few for "
-                f"N = {cells.channels} channels: the covariance would be singular. Set "
+                f"K = {training} training cells are too few for "
+                f"N = {stream.channels} channels: the covariance would be singular. Set "
                 f"selector.training to {-(-least // 2)} or more, or set the covariance's {mend}."
             )
         if self.forward_backward:
-            places = np.array(stream.element_positions)
+            places = places_3d(stream.element_positions)
             if np.ptp(places + places[::-1], axis=0).max() > 1e-3:
                 raise InputError(
                     "forward_backward needs an array that is symmetric about its centre, and "
@@ -94,9 +106,9 @@ class SampleCovariance(_Regularised):
     detectors have no closed-form threshold, and `cfar` simulates one.
     """
 
-    def described(self, stream: Stream, cells: Cells) -> Estimator:
-        least = -(-cells.channels // 2) if self.forward_backward else cells.channels
-        self._check(stream, cells, least, bool(self.loading or self.shrinkage), "loading")
+    def described(self, stream: Stream) -> Estimator:
+        least = -(-stream.channels // 2) if self.forward_backward else stream.channels
+        self._check(stream, least, bool(self.loading or self.shrinkage), "loading")
         return Estimator("sample", self.loading, self.shrinkage, self.forward_backward)
 
     def tiles(self, cells: Cells) -> Array:
@@ -112,8 +124,8 @@ class TylerCovariance(_Regularised):
 
     iterations: int = param(10, "Fixed-point iterations", ge=1, le=1000)
 
-    def described(self, stream: Stream, cells: Cells) -> Estimator:
-        self._check(stream, cells, cells.channels + 1, bool(self.shrinkage), "shrinkage")
+    def described(self, stream: Stream) -> Estimator:
+        self._check(stream, stream.channels + 1, bool(self.shrinkage), "shrinkage")
         options = self.loading, self.shrinkage, self.forward_backward, self.iterations
         return Estimator("tyler", *options)
 
@@ -128,9 +140,10 @@ def estimator_of(stream: Stream, context: Context) -> CovarianceEstimator:
     """The estimator that made a stream's covariances, to have some of them made again."""
     settings = stream.estimator
     if settings is None or settings.kind == "own":
-        for block in reversed(context.upstream.values()):
-            if isinstance(block, CovarianceEstimator):
-                return block
+        if isinstance(
+            own := settings and context.upstream.get(settings.block), CovarianceEstimator
+        ):
+            return own
         raise InputError("No covariance estimator feeds this detector. Connect one before it.")
     options = settings.loading, settings.shrinkage, settings.forward_backward
     shared = dict(zip(("loading", "shrinkage", "forward_backward"), options, strict=True))

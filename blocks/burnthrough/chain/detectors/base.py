@@ -11,17 +11,19 @@ from burnthrough.chain.covariance.estimators import (
     CovarianceEstimator,
     cells_under_test,
     estimator_of,
+    window_of,
 )
 from burnthrough.core.block import Block
-from burnthrough.core.frame import Estimator, Frame, Stream, frame_cells
+from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.looks import MAX_LOOKS, parse_looks
 from burnthrough.core.parameters import param
+from burnthrough.core.stage import meet
+from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import Cells
 from burnthrough.kernels.classical import whitened_forms
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import Null
-from burnthrough.maths.steering import steering_vectors
 from burnthrough.maths.tiles import LANES
 from burnthrough.maths.window import Window
 
@@ -96,7 +98,8 @@ class DetectorBlock(Block):
     def covariance_in(self, frame: Frame, cells: Cells) -> Array:
         if "covariance" not in self.needs:
             return cells.new_tiles(0)
-        if frame["covariance"].shape != (len(cells.index), cells.channels**2, LANES):
+        tiles = cells.window.covariance_tiles(*cells.usable[:, frame.tested].shape)
+        if frame["covariance"].shape != (tiles, cells.channels**2, LANES):
             raise InputError(
                 "The covariances do not belong to these cells. "
                 "Put no block that changes the samples between the estimator and the detector."
@@ -111,14 +114,12 @@ class DetectorBlock(Block):
         return estimator_of(self.incoming, self.context)
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        cells = cells_under_test(frame)
-        if frame.stream != getattr(self, "incoming", None):
-            self.meet(frame.stream, cells.window)
-        statistic = self.statistics(frame, cells).astype(np.float32, copy=False)
+        meet(self, frame)  # a user may call a subclass with no driver
+        statistic = self.statistics(frame, cells_under_test(frame)).astype(np.float32, copy=False)
         yield frame.adding(self.outgoing, statistic=statistic)
 
-    def meet(self, stream: Stream, window: Window) -> None:
-        """Check a stream's description, and work out what holds for all its frames."""
+    def on_stream(self, stream: Stream) -> Stream:
+        window = window_of(stream)
         name = self.title or type(self).__name__
         if stream.channels < self.least_channels:
             raise InputError(
@@ -127,18 +128,16 @@ class DetectorBlock(Block):
             )
         if self.uses_neighbours and not window.neighbours:
             raise InputError(f"{name} works from the neighbours. Set selector.neighbours above 0.")
-        looks = parse_looks(self.look_deg)
-        self.vectors = (
-            self.given_vectors(stream)
-            if self.steering
-            else steering_vectors(stream.element_positions, looks)
-        )
+        given = self.given_vectors(stream).astype("<c16") if self.steering else None
+        self.incoming = stream
         self.outgoing = stream.changed(
             detector=self.label or name,
-            looks_deg=(None,) * len(self.vectors) if self.steering else tuple(looks),
+            looks_deg=tuple(parse_looks(self.look_deg)) if given is None else (None,) * len(given),
+            steering=b"" if given is None else given.tobytes(),
             null=self.null(stream.channels, window) if self.null_holds(stream) else None,
         )
-        self.incoming = stream
+        self.vectors = self.outgoing.looks.vectors
+        return self.outgoing
 
     def given_vectors(self, stream: Stream) -> Array:
         """`steering` follows the source's channel numbers; keep the channels that are left."""

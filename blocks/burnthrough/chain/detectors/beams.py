@@ -4,8 +4,8 @@ import math
 from typing import ClassVar, Literal
 
 from burnthrough.chain.detectors.base import DetectorBlock
-from burnthrough.core.frame import Stream
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.kernels.beams import AVERAGES, beam_statistic
 from burnthrough.kernels.cells import Cells, Part
 from burnthrough.maths import buffers

@@ -1,19 +1,16 @@
 """The bound that no real detector beats."""
 
-from functools import cached_property
-
 import numpy as np
 
 from burnthrough.chain.detectors.base import DetectorBlock
-from burnthrough.chain.sources.emulator import Emulator
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import Cells
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import Null
 from burnthrough.maths.window import Window
 from burnthrough.simulation.scene import Scene
-from burnthrough.simulation.trials import Trials
 
 
 class Clairvoyant(DetectorBlock):
@@ -25,17 +22,15 @@ class Clairvoyant(DetectorBlock):
     title = "clairvoyant"
     needs = ("samples", "usable")
 
-    @cached_property
-    def scene(self) -> Scene:
-        blocks = self.context.upstream.values()
-        scenes = [block.scene for block in blocks if isinstance(block, Emulator | Trials)]
-        processed = any("samples" in block.needs and "samples" in block.adds for block in blocks)
-        if processed or not scenes:
+    def on_stream(self, stream: Stream) -> Stream:
+        scene = Scene.model_validate_json(stream.interference) if stream.interference else None
+        if scene is None or scene.channels != stream.channels:
             raise InputError(
                 "clairvoyant needs the true covariance, which is known only for an emulator's "
                 "samples with no front-end block after the framer. Choose another detector."
             )
-        return scenes[0]
+        self.scene = scene
+        return super().on_stream(stream)
 
     def null(self, channels: int, window: Window) -> Null:
         return Null("exponential")

@@ -1,7 +1,6 @@
 """Kelly's test on training cells and neighbours together, with targets left out of the pool."""
 
 import numpy as np
-from msgspec.structs import astuple
 
 from burnthrough.chain.detectors.base import DetectorBlock, forms
 from burnthrough.core.frame import Frame
@@ -103,7 +102,7 @@ class Pooled(DetectorBlock):
         Those that pass with all of them left out are targets. The others go back into the pool.
         """
         votes = np.empty(power.shape, np.int32)
-        stands_out(1, np.float32, votes, power, astuple(cells.window), _SUSPECT_FACTOR)
+        stands_out(1, np.float32, votes, power, cells.window.counts, _SUSPECT_FACTOR)
         targets: Array = passing | (votes > 0)
         index = np.flatnonzero(targets & ~passing)
         if index.size:

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt
 
-from burnthrough.core.frame import Frame, Stream
-from burnthrough.core.head import SettlingBlock
+from burnthrough.core.frame import Frame
+from burnthrough.core.measuring import MeasuringBlock
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.steering import Positions, line_array, placed
+from burnthrough.maths.steering import Place, Positions, line_array, placed
 
 _MAX_GAIN_DB = 300
 
 
-class Channels(SettlingBlock):
+class Channels(MeasuringBlock):
     """Calibrates, orders and places the channels, and leaves out dead or duplicated ones.
 
     Channels are always named by their number in the source, from 0. Those that remain keep
@@ -35,25 +36,33 @@ class Channels(SettlingBlock):
     spacing: float | None = param(
         None, "Element spacing of a uniform line, if not a half.", unit="wavelengths", gt=0
     )
-    positions: list[float | tuple[float, float]] | None = param(
+    positions: list[Place] | None = param(
         None,
-        "Each element's place along the line, or [along, towards broadside].",
+        "Each element's place along the line, [along, towards broadside], or those and up.",
         unit="wavelengths",
     )
     leave_out: list[NonNegativeInt] = param([], "Channels not to use.")
     keep_faulty: bool = param(False, "Do not look for dead or duplicated channels.")
 
-    def measures(self, first: Frame) -> bool:
-        return not self.keep_faulty and first.stream.channels > 1
+    def start(self) -> None:
+        super().start()
+        self.kept: list[int] = []
+        self.faults: dict[int, int | None] = {}
 
-    def settle(self, first: Frame, head: Array) -> None:
-        stream, count = first.stream, first.stream.channels
-        self._check(count)
+    def on_stream(self, stream: Stream) -> Stream:
+        self._check(stream.channels)
+        return super().on_stream(stream)
+
+    def measures(self, stream: Stream) -> bool:
+        return not self.keep_faulty and stream.channels > 1
+
+    def set_up(self, stream: Stream, profiles: Array) -> Stream:
+        count = stream.channels
         order = self.order or list(range(count))
         wanted = [channel for channel in range(count) if channel not in self.leave_out]
         self.faults = {
             wanted[index]: None if original is None else wanted[original]
-            for index, original in faulty_channels(head[..., wanted]).items()
+            for index, original in faulty_channels(profiles[..., wanted]).items()
         }
         self.kept = [
             channel for channel in order if channel in wanted and channel not in self.faults
@@ -65,9 +74,9 @@ class Channels(SettlingBlock):
             )
         self.rearranges = self.kept != list(range(count))
         self.weights = self._weights(count)
-        self.stream = self._described(stream, [order.index(channel) for channel in self.kept])
+        return self._described(stream, [order.index(channel) for channel in self.kept])
 
-    def settled(self, frame: Frame) -> Iterator[Frame]:
+    def apply(self, frame: Frame) -> Iterator[Frame]:
         samples = frame["samples"]
         if self.rearranges:
             out = buffers.empty((*samples.shape[:2], len(self.kept)), samples.dtype)
@@ -76,13 +85,12 @@ class Channels(SettlingBlock):
             out = samples if self.rearranges else buffers.empty(samples.shape, samples.dtype)
             with np.errstate(invalid="ignore", over="ignore"):
                 samples = np.multiply(samples, self.weights, out=out)
-        untouched = samples is frame["samples"] and self.stream is None
-        yield frame if untouched else frame.adding(self.stream, samples=samples)
+        yield frame.adding(samples=samples)
 
     def results(self) -> dict[str, Any]:
-        faults = getattr(self, "faults", {})
+        faults = self.faults
         return {
-            "kept": getattr(self, "kept", []),
+            "kept": self.kept,
             "dead": [channel for channel, original in faults.items() if original is None],
             "copies": [channel for channel, original in faults.items() if original is not None],
         }
@@ -122,10 +130,9 @@ class Channels(SettlingBlock):
             line_array(stream.channels, self.spacing) if self.spacing else stream.element_positions
         )
 
-    def _described(self, stream: Stream, elements: list[int]) -> Stream | None:
-        """The stream that leaves this block, or None if it is the one that came."""
+    def _described(self, stream: Stream, elements: list[int]) -> Stream:
         if not (self.rearranges or self.positions or self.spacing):
-            return None
+            return stream
         places = self._places(stream)
         described = stream.changed(
             channels=len(elements), positions=tuple(places[element] for element in elements)

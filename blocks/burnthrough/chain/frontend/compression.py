@@ -6,7 +6,8 @@ import numpy as np
 
 from burnthrough.chain.frontend.gate import Gate
 from burnthrough.core.block import Block
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 
@@ -17,26 +18,25 @@ class Compressor(Block):
     wants = ("truth",)
     stateless = True
 
-    def plan(self, stream: Stream, length: int) -> Stream:
+    def range_axis(self, stream: Stream, length: int) -> Stream:
         """Prepare for pulses of `length` samples; return `stream` with its range axis."""
         raise NotImplementedError
 
     def compress(self, samples: Array) -> Array:
-        """Range profiles. Any bins past those that `plan` promised are cut off."""
+        """Range profiles. Any bins past those that `range_axis` promised are cut off."""
         raise NotImplementedError
 
-    def start(self) -> None:
-        self.gate: Gate | None = None
+    def on_stream(self, stream: Stream) -> Stream:
+        if stream.compressed:
+            raise InputError(
+                f"'{self.context.name}' needs raw samples, but the stream holds range bins. "
+                "If they are raw, name their axis 'sample', not 'range'; else remove the block."
+            )
+        compressed = self.range_axis(stream, stream.profile_bins)
+        self.gate = Gate(compressed.changed(real=False, first_bin=0))
+        return self.gate.stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        if self.gate is None:
-            if frame.stream.compressed:
-                raise InputError(
-                    f"'{self.context.name}' needs raw samples, but the stream holds range bins. "
-                    "If they are raw, name their axis 'sample', not 'range'; else remove the block."
-                )
-            planned = self.plan(frame.stream, frame["samples"].shape[1])
-            self.gate = Gate(planned.changed(real=False), planned.bins or 0, 0)
         with np.errstate(invalid="ignore", over="ignore"):
             profiles = self.compress(frame["samples"])
         yield self.gate(frame.adding(samples=profiles))

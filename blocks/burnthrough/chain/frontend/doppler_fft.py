@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import IntervalBlock, batches
-from burnthrough.core.frame import JAMMED, SKIRT, SPEED_OF_LIGHT_MPS, TARGET, Frame, Stream
+from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.core.frame import JAMMED, SKIRT, TARGET, Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
@@ -17,7 +18,7 @@ from burnthrough.maths.tapers import Taper, taper
 _FEWEST_PULSES = 4
 
 
-class DopplerFft(IntervalBlock):
+class DopplerFft(DwellBlock):
     """Turns the pulses of each radar frame into as many Doppler bins.
 
     Row `pulses // 2` is zero speed, and a phase that grows from pulse to pulse is a positive
@@ -29,13 +30,27 @@ class DopplerFft(IntervalBlock):
 
     def start(self) -> None:
         super().start()
-        self.stream: Stream | None = None
         self.frames = self.short_frames = self.skipped_frames = 0
 
-    def whole(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
-        if self.stream is None:
-            self.stream = self._described(frame.stream)
-            self.weights = self._weights(slice(0, self.rows))
+    def on_stream(self, stream: Stream) -> Stream:
+        super().on_stream(stream)
+        self.weights = self._weights(slice(0, self.rows))
+        step_mps, interval_s = None, stream.frame_interval_s
+        if stream.carrier_hz and stream.pulse_interval_s:
+            wavelength_m = SPEED_OF_LIGHT_MPS / stream.carrier_hz
+            step_mps = wavelength_m / (2 * self.rows * stream.pulse_interval_s)
+        if interval_s and stream.pulses_per_frame:
+            interval_s *= self.rows / stream.pulses_per_frame
+        return stream.changed(
+            doppler=True,
+            doppler_taper=self.window,
+            pulses_per_frame=self.rows,
+            pulses=stream.pulses and -(-stream.pulses // self.rows) * self.rows,
+            velocity_step_mps=step_mps,
+            frame_interval_s=interval_s,
+        )
+
+    def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         samples = frame["samples"]
         run = _longest_run(samples)
         if run.stop - run.start == self.rows:
@@ -53,7 +68,7 @@ class DopplerFft(IntervalBlock):
         self.frames += 1
         if "truth" in frame.arrays:
             _truth_by_speed(frame["truth"], samples)
-        yield from batches(frame.adding(self.stream), slice(0, self.rows))
+        yield from batches(frame, slice(0, self.rows))
 
     def finish(self) -> Iterator[Frame]:
         yield from super().finish()
@@ -64,20 +79,19 @@ class DopplerFft(IntervalBlock):
             )
 
     def close(self) -> None:
-        counts = self.results()
-        if counts["short_frames"]:
+        if self.short_frames:
             self.context.warn(
                 f"{self.short_frames:,} radar frame(s) lacked some pulses. Each was made from its "
                 "longest unbroken run, so its speeds are coarser."
             )
-        if counts["skipped_frames"]:
+        if self.skipped_frames:
             self.context.warn(
                 f"{self.skipped_frames:,} radar frame(s) had fewer than {_FEWEST_PULSES} pulses "
                 "in a row, and were left out."
             )
 
     def results(self) -> dict[str, Any]:
-        return {name: getattr(self, name, 0) for name in ("short_frames", "skipped_frames")}
+        return {name: getattr(self, name) for name in ("short_frames", "skipped_frames")}
 
     def _weights(self, run: slice) -> Array:
         """The window, times the tone that moves zero speed to the middle row."""
@@ -85,21 +99,6 @@ class DopplerFft(IntervalBlock):
         weights[run] = taper(self.window, run.stop - run.start) * np.sqrt(self.rows)
         weights *= np.exp(2j * np.pi * np.arange(self.rows) * (self.rows // 2) / self.rows)
         return weights.astype(np.complex64)[:, None, None]
-
-    def _described(self, stream: Stream) -> Stream:
-        step_mps, interval_s = None, stream.frame_interval_s
-        if stream.carrier_hz and stream.pulse_interval_s:
-            wavelength_m = SPEED_OF_LIGHT_MPS / stream.carrier_hz
-            step_mps = wavelength_m / (2 * self.rows * stream.pulse_interval_s)
-        if interval_s and stream.pulses_per_frame:
-            interval_s *= self.rows / stream.pulses_per_frame
-        return stream.changed(
-            doppler=True,
-            pulses_per_frame=self.rows,
-            pulses=stream.pulses and -(-stream.pulses // self.rows) * self.rows,
-            velocity_step_mps=step_mps,
-            frame_interval_s=interval_s,
-        )
 
 
 def _longest_run(samples: Array) -> slice:

@@ -1,4 +1,4 @@
-"""Gathering pulses into radar frames, for the blocks that work across them."""
+"""Gathering pulses into dwells (radar frames), for the blocks that work across them."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_pulses
+from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_pulses
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 
@@ -15,8 +16,8 @@ _LONGEST_SINGLE_FRAME = 512
 _DEFAULT_PULSES = 128
 
 
-class IntervalBlock(Block):
-    """Calls `whole` once for each radar frame, whatever the batching."""
+class DwellBlock(Block):
+    """Calls `process_dwell` once for each dwell, whatever the batching."""
 
     wants = ("truth",)
 
@@ -27,17 +28,15 @@ class IntervalBlock(Block):
         ge=2,
     )
 
-    def whole(self, frame: Frame, arrived: list[slice]) -> Iterable[Frame]:
-        """Work on one radar frame, in place. Pulses outside the `arrived` runs are zero."""
+    def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterable[Frame]:
+        """Work on one dwell, in place. Pulses outside the `arrived` runs are zero."""
         raise NotImplementedError
 
     def start(self) -> None:
-        self.rows = 0
         self.gathering: Frame | None = None
         self.arrived: list[slice] = []
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        self.rows = self.rows or self._rows(frame)
         done, count = 0, len(frame["samples"])
         while done < count:
             pulse = frame.first_pulse + done
@@ -78,10 +77,10 @@ class IntervalBlock(Block):
             missing[run] = False
         for array in frame.arrays.values():
             array[missing] = 0
-        yield from self.whole(replace(frame, born_s=self.born_s), arrived)
+        yield from self.process_dwell(replace(frame, born_s=self.born_s), arrived)
 
-    def _rows(self, frame: Frame) -> int:
-        name, stream = self.context.name, frame.stream
+    def on_stream(self, stream: Stream) -> Stream:
+        name = self.context.name
         if stream.doppler:
             raise InputError(
                 f"'{name}' works on pulses, but the stream holds Doppler bins already. "
@@ -95,12 +94,16 @@ class IntervalBlock(Block):
                 f"{name}.pulses is {rows}, which does not divide the {stream.pulses_per_frame} "
                 "pulses of the source's radar frames. Choose a number that does."
             )
-        if rows * frame["samples"][0].nbytes > MAX_PROFILE_BYTES:
+        if (
+            rows * stream.profile_bins * stream.channels * np.complex64().itemsize
+            > MAX_PROFILE_BYTES
+        ):
             raise InputError(
                 f"A radar frame of {rows:,} pulses is over the limit of "
                 f"{MAX_PROFILE_BYTES >> 20} MB. Lower {name}.pulses, or set framer.gate."
             )
-        return rows
+        self.rows = rows
+        return stream
 
     def _unstated_rows(self, stream: Stream) -> int:
         if stream.pulses and stream.pulses <= _LONGEST_SINGLE_FRAME:
@@ -113,7 +116,7 @@ class IntervalBlock(Block):
 
 
 def batches(frame: Frame, rows: slice) -> Iterator[Frame]:
-    """Those rows of a radar frame, in views of the usual size."""
+    """Those rows of a dwell, in views of the usual size."""
     _, bins, channels = frame["samples"].shape
     step = frame_pulses(channels, bins)
     for first in range(rows.start, rows.stop, step):

@@ -11,8 +11,9 @@ from pydantic import NonNegativeInt, field_validator
 
 from burnthrough.chain.frontend.gate import Gate
 from burnthrough.core.block import Block
-from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, Stream, frame_pulses
+from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_pulses
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -52,58 +53,15 @@ class Framer(Block):
         return gate
 
     def start(self) -> None:
-        self.stream: Stream | None = None
+        self.outgoing: Stream | None = None
         self.held: dict[str, deque[Array]] = {}
         self.first_held = self.expected = 0  # places in the stream; the first starts a pulse
         self.pulses = self.gaps = self.lost_samples = self.lost_pulses = self.spare_samples = 0
-        self.last_sent_s = -math.inf
+        self.length, self.last_sent_s = 1, -math.inf
 
-    def process(self, frame: Frame) -> Iterator[Frame]:
-        if self.stream is None:
-            self._plan(frame.stream, frame.first_bin)
-        if frame.first_sample > self.expected:
-            yield from self._whole_pulses()
-            self._skip_to(frame.first_sample)
-        elif 0 < frame.first_sample < self.expected:  # a source that never counts stays at 0
-            raise InputError(
-                f"The stream went back from sample {self.expected:,} to {frame.first_sample:,}. "
-                "If its sender started again, start the run again too."
-            )
-        self._hold(frame)
-        if self.batch:
-            while self._ready >= self.batch:
-                yield self._next(self.batch)
-        elif 2 * self._ready >= self.most or time.monotonic() - self.last_sent_s > _LONGEST_WAIT_S:
-            yield from self._whole_pulses()
-
-    def finish(self) -> Iterator[Frame]:
-        if self.stream is None:
-            return
-        yield from self._whole_pulses()
-        self.spare_samples = max(self.expected - self.first_held, 0)
-        if not self.pulses and not self.gaps and self.spare_samples:
-            raise InputError(
-                f"The stream has {self.spare_samples:,} samples, too few for one pulse of "
-                f"{self.length:,}. Check framer.bins."
-            )
-        if self.spare_samples:
-            self.context.warn(
-                f"The stream ends inside a pulse: its last {self.spare_samples:,} samples "
-                "were left out."
-            )
-
-    def close(self) -> None:
-        if getattr(self, "gaps", 0):
-            self.context.warn(
-                f"{self.lost_samples:,} samples never arrived, in {self.gaps:,} gap(s), so "
-                f"{self.lost_pulses:,} pulse(s) were left out. The others keep their numbers."
-            )
-
-    def results(self) -> dict[str, Any]:
-        names = ("pulses", "lost_samples", "lost_pulses", "spare_samples")
-        return {name: getattr(self, name, 0) for name in names}
-
-    def _plan(self, stream: Stream, first_bin: int) -> None:
+    def on_stream(self, stream: Stream) -> Stream:
+        if self.outgoing:  # samples are counted in pulses of the first description
+            return self.outgoing
         length = self.bins or stream.bins
         if length is None:
             raise InputError(
@@ -120,8 +78,51 @@ class Framer(Block):
             )
         self.length = length
         self.most = self.batch or frame_pulses(stream.channels, length)
-        self.stream = stream.changed(bins=length, gate=self.gate or stream.gate)
-        self.gated = Gate(self.stream, length, first_bin) if stream.compressed else None
+        stream = stream.changed(bins=length, gate=self.gate or stream.gate)
+        self.gated = Gate(stream) if stream.compressed else None
+        self.outgoing = self.gated.stream if self.gated else stream.changed(first_bin=0)
+        return self.outgoing
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        if frame.first_sample > self.expected:
+            yield from self._whole_pulses()
+            self._skip_to(frame.first_sample)
+        elif 0 < frame.first_sample < self.expected:  # a source that never counts stays at 0
+            raise InputError(
+                f"The stream went back from sample {self.expected:,} to {frame.first_sample:,}. "
+                "If its sender started again, start the run again too."
+            )
+        self._hold(frame)
+        if self.batch:
+            while self._ready >= self.batch:
+                yield self._next(self.batch)
+        elif 2 * self._ready >= self.most or time.monotonic() - self.last_sent_s > _LONGEST_WAIT_S:
+            yield from self._whole_pulses()
+
+    def finish(self) -> Iterator[Frame]:
+        yield from self._whole_pulses()
+        self.spare_samples = max(self.expected - self.first_held, 0)
+        if not self.pulses and not self.gaps and self.spare_samples:
+            raise InputError(
+                f"The stream has {self.spare_samples:,} samples, too few for one pulse of "
+                f"{self.length:,}. Check framer.bins."
+            )
+        if self.spare_samples:
+            self.context.warn(
+                f"The stream ends inside a pulse: its last {self.spare_samples:,} samples "
+                "were left out."
+            )
+
+    def close(self) -> None:
+        if self.gaps:
+            self.context.warn(
+                f"{self.lost_samples:,} samples never arrived, in {self.gaps:,} gap(s), so "
+                f"{self.lost_pulses:,} pulse(s) were left out. The others keep their numbers."
+            )
+
+    def results(self) -> dict[str, Any]:
+        names = ("pulses", "lost_samples", "lost_pulses", "spare_samples")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def _ready(self) -> int:
@@ -148,13 +149,13 @@ class Framer(Block):
             yield self._next(self.most if 2 * ready > 3 * self.most else ready)
 
     def _next(self, pulses: int) -> Frame:
-        assert self.stream
+        assert self.outgoing
         arrays = {}
         for name, pieces in self.held.items():
             flat = _take(pieces, pulses * self.length)
             arrays[_NAMES[name]] = flat.reshape(pulses, self.length, *flat.shape[1:])
         first_pulse = self.first_held // self.length
-        frame = Frame(self.stream, arrays, first_pulse=first_pulse, born_s=self.born_s)
+        frame = Frame(self.outgoing, arrays, first_pulse=first_pulse, born_s=self.born_s)
         self.first_held += pulses * self.length
         self.pulses += pulses
         self.last_sent_s = time.monotonic()

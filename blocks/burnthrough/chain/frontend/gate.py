@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 
 
 class Gate:
-    """Cuts profiles of `bins` bins, the first of them numbered `first_bin`, to a stream's gate."""
+    """Cuts a stream's profiles to its gate."""
 
-    def __init__(self, stream: Stream, bins: int, first_bin: int) -> None:
+    def __init__(self, stream: Stream) -> None:
+        first_bin, bins = stream.first_bin, stream.profile_bins
         first, end = stream.gate or (first_bin, first_bin + bins)
         self.first_bin, kept_end = max(first, first_bin), min(end, first_bin + bins)
         if self.first_bin >= kept_end:
@@ -20,7 +22,9 @@ class Gate:
                 f"{first_bin} to {first_bin + bins - 1}. Change the gate."
             )
         self.kept = slice(self.first_bin - first_bin, kept_end - first_bin)
-        self.stream = stream.changed(compressed=True, gate=None, bins=kept_end - self.first_bin)
+        self.stream = stream.changed(
+            compressed=True, gate=None, bins=kept_end - self.first_bin, first_bin=self.first_bin
+        )
 
     def __call__(self, frame: Frame) -> Frame:
         arrays = {

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from burnthrough.core.frame import Frame
-from burnthrough.core.head import SettlingBlock
+from burnthrough.core.measuring import MeasuringBlock
 from burnthrough.core.parameters import param, validated
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
@@ -15,7 +16,7 @@ from burnthrough.simulation.profiles import Painter
 from burnthrough.simulation.scene import MAX_EMITTERS, Emitter, Jammer, Scene, Target
 
 
-class Inject(SettlingBlock):
+class Inject(MeasuringBlock):
     """Adds cover pulses and test targets to range profiles, and marks them as truth.
 
     Their powers are relative to the recording's floor: the median power of a cell in one
@@ -34,28 +35,37 @@ class Inject(SettlingBlock):
     )
     seed: int = param(0, "Seeds the random numbers.", ge=0)
 
-    def measures(self, first: Frame) -> bool:
-        return self.floor_db is None
+    def start(self) -> None:
+        super().start()
+        self.used_floor_db = self.floor_db
 
-    def settle(self, first: Frame, head: Array) -> None:
-        stream, name = first.stream, self.context.name
+    def on_stream(self, stream: Stream) -> Stream:
+        name = self.context.name
         if not stream.compressed:
             raise InputError(f"'{name}' works on range bins. Put it after range compression.")
         scene = {
             "channels": stream.channels,
             "positions": stream.element_positions,
-            "bins": first["samples"].shape[1],
+            "bins": stream.profile_bins,
             "pulses_per_frame": stream.pulses_per_frame,
-            "jammers": [self._in_the_gate(jammer, first) for jammer in self.jammers],
-            "targets": [self._in_the_gate(target, first) for target in self.targets],
+            "jammers": [self._in_the_gate(jammer, stream) for jammer in self.jammers],
+            "targets": [self._in_the_gate(target, stream) for target in self.targets],
         }
         self.painter = Painter(validated(Scene, scene, name), self.seed, background=False)
-        self.used_floor_db = self._measured_db(head) if self.floor_db is None else self.floor_db
+        return super().on_stream(stream)
 
-    def settled(self, frame: Frame) -> Iterator[Frame]:
+    def measures(self, stream: Stream) -> bool:
+        return self.floor_db is None
+
+    def set_up(self, stream: Stream, profiles: Array) -> Stream:
+        self.used_floor_db = self._measured_db(profiles) if self.floor_db is None else self.floor_db
+        self.gain = np.float32(10 ** (self.used_floor_db / 20))
+        return stream
+
+    def apply(self, frame: Frame) -> Iterator[Frame]:
         recorded = frame["samples"]
         samples, truth = self.painter.paint(frame.first_pulse, len(recorded))
-        samples *= np.float32(10 ** (self.used_floor_db / 20))
+        samples *= self.gain
         if (blank := blank_cells(recorded)) is not None:
             samples[blank], truth[blank] = 0, 0
         samples += recorded
@@ -63,10 +73,10 @@ class Inject(SettlingBlock):
         yield frame.adding(samples=samples, truth=truth)
 
     def results(self) -> dict[str, Any]:
-        return {"floor_db": getattr(self, "used_floor_db", None)}
+        return {"floor_db": self.used_floor_db}
 
-    def _in_the_gate(self, emitter: Emitter, frame: Frame) -> Emitter:
-        first, count = frame.first_bin, frame["samples"].shape[1]
+    def _in_the_gate(self, emitter: Emitter, stream: Stream) -> Emitter:
+        first, count = stream.first_bin, stream.profile_bins
         if emitter.bin is None:
             return emitter
         if not first <= emitter.bin < first + count:
@@ -76,8 +86,8 @@ class Inject(SettlingBlock):
             )
         return emitter.model_copy(update={"bin": emitter.bin - first})
 
-    def _measured_db(self, head: Array) -> float:
-        magnitudes = np.abs(head[np.isfinite(head) & (head != 0)])
+    def _measured_db(self, profiles: Array) -> float:
+        magnitudes = np.abs(profiles[np.isfinite(profiles) & (profiles != 0)])
         if not magnitudes.size:
             raise InputError(
                 f"The stream starts with no data, so set {self.context.name}.floor_db."

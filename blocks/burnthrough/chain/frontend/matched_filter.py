@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from burnthrough.chain.frontend.compression import Compressor
-from burnthrough.core.frame import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import MAX_WAVEFORM_SAMPLES, SPEED_OF_LIGHT_MPS, Compression, Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -32,8 +32,10 @@ class MatchedFilter(Compressor):
     )
     window: Taper = param("none", "Weights along the pulse, to lower a chirp's range sidelobes.")
 
-    def plan(self, stream: Stream, length: int) -> Stream:
+    def range_axis(self, stream: Stream, length: int) -> Stream:
         pulse = self._given(self.waveform, length) if self.waveform else self._chirp(stream, length)
+        carried = self.waveform and len(pulse) <= MAX_WAVEFORM_SAMPLES
+        waveform = (pulse / np.abs(pulse).max()).astype("<c8").tobytes() if carried else b""
         pulse = pulse * taper(self.window, len(pulse))
         pulse /= np.linalg.norm(pulse)
         self.taps = len(pulse)
@@ -45,6 +47,7 @@ class MatchedFilter(Compressor):
             bins=length - self.taps + 1,
             range_step_m=SPEED_OF_LIGHT_MPS / (2 * rate_hz) if rate_hz else stream.range_step_m,
             bin_correlation=bin_correlation(np.abs(np.fft.fft(pulse, 2 * self.taps)) ** 2),
+            compression=Compression("matched-filter", self.window, self.taps, waveform),
         )
 
     def compress(self, samples: Array) -> Array:

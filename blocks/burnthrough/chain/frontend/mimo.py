@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from burnthrough.core.block import Block
-from burnthrough.core.frame import Frame, Stream
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -26,19 +27,17 @@ class Mimo(Block):
         None, "How many take turns; by default what the source says.", ge=1
     )
 
-    def start(self) -> None:
-        self.turns: Array | None = None
+    def on_stream(self, stream: Stream) -> Stream:
+        self.turns = self._turns(stream)
+        return stream.changed(transmitters=1)
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        if self.turns is None:
-            self.turns = self._turns(frame.stream)
-            self.stream = frame.stream.changed(transmitters=1)
         samples = frame["samples"]
         rows = np.arange(frame.first_pulse, frame.first_pulse + len(samples)) % len(self.turns)
         out = buffers.empty(samples.shape, samples.dtype)
         with np.errstate(invalid="ignore"):
             np.multiply(samples, self.turns[rows, None], out=out)
-        yield frame.adding(self.stream, samples=out)
+        yield frame.adding(samples=out)
 
     def _turns(self, stream: Stream) -> Array:
         """The correction for each (Doppler row, channel)."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from burnthrough.chain.frontend.compression import Compressor
-from burnthrough.core.frame import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Compression, Stream
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.fourier import unitary_fft
@@ -21,7 +21,7 @@ class RangeFft(Compressor):
 
     window: Taper = param("hann", "The range window; taylor has 35 dB sidelobes.")
 
-    def plan(self, stream: Stream, length: int) -> Stream:
+    def range_axis(self, stream: Stream, length: int) -> Stream:
         weights = taper(self.window, length) * np.sqrt(length)
         # One for each channel, so that the product runs along whole pulses.
         self.weights = np.repeat(weights, stream.channels).reshape(length, -1).astype(np.complex64)
@@ -34,6 +34,7 @@ class RangeFft(Compressor):
             bins=(length + 1) // 2 if stream.real else length,
             range_step_m=step_m,
             bin_correlation=bin_correlation(weights**2),
+            compression=Compression("range-fft", self.window, length),
         )
 
     def compress(self, samples: Array) -> Array:

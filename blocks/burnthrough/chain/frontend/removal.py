@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import IntervalBlock, batches
+from burnthrough.chain.frontend.dwells import DwellBlock, batches
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
@@ -22,21 +23,24 @@ class DcRemoval(Block):
 
     stateless = True
 
+    def on_stream(self, stream: Stream) -> Stream:
+        self.weights = taper("none" if stream.compressed else "hann", stream.profile_bins)
+        return stream
+
     def process(self, frame: Frame) -> Iterator[Frame]:
         samples = frame["samples"]
-        weights = taper("none" if frame.stream.compressed else "hann", samples.shape[1])
         out = buffers.empty(samples.shape, samples.dtype)
-        yield frame.adding(samples=_less_mean(frame, 1, weights, out))
+        yield frame.adding(samples=_less_mean(frame, 1, self.weights, out))
 
 
-class ClutterRemoval(IntervalBlock):
+class ClutterRemoval(DwellBlock):
     """Removes still clutter: each cell's mean over the pulses of a radar frame.
 
     Whatever does not move goes, targets too. NaN and blanked cells take no part, and stay as
     they are.
     """
 
-    def whole(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
+    def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         _less_mean(frame, 0, np.ones(1), frame["samples"])
         for run in arrived:
             yield from batches(frame, run)

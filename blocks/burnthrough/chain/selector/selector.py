@@ -8,8 +8,9 @@ import msgspec
 from pydantic import Field
 
 from burnthrough.core.frame import Frame, frame_cells, frame_pulses
-from burnthrough.core.head import SettlingBlock
+from burnthrough.core.measuring import MeasuringBlock
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import usable_cells
 from burnthrough.maths.arrays import Array
@@ -23,7 +24,7 @@ _NEIGHBOURS, _GUARD = 10, 5
 _MARGIN_REACHES = 4  # a part of a profile keeps this much around it, for `pooled` to censor in
 
 
-class Selector(SettlingBlock):
+class Selector(MeasuringBlock):
     """Says which cells are neighbours, guard and training for each cell under test.
 
     Counts are for each side. Near the end of a profile, a shortfall is made up from the other
@@ -47,17 +48,20 @@ class Selector(SettlingBlock):
         "auto", "Spacing of the window's cells, so that they are independent", unit="bins"
     )
 
-    def measures(self, first: Frame) -> bool:
-        return self.stride == "auto" and first.stream.bin_correlation is None
-
-    def settle(self, first: Frame, head: Array) -> None:
-        stream, bins = first.stream, first["samples"].shape[1]
+    def on_stream(self, stream: Stream) -> Stream:
         if not stream.compressed:
             raise InputError(
                 "The samples are not compressed in range yet. "
                 "Put a range-fft or matched-filter block before the selector."
             )
-        stride = self._auto_stride(first, head) if self.stride == "auto" else self.stride
+        return super().on_stream(stream)
+
+    def measures(self, stream: Stream) -> bool:
+        return self.stride == "auto" and stream.bin_correlation is None
+
+    def set_up(self, stream: Stream, profiles: Array) -> Stream:
+        bins = stream.profile_bins
+        stride = self._auto_stride(stream, profiles) if self.stride == "auto" else self.stride
         wanted = Window(
             neighbours=_NEIGHBOURS if self.neighbours is None else self.neighbours,
             guard=_GUARD if self.guard is None else self.guard,
@@ -65,8 +69,8 @@ class Selector(SettlingBlock):
             inner_guard=int(stride > 1) if self.inner_guard == "auto" else self.inner_guard,
             stride=stride,
         )
-        if self.stride == "auto" and (stride > 1 or self.measures(first)):
-            how = "measured" if self.measures(first) else "from the range window"
+        if self.stride == "auto" and (stride > 1 or self.measures(stream)):
+            how = "measured" if self.measures(stream) else "from the range window"
             self.context.note(
                 f"Stride {stride} and inner guard {wanted.inner_guard} for the window ({how})."
             )
@@ -76,11 +80,14 @@ class Selector(SettlingBlock):
                 f"Profiles of {bins} bins are too short for the default window, so it has "
                 f"{self.window.neighbours} neighbours and {self.window.guard} guard cells a side."
             )
+        return stream.changed(window=self.window)
 
-    def _auto_stride(self, first: Frame, head: Array) -> int:
-        correlation = first.stream.bin_correlation
+    def _auto_stride(self, stream: Stream, profiles: Array) -> int:
+        correlation = stream.bin_correlation
         if correlation is None:
-            correlation = measured_correlation(head, usable_cells(head)) if head.size else ()
+            correlation = (
+                measured_correlation(profiles, usable_cells(profiles)) if profiles.size else ()
+            )
         if stride := independent_stride(correlation):
             return stride
         self.context.warn(
@@ -103,10 +110,9 @@ class Selector(SettlingBlock):
             )
         return window
 
-    def settled(self, frame: Frame) -> Iterator[Frame]:
-        stream = frame.stream.changed(window=self.window)
+    def apply(self, frame: Frame) -> Iterator[Frame]:
         for part in _cut_to_fit(frame, _MARGIN_REACHES * self.window.reach):
-            yield part.adding(stream, usable=usable_cells(part["samples"]))
+            yield part.adding(usable=usable_cells(part["samples"]))
 
 
 def _cut_to_fit(frame: Frame, margin: int) -> Iterator[Frame]:

@@ -56,25 +56,17 @@ class Recorder(Block):
         return ()
 
     def close(self) -> None:
-        for output in getattr(self, "outputs", {}).values():
+        for output in self.outputs.values():
             output.close()
 
     def results(self) -> dict[str, Any]:
-        return {"samples": getattr(self, "samples", 0)}
+        return {"samples": self.samples}
 
     def _path(self, suffix: str) -> Path:
         return self.context.out_dir / (self.name + suffix)
 
     def _open(self, frame: Frame) -> None:
         paths = [self._path(suffix) for suffix in (META, DATA, TRUTH)]
-        ours = {path.resolve() for path in (*paths, self._path(""))}
-        for block in self.context.upstream.values():
-            source = getattr(block, "path", None)
-            if isinstance(source, Path) and source.resolve() in ours:
-                raise InputError(
-                    f"Recording would overwrite {source}, which is being read. "
-                    f"Change --out or {self.context.name}.name."
-                )
         self.context.out_dir.mkdir(parents=True, exist_ok=True)
         for path in paths:  # the run has leave to replace them; old and new must never mix
             path.unlink(missing_ok=True)

@@ -34,7 +34,6 @@ class Score(Block):
         self.tallies: defaultdict[str, _Tally] = defaultdict(_Tally)
         self.agreement = _Agreement()
         self.reached: dict[str, int] = {}
-        self.inputs = sum("detections" in block.adds for block in self.context.upstream.values())
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
         label = frame.stream.detector or ""
@@ -45,16 +44,16 @@ class Score(Block):
         self.reached[label] = first + (pulses - 1) * _PULSE + cells
         if "truth" in frame.arrays:
             self.tallies[label].add(frame, first)
-        elif self.inputs != 1:
+        elif self.context.inputs != 1:
             self.agreement.add(label, frame["detections"])
-            if len(self.reached) >= self.inputs > 1:
+            if len(self.reached) >= self.context.inputs > 1:
                 self.agreement.settle(min(self.reached.values()))
         return ()
 
     def results(self) -> dict[str, Any]:
-        tallies = getattr(self, "tallies", {})
+        tallies = self.tallies
         results = {"scores": {label: tallies[label].scores() for label in sorted(tallies)}}
-        if hasattr(self, "agreement") and len(self.agreement.pending) > 1:
+        if len(self.agreement.pending) > 1:
             self.agreement.settle(min(self.reached.values()))
             results["agreement"] = self.agreement.shares()
         return results

@@ -1,4 +1,4 @@
-"""Handing detections to another program as the run goes."""
+"""Handing records to another program as the run goes."""
 
 import threading
 from collections import deque
@@ -11,6 +11,7 @@ from pydantic import model_validator
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.records import arrays_for
 from burnthrough.errors import RunError
 from burnthrough.links.address import TcpAddress
 from burnthrough.links.keys import PublicKey, read_secret_key
@@ -26,7 +27,7 @@ _BUFFER_BYTES = 8 * 2**20
 
 
 class Serve(Block):
-    """Sends detections to one client program over a link, losing none.
+    """Sends detections, or any other records, to one client program over a link, losing none.
 
     The run waits for the client, goes no faster than it reads, and fails if it disappears.
     Beyond loopback it needs `key_file` and `clients`, or else `open`.
@@ -36,6 +37,7 @@ class Serve(Block):
     sink = True
     fan_in = True
 
+    records: str = param("detections", "The structured array to send, such as targets.")
     address: TcpAddress = param("tcp://127.0.0.1:5700", "Where it listens.")
     key_file: Path | None = param(None, "Its own keys, made by `burnthrough keys`.")
     clients: list[PublicKey] = param([], "The public keys of the clients that may connect.")
@@ -47,6 +49,9 @@ class Serve(Block):
         if bool(self.key_file) != bool(self.clients):
             raise ValueError("give both key_file and clients, or neither.")
         return self
+
+    def model_post_init(self, _: Any) -> None:
+        vars(self)["needs"] = arrays_for(self.records)
 
     def start(self) -> None:
         secret_key = read_secret_key(self.key_file) if self.key_file else None

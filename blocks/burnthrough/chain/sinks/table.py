@@ -1,7 +1,9 @@
 """A CSV file of numbers that is valid after every write, whatever ends the run."""
 
-from collections.abc import Mapping, Sequence
-from itertools import repeat
+import csv
+from collections.abc import Hashable, Mapping, Sequence
+from io import FileIO
+from itertools import islice, repeat
 from pathlib import Path
 
 import msgspec
@@ -26,12 +28,39 @@ _SIGNIFICANT_DIGITS = 7
 class Table:
     """Rows go to the disk whole, in one unbuffered write for each call."""
 
-    def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self.columns = tuple(columns)
-        self.rows = 0
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = path.open("wb", buffering=0)
-        append_whole(self._file, ",".join(columns).encode() + b"\n")
+    def __init__(self, path: Path) -> None:
+        self.path, self.rows = path, 0
+        self.kinds: dict[Hashable, tuple[str, ...]] = {}  # the columns of each kind of row
+        self.columns: tuple[str, ...] = ()
+        self._file: FileIO | None = None
+
+    def expect(self, kind: Hashable, columns: Sequence[str]) -> None:
+        """Make room for rows of this kind. The order in which kinds come makes no difference."""
+        if kind in self.kinds:
+            return
+        self.kinds[kind] = tuple(columns)
+        widest_first = sorted(set(self.kinds.values()), key=lambda names: (-len(names), names))
+        union = tuple(dict.fromkeys(name for names in widest_first for name in names))
+        if self._file is None or union != self.columns:
+            self._rewrite(union)
+
+    def _rewrite(self, columns: tuple[str, ...]) -> None:
+        """Start the file with these columns. Rows that it holds already are moved into them."""
+        self.close()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_name(self.path.name + ".part") if self.rows else self.path
+        self._file = draft.open("wb", buffering=0)
+        append_whole(self._file, ",".join(map(csv_text, columns)).encode() + b"\n")
+        if self.rows:
+            with self.path.open(encoding="utf-8", newline="") as old:
+                for row in islice(csv.DictReader(old, self.columns), 1, None):
+                    row[LABEL] = csv_text(row.get(LABEL, ""))
+                    line = ",".join(row.get(name, "") for name in columns)
+                    append_whole(self._file, line.encode() + b"\n")
+            self.close()
+            draft.replace(self.path)
+            self._file = self.path.open("ab", buffering=0)
+        self.columns = columns
 
     def add(self, label: str, values: Mapping[str, Array]) -> None:
         """Append rows. A column that `values` lacks, and any NaN, is left empty."""
@@ -41,7 +70,7 @@ class Table:
             else repeat(True if name == LABEL else None)
             for name in self.columns
         ]
-        if rows := list(zip(*columns, strict=False)):
+        if self._file and (rows := list(zip(*columns, strict=False))):
             # JSON's numbers are CSV's, and its encoder is ten times as fast as formatting them.
             text = msgspec.json.encode(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"")
             append_whole(
@@ -50,12 +79,13 @@ class Table:
             self.rows += len(rows)
 
     def close(self) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()
 
 
 def _rounded(name: str, values: Array) -> Array:
     if values.dtype.kind != "f":
-        return values
+        return values.astype(np.uint8) if values.dtype == bool else values
     if values.dtype == np.float32:
         values = np.nan_to_num(values, nan=np.nan)  # JSON has no infinity
     values = values.astype(np.float64)
@@ -63,5 +93,6 @@ def _rounded(name: str, values: Array) -> Array:
         return values.round(_DECIMALS[name])
     magnitude = np.floor(np.log10(np.maximum(np.abs(values), 1e-200)))
     scale = 10 ** np.maximum(_SIGNIFICANT_DIGITS - 1 - magnitude, 0)
-    rounded: Array = np.rint(values * scale) / scale
+    with np.errstate(invalid="ignore"):
+        rounded: Array = np.rint(values * scale) / scale
     return rounded

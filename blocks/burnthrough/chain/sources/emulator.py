@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from burnthrough.core.block import Source
-from burnthrough.core.frame import SPEED_OF_LIGHT_MPS, Frame, Stream, frame_cells
+from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.profiles import Painter
 from burnthrough.simulation.scene import MAX_BINS, Length, Scene
@@ -55,6 +56,7 @@ class Emulator(Source, Scene):
             pulses=self.pulses or None,
             pulses_per_frame=self.pulses_per_frame,
             positions=self.element_positions,
+            interference=self.interference(),
             sample_rate_hz=self.sample_rate_hz,
             pulse_interval_s=self.pulse_samples / self.sample_rate_hz,
         )

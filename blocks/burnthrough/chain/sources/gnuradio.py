@@ -11,8 +11,9 @@ from pydantic import model_validator
 
 from burnthrough.chain.sources.gnuradio_inlet import Break, Inlet
 from burnthrough.core.block import Source
-from burnthrough.core.frame import MAX_CHANNELS, MAX_PROFILE_BYTES, Frame, Stream, frame_cells
+from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_cells
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.gnuradio import VALUE, Message, TagsMismatchError, decode
 from burnthrough.formats.gnuradio_pmt import MalformedError

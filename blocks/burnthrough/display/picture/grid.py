@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.coordinates import coordinates
 from burnthrough.core.frame import Frame
+from burnthrough.core.records import coordinates
 from burnthrough.maths.arrays import Array
 
 MAX_ROWS, MAX_COLUMNS = 256, 512

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from burnthrough.core.frame import RECORDS
 from burnthrough.display.report.writing import FILE, write_page
 from burnthrough.errors import InputError
 from burnthrough.runtime.check import check
@@ -44,6 +45,12 @@ def attach(graph: Flowgraph, live: bool) -> None:
     if graph.nodes:
         seats = [seat for seat in make_plan(graph, check(graph)).seats if seat.block in feeding]
         feeding = [seat.block for seat in seats if seat.node == seats[-1].node]
+    elif live:  # other records reach the view on the thresholds' frames
+        feeding += [
+            name
+            for name, kind in kinds.items()
+            if set(RECORDS) & set(kind.adds) and "statistic" in kind.drops
+        ]
     name = _view_name(graph)
     graph.add(name, "view", live=live)
     for producer in feeding:

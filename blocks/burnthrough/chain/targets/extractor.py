@@ -1,16 +1,18 @@
 """Merging detections into targets."""
 
 import time
+from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
-from burnthrough.chain.sinks.detections import CsvSink
-from burnthrough.chain.sinks.files import FileName
-from burnthrough.core.frame import DETECTION, Frame, Stream
+from burnthrough.core.block import Block
+from burnthrough.core.frame import ARRAYS, DETECTION, Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.records import as_records, detection_columns
+from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
-from burnthrough.maths.steering import steering_vectors
 
 # Merging has a fixed cost, so it waits for this many detections or this long.
 _BATCH_DETECTIONS = 4096
@@ -19,18 +21,21 @@ _WIDEST_LOOK_STEP_DEG = 20
 _PATTERN_MARGIN_DB = 3
 
 
-class TargetsCsv(CsvSink):
-    """Merges adjacent detections in range, Doppler and angle into targets, in targets.csv.
+class Extractor(Block):
+    """Merges adjacent detections in range, Doppler and angle into targets.
 
     Each target lies where the plain beam's power peaks among its detections, since an adaptive
     statistic can dip at a strong target's own cell. Doppler data is merged over each radar
-    frame, other data over each pulse. The columns are those of detections.csv, then power_db,
-    the beam's power in the recording's units, and detections, the number that were merged.
+    frame, other data over each pulse. Its frames hold `targets` alone. Their fields are the
+    numbers of detections.csv, then power_db, the beam's power in the recording's units, and
+    detections, the number that were merged.
     """
 
-    needs = ("detections", "threshold", "samples")
+    needs: ClassVar[tuple[str, ...]] = ("detections", "threshold", "samples")
+    adds: ClassVar[tuple[str, ...]] = ("targets",)
+    drops = tuple(ARRAYS)
+    fan_in = True
 
-    file: FileName = param("targets.csv", "The file's name in the results folder.")
     dip_db: float = param(
         15.0,
         "Two peaks are two targets if the power between them falls this far below the weaker.",
@@ -45,30 +50,34 @@ class TargetsCsv(CsvSink):
     )
 
     def start(self) -> None:
-        super().start()
         self.waiting: dict[Stream, _Waiting] = {}
 
-    def process(self, frame: Frame) -> tuple[Frame, ...]:
-        if (waiting := self.waiting.get(frame.stream)) is None:
-            waiting = self.waiting[frame.stream] = _Waiting(frame)
+    def on_stream(self, stream: Stream) -> Stream:
+        self.waiting.setdefault(stream, _Waiting(stream))
+        return stream
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        waiting = self.waiting[frame.stream]
         waiting.add(frame)
         if waiting.is_due():
-            self._merge(waiting, *waiting.take(waiting.whole_until))
-        return ()
+            yield self._merged(waiting, waiting.whole_until)
 
-    def finish(self) -> tuple[Frame, ...]:
+    def finish(self) -> Iterator[Frame]:
         for waiting in self.waiting.values():
-            self._merge(waiting, *waiting.take(np.iinfo(np.int64).max))
-        return super().finish()
+            yield self._merged(waiting, np.iinfo(np.int64).max)
 
-    def _merge(self, waiting: "_Waiting", detections: Array, power_db: Array) -> None:
+    def _merged(self, waiting: "_Waiting", end_pulse: int) -> Frame:
+        first_pulse = waiting.merged_until
+        detections, power_db = waiting.take(end_pulse)
         counts = np.zeros(0, int)
         if len(detections):
             owners = peak_of_each(power_db, waiting.touching(detections), self.dip_db)
             counts = np.bincount(self._past_sidelobes(owners, detections, power_db, waiting.beams))
         peaks = np.flatnonzero(counts)
-        more = {"power_db": power_db[peaks], "detections": counts[peaks]}
-        self.write(waiting.stream, detections[peaks], waiting.threshold, **more)
+        columns = detection_columns(waiting.stream, detections[peaks], waiting.threshold)
+        targets = as_records(columns | {"power_db": power_db[peaks], "detections": counts[peaks]})
+        arrays = {"targets": targets}
+        return Frame(waiting.stream, arrays, first_pulse=first_pulse, born_s=waiting.born_s)
 
     def _past_sidelobes(self, owners: Array, found: Array, power_db: Array, beams: Array) -> Array:
         """Hand each peak that another look's echo explains over to that look's target."""
@@ -82,20 +91,20 @@ class TargetsCsv(CsvSink):
 
 
 class _Waiting:
-    """One detector's detections, held until their pulse or radar frame is whole."""
+    """One detector's detections, held until their pulse or dwell is whole."""
 
-    def __init__(self, first: Frame) -> None:
-        self.stream, self.threshold = first.stream, first["threshold"]
-        self.rows = (self.stream.doppler and self.stream.pulses_per_frame) or 1
-        looks_deg = np.array(self.stream.looks_deg, float)  # NaN for a vector given as such
-        self.beams = steering_vectors(self.stream.element_positions, looks_deg).conj()
-        self.look_places = _places(looks_deg)
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.rows = (stream.doppler and stream.pulses_per_frame) or 1
+        self.beams = stream.looks.vectors.conj()
+        self.look_places = _places(stream.looks.bearings_deg)
         self.parts = [(np.empty(0, DETECTION), np.empty(0))]
         self.count = self.whole_until = self.merged_until = 0
         self.merged_s = time.monotonic()
 
     def add(self, frame: Frame) -> None:
         samples, detections = frame["samples"], frame["detections"]
+        self.threshold, self.born_s = frame["threshold"], frame.born_s
         if len(detections):
             cells = samples[
                 detections["pulse"] - frame.first_pulse, detections["bin"] - frame.first_bin

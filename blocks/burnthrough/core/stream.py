@@ -1,0 +1,125 @@
+"""The description of a stream: what a block must know before its first frame.
+
+To tell later blocks something, add a field with a default. It then crosses links and is recorded.
+"""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.nulls import Null
+from burnthrough.maths.steering import Positions, line_array, steering_vectors
+from burnthrough.maths.tapers import Taper
+from burnthrough.maths.window import Window
+
+MAX_CHANNELS = 256
+MAX_WAVEFORM_SAMPLES = 2**15
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+
+_Count = Annotated[int, Meta(ge=0)]
+_Positive = Annotated[int, Meta(ge=1)]
+
+
+class Looks(NamedTuple):
+    """The table of look directions. Kernels use its vectors, and results its angles."""
+
+    bearings_deg: Array  # NaN for a steering vector that was given as such
+    elevations_deg: Array
+    vectors: Array  # (look, channel), of unit length
+
+
+class Compression(Struct, frozen=True, omit_defaults=True):
+    """How raw samples became range bins, which sets the shape of an echo along range."""
+
+    kind: Literal["range-fft", "matched-filter"]
+    taper: Taper
+    samples: _Positive  # the length of the FFT, or of the transmitted pulse
+    # A pulse from a file, as complex64, unless it is over MAX_WAVEFORM_SAMPLES. A chirp is
+    # described by the stream's pulse length, slope and sample rate.
+    waveform: bytes = b""
+
+
+class Estimator(Struct, frozen=True):
+    """How covariances were estimated, so that a detector can have some estimated again."""
+
+    kind: Literal["sample", "tyler", "own"] = "sample"
+    loading: float = 0.0
+    shrinkage: float = 0.0
+    forward_backward: bool = False
+    iterations: Annotated[int, Meta(ge=0, le=1000)] = 0
+    block: str = ""  # a user's estimator is code, so it is named and taken from the flowgraph
+
+
+class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
+    """What holds for every frame of a stream. None stands for "not known"."""
+
+    channels: Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
+    bins: _Positive | None = None  # samples in a pulse, or range bins in a profile
+    first_bin: _Count = 0  # the number of a whole profile's first bin
+    pulses: _Count | None = None  # in the whole stream
+    compressed: bool = True  # False while a pulse holds raw fast-time samples
+    real: bool = False  # the samples were real-valued, so half of their spectrum is a mirror
+    gate: tuple[_Count, _Count] | None = None  # range bins to keep, once pulses are compressed
+    pulses_per_frame: _Positive | None = None  # in one dwell (a radar frame)
+    doppler: bool = False  # True once a dwell's rows are Doppler bins, with zero speed mid-way
+
+    positions: Positions | None = None  # None is a half-wavelength line
+    kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if cut or reordered
+    source_channels: _Positive | None = None  # how many there were, set with `kept_channels`
+    transmitters: _Positive = 1  # taking turns; channel = receivers*transmitter + receiver
+
+    carrier_hz: float | None = None
+    sample_rate_hz: float | None = None
+    slope_hz_per_s: float | None = None  # of an FMCW ramp or a linear FM pulse
+    pulse_length_s: float | None = None  # of a linear FM pulse; None for FMCW
+    pulse_interval_s: float | None = None  # between two pulses of the same transmitter
+    frame_interval_s: float | None = None
+    range_start_m: float = 0.0  # of bin 0
+    range_step_m: float | None = None
+    velocity_step_mps: float | None = None  # between Doppler bins
+    bin_correlation: tuple[float, ...] | None = None  # |ρ| of noise 1, 2, ... bins apart
+    compression: Compression | None = None
+    doppler_taper: Taper | None = None
+    interference: str | None = None  # an emulated scene's true clutter and jammers, as JSON
+
+    window: Window | None = None
+    estimator: Estimator | None = None
+    detector: str | None = None  # the label in results
+    looks_deg: tuple[float | None, ...] = ()  # None for a steering vector given as such
+    elevations_deg: tuple[float, ...] = ()  # one for each look; empty if all are level
+    steering: bytes = b""  # the given vectors, as complex128 (look, channel)
+    null: Null | None = None  # None if the statistic has no closed form
+    pfa: float | None = None
+
+    def changed(self, **changes: Any) -> "Stream":
+        return msgspec.structs.replace(self, **changes)
+
+    @property
+    def element_positions(self) -> Positions:
+        return self.positions or line_array(self.channels)
+
+    @property
+    def profile_bins(self) -> int:
+        """`bins`, which every block after the framer can count on."""
+        assert self.bins is not None
+        return self.bins
+
+    @cached_property
+    def looks(self) -> Looks:
+        bearings_deg = np.array(self.looks_deg, float)
+        elevations_deg = np.zeros(len(bearings_deg)) + (self.elevations_deg or 0)
+        if self.steering:
+            vectors = np.frombuffer(self.steering, "<c16").reshape(-1, self.channels).copy()
+        else:
+            vectors = steering_vectors(self.element_positions, bearings_deg, elevations_deg)
+        return Looks(bearings_deg, elevations_deg, vectors)
+
+    def of_samples(self) -> "Stream":
+        """What a recording keeps: nothing that detection adds, and nothing that its data gives."""
+        detection = "window", "estimator", "detector", "null", "pfa", "interference"
+        looks = {"looks_deg": (), "elevations_deg": (), "steering": b""}
+        return self.changed(pulses=None, first_bin=0, **looks, **dict.fromkeys(detection))
