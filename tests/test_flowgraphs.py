@@ -11,6 +11,8 @@ from tests.reference import scene
 from tests.runtime.launching import free_ports
 
 PULSES = 40
+# The others are tested with the radar emulator.
+BY_CELL = [n for n in shipped() if Flowgraph.load(n).blocks["source"].type != "radar-emulator"]
 
 
 def feeder(path, address):
@@ -18,7 +20,7 @@ def feeder(path, address):
     return graph.add("out", "gnuradio-sink", address=address, tags=True).connect(*graph.blocks)
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", BY_CELL)
 def test_it_finds_a_target_in_most_pulses(name, tmp_path):
     graph, address = Flowgraph.load(name), f"tcp://127.0.0.1:{free_ports()}"
     cube = scene(0, PULSES, 512, jammers=[(90, 21, 30, 35)], targets=[(100, 25)])

@@ -19,6 +19,7 @@ ENTRY_POINT_GROUP = "burnthrough.blocks"
 # In the order of the chain. Named as text, so that a run imports only the blocks that it uses.
 SHIPPED = {
     "emulator": "chain.sources.emulator:Emulator",
+    "radar-emulator": "chain.sources.radar_emulator:RadarEmulator",
     "file": "chain.sources.file:FileSource",
     "gnuradio-source": "chain.sources.gnuradio:GnuRadioSource",
     "framer": "chain.frontend.framer:Framer",

@@ -9,6 +9,7 @@ from burnthrough.core.frame import MAX_PROFILE_BYTES
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import places_3d
 from burnthrough.simulation.scene import MAX_BINS, Aperture, Length
 
 _Hertz = Annotated[float, Field(ge=1, le=1e15)]
@@ -18,11 +19,6 @@ _Seconds = Annotated[float, Field(ge=1e-12, le=1e6)]
 class Radar(Aperture):
     """A radar's array, waveform and timing, and the errors of its channels."""
 
-    positions: list[float | tuple[float, float] | tuple[float, float, float]] | None = param(  # type: ignore[assignment]
-        None,
-        "Each element's place along the line, or [along, towards broadside, up].",
-        unit="wavelengths",
-    )
     transmitters: int = param(
         1, "How many take turns. The channels are then those of the virtual array.", ge=1
     )
@@ -138,8 +134,7 @@ class Radar(Aperture):
     @property
     def places(self) -> Array:
         """The elements (transmitter, receiver, 3), in wavelengths along, to broadside and up."""
-        padded = [(*place, 0.0)[:3] for place in self.element_positions]
-        return np.reshape(padded, (self.transmitters, self.receivers, 3))
+        return places_3d(self.element_positions).reshape(self.transmitters, self.receivers, 3)
 
     @property
     def chirp_times_s(self) -> Array:

@@ -1,0 +1,57 @@
+"""An emulated radar, in physical units."""
+
+import itertools
+import time
+from collections.abc import Iterator
+
+from burnthrough.core.block import Source
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
+
+
+class RadarEmulator(Source, RadarScene):
+    """Emulates the raw samples of a pulsed or FMCW radar, from a scene in metres, m/s and degrees.
+
+    Noise has power 1 in each sample. Each chunk is one radar frame, which depends only on the seed
+    and on its number. The records `true_targets` do not pass the framer, so connect the sink that
+    takes them to this block.
+    """
+
+    adds = ("chunk", "true_targets")
+
+    radar_frames: int = param(20, "Radar frames in the stream; 0 for no end.", ge=0)
+    seed: int = param(0, "Seeds the random numbers.", ge=0)
+    real_time: bool = param(False, "Send each radar frame when the radar would, not flat out.")
+
+    def frames(self) -> Iterator[Frame]:
+        stream, began_s = self._stream(), time.monotonic()
+        for number in range(self.radar_frames) if self.radar_frames else itertools.count():
+            time_s = number * self.period_s
+            samples, truth = emulate(self, self.seed, number, time_s)
+            due_s = began_s + time_s + self.dwell_s if self.real_time else 0
+            if self.context.stopping.wait(max(due_s - time.monotonic(), 0)):
+                return
+            chunk = samples.reshape(-1, self.channels)
+            arrays = {"chunk": chunk, "true_targets": truth}
+            yield Frame(stream, arrays, first_sample=number * len(chunk))
+
+    def _stream(self) -> Stream:
+        """What the radar knows of itself, which leaves out its channel errors."""
+        return Stream(
+            channels=self.channels,
+            bins=self.samples,
+            pulses=self.radar_frames * self.pulses_per_frame or None,
+            compressed=False,
+            pulses_per_frame=self.pulses_per_frame,
+            positions=self.element_positions,
+            transmitters=self.transmitters,
+            carrier_hz=self.carrier_hz,
+            sample_rate_hz=self.sample_rate_hz,
+            slope_hz_per_s=self.slope_hz_per_s,
+            pulse_length_s=self.pulse_length_s if self.pulsed else None,
+            pulse_interval_s=self.pulse_interval_s,
+            frame_interval_s=self.period_s,
+        )
