@@ -3,7 +3,7 @@
 import numpy as np
 
 import burnthrough
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 
 PULSES, BINS, CUT, PFA = 200_000, 47, 23, 1e-3
@@ -26,7 +26,9 @@ SCENES = {
 
 print(f"| Scene | {' | '.join(f'`{name}`' for name in DETECTORS)} |\n|---|---|---|---|")
 for title, extras in SCENES.items():
-    cube, _ = Painter(Scene(bins=BINS, **{"clutter": {"cnr_db": 20}} | extras), 0).paint(0, PULSES)
+    cube, _ = SceneSampler(Scene(bins=BINS, **{"clutter": {"cnr_db": 20}} | extras), 0).draw(
+        0, PULSES
+    )
     hits = [burnthrough.sweep(cube, name, stride=1, pfa=PFA).detected[:, CUT] for name in DETECTORS]
     ratios = [
         np.format_float_positional(h.mean() / PFA, 2, fractional=False, trim="-") for h in hits

@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sinks.recorder import Recorder
 from burnthrough.chain.sources.file import FileSource
-from burnthrough.core.block import Context, unsaid
+from burnthrough.core.block import Context, discard
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
@@ -30,7 +30,7 @@ from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"\x0e\0\0\0"]
 TOKENS = [b"0", b"-1", b"1", b"3", b"1e99", b"1e-320", b"nan", b"NaN", b"9" * 12, b"9" * 30]
 TOKENS += [b"0.5", b'""', b"[]", b"{}", b"null", b"true", b"()", b"", b"[" * 2000]
-QUIET = Context(note=unsaid, warn=unsaid)
+QUIET = Context(note=discard, warn=discard)
 
 
 def own_recording(folder, cube):

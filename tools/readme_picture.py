@@ -10,7 +10,7 @@ from PIL import Image
 
 from burnthrough import sweep
 from burnthrough.core.frame import JAMMED, TARGET
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "see-through.png"
@@ -28,7 +28,7 @@ HIT, EDGE, INK = "#ffb020", "#e0409a", "#16202e"
 
 
 def draw() -> Figure:
-    cube, truth = Painter(SCENE, seed=0).paint(0, PULSES)
+    cube, truth = SceneSampler(SCENE, seed=0).draw(0, PULSES)
     target, jammed = truth & TARGET > 0, truth & JAMMED > 0
     figure = Figure(figsize=(11, 4.3), layout="constrained")
     panels = figure.subplots(1, len(TITLES), sharey=True)

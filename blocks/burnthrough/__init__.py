@@ -6,6 +6,8 @@ The names in `__all__` are the whole public interface; every submodule is privat
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from burnthrough.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from burnthrough.chain.covariance.estimators import CovarianceEstimator
     from burnthrough.chain.detectors.own import Detector
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
     from burnthrough.jobs.sweep import sweep
     from burnthrough.runtime.flowgraph import Flowgraph
 
-__version__ = "0.1.0"
 __all__ = [
     "Block",
     "CovarianceEstimator",

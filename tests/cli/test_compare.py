@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from burnthrough.cli.main import app
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 
 
@@ -14,7 +14,7 @@ def command(*arguments):
 
 
 def test_a_recording_gives_the_agreement_of_its_detections(tmp_path):
-    np.save(tmp_path / "cube.npy", Painter(Scene(jammers=[{}]), 0).paint(0, 40)[0])
+    np.save(tmp_path / "cube.npy", SceneSampler(Scene(jammers=[{}]), 0).draw(0, 40)[0])
     result = command(
         tmp_path / "cube.npy", "--detectors", "amf,kelly", "--pfa", 0.01, "--out", tmp_path
     )

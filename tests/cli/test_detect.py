@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from burnthrough.maths.steering import line_array, steering_vectors
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 from tests.chain.frontend.cubes import noise
 from tests.cli.detecting import Detected, burnthrough
@@ -31,7 +31,7 @@ def test_an_fmcw_capture_gives_one_target_in_physical_units(tmp_path):
 
 
 def test_a_pulsed_capture_keeps_its_pfa_to_the_end_of_the_profile(tmp_path):
-    cube, _ = Painter(Scene(channels=4, bins=128, waveform={}), 0).paint(0, 1500)
+    cube, _ = SceneSampler(Scene(channels=4, bins=128, waveform={}), 0).draw(0, 1500)
     flags = f"--axes pulse,sample,channel {CHIRP} --detector amf --pfa 1e-2"
     found = Detected(tmp_path / "out", saved(tmp_path, cube), flags)
     bins = found.table("detections")["bin"]

@@ -5,7 +5,7 @@ from scipy.io import loadmat
 from burnthrough.core.frame import JAMMED
 from burnthrough.display.picture.interference import find_interference
 from burnthrough.maths.steering import line_array
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 
 CLUTTER = {"clutter": {"cnr_db": 20}}
@@ -13,7 +13,7 @@ CLUTTER = {"clutter": {"cnr_db": 20}}
 
 def found_in(scale=1.0, **settings):
     scene = Scene(**settings)
-    cube, truth = Painter(scene, 0).paint(0, 32)
+    cube, truth = SceneSampler(scene, 0).draw(0, 32)
     found = find_interference(cube * np.float32(scale), scene.element_positions, doppler=False)
     return found, truth & JAMMED > 0
 

@@ -13,7 +13,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.links import network, wire
 from burnthrough.links.address import is_local
-from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, Terms
+from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, LinkSettings
 from burnthrough.links.network import Endpoint, Network
 from burnthrough.links.receiver import Receiver
 from burnthrough.links.sender import Sender
@@ -32,18 +32,20 @@ class Bench:
         own = self.stack.enter_context(closing(Network()))
         socket = open_socket(own, endpoint, "It")
         socket.linger = 0
-        terms = Terms(name, "the peer", timeout_s, 2**16, digest)
-        self.links.append(kind(own, socket, terms, RunState(), self.warnings.append))
+        settings = LinkSettings(name, "the peer", timeout_s, 2**16, digest)
+        self.links.append(kind(own, socket, settings, RunState(), self.warnings.append))
         return self.links[-1]
 
-    def sender(self, *keys, **terms):
-        sender = self._link(Sender, Network.listen, Endpoint(ANY_PORT, *keys), **terms)
+    def sender(self, *keys, **settings):
+        sender = self._link(Sender, Network.listen, Endpoint(ANY_PORT, *keys), **settings)
         self.address = sender.socket.last_endpoint.decode()
         self.port = int(self.address.rpartition(":")[2])
         return sender
 
-    def receiver(self, *keys, address=None, **terms):
-        return self._link(Receiver, Network.dial, Endpoint(address or self.address, *keys), **terms)
+    def receiver(self, *keys, address=None, **settings):
+        return self._link(
+            Receiver, Network.dial, Endpoint(address or self.address, *keys), **settings
+        )
 
     def raw(self, kind):
         context = self.stack.enter_context(zmq.Context())

@@ -155,4 +155,4 @@ def test_any_value_gives_a_plan_or_an_input_error(path, value):
     except InputError as error:
         assert path.split(".")[0] in str(error)
     else:
-        assert {seat.block for seat in plan.seats} == set(graph.blocks)
+        assert {worker_id.block for worker_id in plan.workers} == set(graph.blocks)

@@ -15,12 +15,12 @@ def planned(graph, *settings):
 
 
 def nodes_of(made, block):
-    return [seat.node for seat in made.seats if seat.block == block]
+    return [worker_id.node for worker_id in made.workers if worker_id.block == block]
 
 
 @given(st.integers(1, 12), st.integers(1, 12), st.integers(0, 500))
 def test_frame_k_passes_between_workers_k_modulo_their_counts(ours, theirs, k):
-    order = plan.turns(plan.Seat("a", k % ours, ours, ""), theirs)
+    order = plan.turns(plan.WorkerId("a", k % ours, ours, ""), theirs)
     assert order[k // ours % len(order)] == k % theirs
     assert len(set(order)) == len(order)
 

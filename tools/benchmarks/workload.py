@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import Scene
 
 SCENE = {"clutter": {"cnr_db": 20}, "targets": [{"every": 400}], "jammers": [{"every": 400}]}
@@ -15,10 +15,10 @@ def record(folder: Path, pulses: int, bins: int = 4096, channels: int = 8, **cha
     """Write a .npy recording, unless it is there already, and return its path."""
     path = folder / f"{pulses}x{bins}x{channels}{'-'.join(['', *changes])}.npy"
     if not path.exists():
-        painter = Painter(Scene(channels=channels, bins=bins, **SCENE | changes), 0)
+        sampler = SceneSampler(Scene(channels=channels, bins=bins, **SCENE | changes), 0)
         header = {"descr": "<c8", "fortran_order": False, "shape": (pulses, bins, channels)}
         with path.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, header)
             for first in range(0, pulses, 16):
-                file.write(painter.paint(first, min(16, pulses - first))[0].data)
+                file.write(sampler.draw(first, min(16, pulses - first))[0].data)
     return str(path)

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 
 import typer
 
-from burnthrough import __version__
 from burnthrough.cli.blocks import blocks
 from burnthrough.cli.compare import compare
 from burnthrough.cli.detect import detect
@@ -19,6 +18,7 @@ from burnthrough.cli.keys import keys
 from burnthrough.cli.run import run
 from burnthrough.cli.study import study
 from burnthrough.errors import InputError, RunError
+from burnthrough.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

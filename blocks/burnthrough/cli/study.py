@@ -53,7 +53,7 @@ def study(
     from burnthrough.jobs.study import FILES, run_study, title
     from burnthrough.studies.settings import build_study
 
-    plan = build_study(
+    design = build_study(
         kind,
         detectors,
         settings or (),
@@ -64,24 +64,26 @@ def study(
         threshold_trials=threshold_trials,
         seed=seed,
     )
-    curves, folder = run_study(plan, out, workers=workers, scheduler=scheduler, overwrite=overwrite)
-    say(title(plan), style="bold")
-    _show(plan, curves)
+    curves, folder = run_study(
+        design, out, workers=workers, scheduler=scheduler, overwrite=overwrite
+    )
+    say(title(design), style="bold")
+    _show(design, curves)
     say(f"Results in {folder}: {', '.join(FILES)}")
 
 
-def _show(plan: "Study", curves: "Curves") -> None:
+def _show(design: "Study", curves: "Curves") -> None:
     from burnthrough.cli.display import show_grid
     from burnthrough.studies.measure import crossing
 
     rows = []
     for points in zip(*curves.values(), strict=True):
-        place = points[0].design_pfa if plan.kind == "roc" else points[0].value
-        no_target = plan.kind == "pfa" or (plan.vary == "scnr_db" and place is None)
+        place = points[0].design_pfa if design.kind == "roc" else points[0].value
+        no_target = design.kind == "pfa" or (design.vary == "scnr_db" and place is None)
         name, style = "none" if place is None else str(place), ".1e" if no_target else ".3f"
         rows.append([name, *(format(point.rate, style) for point in points)])
     rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-    if plan.kind == "pd" and plan.vary == "scnr_db":
+    if design.kind == "pd" and design.vary == "scnr_db":
         needed = [crossing(curve, 0.9) for curve in curves.values()]
         rows.append(["for Pd 0.9", *("-" if db is None else f"{db:.1f} dB" for db in needed)])
-    show_grid([plan.vary or "Pfa", *curves], rows)
+    show_grid([design.vary or "Pfa", *curves], rows)

@@ -21,11 +21,11 @@ def _warn(text: str) -> None:
     warnings.warn(text, stacklevel=2)
 
 
-def unsaid(text: str) -> None:
+def discard(text: str) -> None:
     """A `note` or a `warn` for remarks that nobody needs."""
 
 
-class Meeting(NamedTuple):
+class StreamSetup(NamedTuple):
     """A stream as its frames state it, as `on_stream` got it, and as the block passes it on."""
 
     stated: Stream
@@ -46,7 +46,7 @@ class Context:
     warn: Callable[[str], None] = _warn  # something that the user should look into
     stopping: threading.Event = field(default_factory=threading.Event)
     inputs: int = 1  # the branches of the flowgraph that lead to this block
-    met: list["Meeting"] = field(default_factory=list, init=False)
+    setups: list["StreamSetup"] = field(default_factory=list, init=False)
 
 
 class Block(Parameters):

@@ -1,7 +1,6 @@
 """The base of blocks that measure the start of a stream before they pass any of it on."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +49,9 @@ class MeasuringBlock(Block):
         if self.held and not self.ready:
             self._set_up()
         while self.held:
-            yield from self.apply(replace(self.held.pop(0), stream=self.outgoing))
+            frame = self.held.pop(0)
+            described = frame.stream is self.outgoing
+            yield from self.apply(frame if described else frame.adding(self.outgoing))
 
     def _has_enough(self, frame: Frame) -> bool:
         for profile in frame["samples"]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from burnthrough.core.block import Block, Meeting
+from burnthrough.core.block import Block, StreamSetup
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError, RunError
 
@@ -26,20 +26,20 @@ def start(block: Block) -> None:
     block.start()
 
 
-def meet(block: Block, frame: Frame) -> Meeting:
+def set_up(block: Block, frame: Frame) -> StreamSetup:
     """The block's answer to this frame's stream. It is asked only if the stream is new to it."""
-    met = block.context.met
-    for meeting in met:
-        if frame.stream is meeting.stated or frame.stream == meeting.stated:
-            return meeting
+    setups = block.context.setups
+    for setup in setups:
+        if frame.stream is setup.stated or frame.stream == setup.stated:
+            return setup
     incoming = frame.full_stream()
     try:
         outgoing = block.on_stream(incoming) or incoming
     except InputError as error:
         raise InputError(naming(block.context.name, error)) from error.__cause__
-    met.append(Meeting(frame.stream, incoming, outgoing))
-    del met[: -_MOST_STREAMS if block.fan_in else -1]
-    return met[-1]
+    setups.append(StreamSetup(frame.stream, incoming, outgoing))
+    del setups[: -_MOST_STREAMS if block.fan_in else -1]
+    return setups[-1]
 
 
 def process(block: Block, frame: Frame) -> Iterator[Frame]:
@@ -49,7 +49,7 @@ def process(block: Block, frame: Frame) -> Iterator[Frame]:
                 f"it needs the array '{name}', which this stream does not carry. "
                 "Take the block out, or use a source that gives it."
             )
-    incoming = meet(block, frame).incoming
+    incoming = set_up(block, frame).incoming
     if frame.stream is not incoming:
         frame = replace(frame, stream=incoming)
     return passed_on(block, block.process(frame))
@@ -62,7 +62,7 @@ def passed_on(block: Block, frames: Iterable[Frame] | None) -> Iterator[Frame]:
     for frame in frames or ():
         if not isinstance(frame, Frame):
             raise RunError(f"it gave a {type(frame).__name__}, which is no Frame")
-        for _, incoming, outgoing in block.context.met:
+        for _, incoming, outgoing in block.context.setups:
             if frame.stream is incoming and outgoing is not incoming:
                 frame = replace(frame, stream=outgoing)
         yield frame

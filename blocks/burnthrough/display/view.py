@@ -59,7 +59,7 @@ class View(Block):
                 self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
         if not self.given_up and frame.arrays.keys() >= {"statistic", "threshold", "detections"}:
             with self._sparing_the_run():
-                picture = self.pictures.get(frame.stream) or self._enrol(frame)
+                picture = self.pictures.get(frame.stream) or self._new_picture(frame)
                 looked = picture.add(frame)
                 if looked and self.scene and self.scene.grid is picture.grid:
                     self.scene.add(frame, looked)
@@ -105,7 +105,7 @@ class View(Block):
         state = {"seconds": seconds, "depth": ROWS, "ended": self.ended}
         return {"detectors": detectors, "records": records} | state
 
-    def _enrol(self, first: Frame) -> DetectorPicture:
+    def _new_picture(self, first: Frame) -> DetectorPicture:
         if len(self.pictures) == _MAX_PICTURES:
             raise ValueError(f"they are of over {_MAX_PICTURES} kinds")
         picture = self.pictures[first.stream] = DetectorPicture(first)

@@ -11,7 +11,7 @@ from burnthrough.formats.decode import mended, numbers_in
 from burnthrough.formats.opening import RAW_OPTIONS, opened
 from burnthrough.formats.options import Mend, Reading, as_arguments, flag
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import beat_spectra, likeness, unexplained_power
+from burnthrough.formats.spectra import beat_spectra, lag_correlation, unexplained_power
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
 
@@ -88,14 +88,14 @@ def _odd_units(reading: Reading) -> list[str]:
 
 def blemishes(recording: Recording) -> list[str]:
     """What `inspect` adds: things that detection copes with, or that have an option."""
-    head, found = recording.head, []
+    first_pulses, found = recording.first_pulses, []
     if gaps := recording.contents.places:
         found.append(f"Samples are missing in {len(gaps):,} place(s). Broken pulses are left out.")
-    faults = faulty_channels(head)
+    faults = faulty_channels(first_pulses)
     if faults:
         found.append(f"In the first pulses, {describe_faults(faults)}. Detection uses the others.")
-    finite = np.isfinite(head).all(axis=2)
-    cells = head[finite & head.any(axis=2)].astype(np.complex128)
+    finite = np.isfinite(first_pulses).all(axis=2)
+    cells = first_pulses[finite & first_pulses.any(axis=2)].astype(np.complex128)
     if blank := finite.size - len(cells):
         found.append(
             f"Of the first {finite.size:,} cells, {np.count_nonzero(~finite):,} hold NaN or "
@@ -168,9 +168,9 @@ def looks_transposed(recording: Recording) -> bool:
     axes = recording.reading.axes or []
     if recording.contents.shaped or not {"pulse", "sample"} <= set(axes):
         return False
-    if min(recording.head.shape[:2]) < 2:
+    if min(recording.first_pulses.shape[:2]) < 2:
         return False
-    pulses, samples = (likeness(recording.head, axis) for axis in (0, 1))
+    pulses, samples = (lag_correlation(recording.first_pulses, axis) for axis in (0, 1))
     return samples.real > 0.8 and 1 - abs(samples) < (1 - abs(pulses)) / 2
 
 
@@ -205,10 +205,10 @@ def better_word_order(path: Path, recording: Recording) -> dict[str, Any] | None
     other = reading.model_copy(update=dict.fromkeys(RAW_OPTIONS) | changes)
     try:
         with opened(path, other) as contents:
-            rival = unexplained_power(Recording(contents, other).head)
+            rival = unexplained_power(Recording(contents, other).first_pulses)
     except InputError:
         return None
-    return changes if rival < 0.5 * unexplained_power(recording.head) else None
+    return changes if rival < 0.5 * unexplained_power(recording.first_pulses) else None
 
 
 def _may_be_fmcw(stream: Stream) -> bool:
@@ -218,9 +218,9 @@ def _may_be_fmcw(stream: Stream) -> bool:
 
 def _echoes(recording: Recording) -> Array | None:
     """The power in each range bin that stands out, without the leakage round zero."""
-    if not _may_be_fmcw(recording.stream) or recording.head.shape[1] < _FEWEST_SAMPLES:
+    if not _may_be_fmcw(recording.stream) or recording.first_pulses.shape[1] < _FEWEST_SAMPLES:
         return None
-    power = beat_spectra(recording.head).sum(axis=1)
+    power = beat_spectra(recording.first_pulses).sum(axis=1)
     echoes: Array = np.maximum(power - 10 * np.median(power), 0)
     echoes[:_LEAKAGE_BINS] = echoes[1 - _LEAKAGE_BINS :] = 0
     if echoes.sum() <= 1e-3 * power.sum():

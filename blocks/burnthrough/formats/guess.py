@@ -15,7 +15,7 @@ from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording, chosen_variable
 from burnthrough.formats.spectra import (
-    likeness,
+    lag_correlation,
     profile_flatness,
     spectral_flatness,
     unexplained_power,
@@ -26,7 +26,7 @@ Settings = dict[str, Any]
 
 _HEAD_WORDS = 2**18
 _SHORTEST_PULSE_WORDS = 128
-_STILL_SCENE = 0.7  # a likeness that no range window gives to neighbouring bins
+_STILL_SCENE = 0.7  # a correlation that no range window gives to neighbouring bins
 
 
 def guess_words(path: Path, given: Settings) -> Settings | None:
@@ -53,7 +53,7 @@ def guess_words(path: Path, given: Settings) -> Settings | None:
     def unexplained(layout: Settings) -> float:
         reading = Reading(**mending | layout)
         with opened(path, reading) as contents:
-            return unexplained_power(Recording(contents, reading).head)
+            return unexplained_power(Recording(contents, reading).first_pulses)
 
     scored = []
     for layout in layouts:
@@ -78,16 +78,18 @@ def guess_axes(contents: Contents, given: Settings) -> list[str] | None:
     best = orders[0]
     if "pulse" in best:  # only pulse and range are in doubt: the sizes tell the channels
         other = [{"pulse": "range", "range": "pulse"}.get(name, name) for name in best]
-        usual, rival = (likeness(recording(axes).head).real for axes in (best, other))
+        usual, rival = (
+            lag_correlation(recording(axes).first_pulses).real for axes in (best, other)
+        )
         best = other if rival > max(usual, _STILL_SCENE) else best
     raw = given.get("slope_hz_per_s") or looks_uncompressed(recording(best))
     return ["sample" if name == "range" and raw else name for name in best]
 
 
 def looks_uncompressed(recording: Recording) -> bool:
-    head = recording.head
+    first_pulses = recording.first_pulses
     return recording.stream.real or (
-        spectral_flatness(head) < 0.5 and profile_flatness(head) > 0.75
+        spectral_flatness(first_pulses) < 0.5 and profile_flatness(first_pulses) > 0.75
     )
 
 

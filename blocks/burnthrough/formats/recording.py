@@ -84,7 +84,7 @@ class Recording:
         return stored
 
     @cached_property
-    def head(self) -> Array:
+    def first_pulses(self) -> Array:
         """The first samples that hold anything, as (pulse, range, channel)."""
         samples = self.decoder.chunk(self.stored_head)
         bins = min(self.stream.bins or len(samples), len(samples))

@@ -70,7 +70,8 @@ class Metadata(Struct):
                 f"It uses version '{version:.20}' of the {_NAMESPACE} extension, and this release "
                 f"reads {_EXTENSION_VERSION}. Upgrade burnthrough."
             )
-        return converted(self.overall.stream, Stream).of_samples()
+        stream: Stream = converted(self.overall.stream, Stream)
+        return stream.of_samples()
 
 
 def parsed(text: bytes) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def _rates(score: dict[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def _write(folder: Path, rows: list[dict[str, Any]]) -> None:
-    from burnthrough.studies.comparison_plot import plot_comparison
+    from burnthrough.display.comparison_plot import plot_comparison
 
     try:
         if rows:

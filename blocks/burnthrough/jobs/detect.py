@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from burnthrough.core.block import Block, Context, status, unsaid
+from burnthrough.core.block import Block, Context, discard, status
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
@@ -113,7 +113,7 @@ def _block(graph: Flowgraph, name: str) -> Block:
 def _first_frame(graph: Flowgraph) -> tuple[Frame, bool]:
     """The first frame past the channels block, and whether that block found faulty channels."""
     blocks = {name: _block(graph, name) for name in ("source", "framer", "channels")}
-    silent = Context(note=unsaid, warn=unsaid)  # the run will say it all
+    silent = Context(note=discard, warn=discard)  # the run will say it all
     first = next(run_chain(blocks, context=silent), None)
     if first is None:
         raise InputError("The recording holds no whole pulse. Check it with `burnthrough inspect`.")

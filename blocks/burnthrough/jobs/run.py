@@ -13,7 +13,7 @@ from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
-from burnthrough.runtime.assignments import check_transport, local_seats
+from burnthrough.runtime.assignments import check_transport, local_workers
 from burnthrough.runtime.check import check
 from burnthrough.runtime.execute import execute
 from burnthrough.runtime.flowgraph import Flowgraph
@@ -52,7 +52,7 @@ def run(
         reporting.attach(graph, live)
         blocks = check(graph)
     plan = make_plan(graph, blocks)
-    here = {seat.block for seat in local_seats(graph, plan, node)}
+    here = {worker.block for worker in local_workers(graph, plan, node)}
     viewers = here - set(given.blocks)
     summary_file = _summary_file(blocks, plan, node)
     files = [
@@ -112,8 +112,8 @@ def _keep(summary: dict[str, Any], file: str, viewers: set[str], *, report: bool
 
 def _summary_file(blocks: Mapping[str, Block], plan: Plan, node: str | None) -> str:
     """Nodes may share a folder, so only the one that makes the detections has summary.json."""
-    deciding = [seat for seat in plan.seats if "detections" in blocks[seat.block].adds]
-    main = (deciding or plan.seats)[-1].node
+    deciding = [worker for worker in plan.workers if "detections" in blocks[worker.block].adds]
+    main = (deciding or plan.workers)[-1].node
     return "summary.json" if node in (None, main) else f"summary-{node}.json"
 
 

@@ -78,7 +78,7 @@ def rows(study: Study, curves: Curves) -> list[dict[str, Any]]:
 
 
 def _write(folder: Path, study: Study, curves: Curves) -> None:
-    from burnthrough.studies.plots import plot_curves
+    from burnthrough.display.plots import plot_curves
 
     table = rows(study, curves)
     write_csv(folder / TABLE, table)

@@ -6,13 +6,13 @@ from typing import Any
 
 import msgspec
 
-from burnthrough import __version__
 from burnthrough.core.block import Block
 from burnthrough.core.text import json_ready
 from burnthrough.errors import RunError
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks, Work
+from burnthrough.version import __version__
 
 FORMAT = 1
 

@@ -17,7 +17,7 @@ from burnthrough.kernels.views import (
     store,
     vector,
 )
-from burnthrough.kernels.windows import Plan, is_regular, list_tile
+from burnthrough.kernels.windows import WindowCounts, is_regular, list_tile
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
@@ -50,13 +50,13 @@ def sum_listed(
     samples: Array,
     usable: Array,
     left_out: Array,
-    plan: Plan,
+    window: WindowCounts,
     first_member: int,
     weight: float,
 ) -> None:
     """weight·Σ xx† over part of each window, for any cells."""
     for tile in range(len(cells)):
-        list_tile(work_members, work_bins, usable, left_out, cells, tile, plan, first_member)
+        list_tile(work_members, work_bins, usable, left_out, cells, tile, window, first_member)
         _sum_members(matrix(kind, out, tile), samples, work_members, weight)
 
 
@@ -83,7 +83,7 @@ def sum_sliding(
     samples: Array,
     usable: Array,
     left_out: Array,
-    plan: Plan,
+    window: WindowCounts,
     first_member: int,
     weight: float,
     work: Array,
@@ -102,11 +102,11 @@ def sum_sliding(
         run = 0
         while run < min(RUN_TILES, len(cells) - first) and (
             cells[first + run, 0] == cells[first, 0] + run * LANES
-            and is_regular(usable, cells, first + run, plan)
+            and is_regular(usable, cells, first + run, window)
         ):
             run += 1
         if run == 0:
-            list_tile(work_members, work_bins, usable, left_out, cells, first, plan, first_member)
+            list_tile(work_members, work_bins, usable, left_out, cells, first, window, first_member)
             _sum_members(matrix(kind, out, first), samples, work_members, weight)
             first += 1
             continue

@@ -10,7 +10,7 @@ from burnthrough.kernels.views import Kind, constant, gather, store, vector
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
-Plan: TypeAlias = tuple[int, int, int, int, int]  # the fields of a Window
+WindowCounts: TypeAlias = tuple[int, int, int, int, int]  # Window.counts
 
 
 @kernel
@@ -28,9 +28,9 @@ def peak_parts(kind: Kind, out: Array, samples: Array, cells: Array) -> None:
 
 
 @step
-def is_regular(usable: Array, cells: Array, tile: int, plan: Plan) -> bool:
+def is_regular(usable: Array, cells: Array, tile: int, window: WindowCounts) -> bool:
     """Whether the tile holds consecutive cells whose windows are centred and have no gaps."""
-    neighbours, guard, training, inner_guard, stride = plan
+    neighbours, guard, training, inner_guard, stride = window
     reach = inner_guard + stride * (neighbours + guard + training)
     pulse, first = divmod(cells[tile, 0], usable.shape[1])
     regular = reach <= first <= usable.shape[1] - LANES - reach
@@ -54,9 +54,9 @@ def _walk(listed: Array, row: Array, at: int, stride: int, got: int, want: int) 
 
 
 @step
-def _list_bins(listed: Array, row: Array, cut: int, plan: Plan) -> bool:
+def _list_bins(listed: Array, row: Array, cut: int, window: WindowCounts) -> bool:
     """List the neighbours, then the training cells. False if the CUT has no whole window."""
-    neighbours, guard, training, inner_guard, stride = plan
+    neighbours, guard, training, inner_guard, stride = window
     near, far = cut - inner_guard - stride, cut + inner_guard + stride
     got = 0
     for count in neighbours, training:
@@ -77,7 +77,7 @@ def list_tile(
     left_out: Array,
     cells: Array,
     tile: int,
-    plan: Plan,
+    window: WindowCounts,
     first: int,
 ) -> None:
     """out (member, lane): the cells of each window in a tile, from its member number `first` on.
@@ -86,10 +86,10 @@ def list_tile(
     all are if the CUT is unusable or has no whole window.
     """
     bins = usable.shape[1]
-    shared = 1 if len(left_out) or not is_regular(usable, cells, tile, plan) else LANES
+    shared = 1 if len(left_out) or not is_regular(usable, cells, tile, window) else LANES
     for lane in range(0, LANES, shared):
         pulse, cut = divmod(cells[tile, lane], bins)
-        whole = _list_bins(work, usable[pulse], cut, plan)
+        whole = _list_bins(work, usable[pulse], cut, window)
         for member in range(len(out)):
             cell = pulse * bins + work[first + member] if whole else -1
             if whole and len(left_out) and left_out[cell]:
@@ -108,25 +108,31 @@ def list_members(
     usable: Array,
     left_out: Array,
     cells: Array,
-    plan: Plan,
+    window: WindowCounts,
     first: int,
 ) -> None:
     for tile in range(len(cells)):
-        list_tile(out[tile], work, usable, left_out, cells, tile, plan, first)
+        list_tile(out[tile], work, usable, left_out, cells, tile, window, first)
 
 
 @kernel
 def holds_marked(
-    kind: Kind, out: Array, work: Array, usable: Array, marked: Array, cells: Array, plan: Plan
+    kind: Kind,
+    out: Array,
+    work: Array,
+    usable: Array,
+    marked: Array,
+    cells: Array,
+    window: WindowCounts,
 ) -> None:
     """Set out (pulse, range) for each of `cells` that has a marked cell in its window."""
     for tile in range(len(cells)):
-        shared = LANES if is_regular(usable, cells, tile, plan) else 1
+        shared = LANES if is_regular(usable, cells, tile, window) else 1
         for lane in range(0, LANES, shared):
             pulse, cut = divmod(cells[tile, lane], usable.shape[1])
-            if _list_bins(work, usable[pulse], cut, plan):
+            if _list_bins(work, usable[pulse], cut, window):
                 found, row = out[pulse, cut : cut + shared], marked[pulse]
-                for member in range(2 * (plan[0] + plan[2])):
+                for member in range(2 * (window[0] + window[2])):
                     theirs = row[work[member] :]
                     if shared > 1:
                         for k in range(LANES):
@@ -136,9 +142,9 @@ def holds_marked(
 
 
 @kernel
-def stands_out(kind: Kind, out: Array, power: Array, plan: Plan, factor: float) -> None:
+def stands_out(kind: Kind, out: Array, power: Array, window: WindowCounts, factor: float) -> None:
     """out > 0 where a cell's power is over `factor` times the median around it. NaN has no vote."""
-    neighbours, guard, training, inner_guard, stride = plan
+    neighbours, guard, training, inner_guard, stride = window
     bins = power.shape[1]
     for pulse in range(len(power)):
         row, votes = power[pulse], out[pulse]

@@ -25,7 +25,7 @@ _recv: Any = zmq.backend.Socket.recv
 NOW, MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 
 
-class Terms(Struct, frozen=True):
+class LinkSettings(Struct, frozen=True):
     """What one end knows of its link."""
 
     name: str
@@ -49,11 +49,11 @@ class Link:
         self,
         network: Network,
         socket: Socket,
-        terms: Terms,
+        settings: LinkSettings,
         state: RunState,
         warn: Callable[[str], None],
     ) -> None:
-        self.socket, self.terms, self.state = socket, terms, state
+        self.socket, self.settings, self.state = socket, settings, state
         self._monitor, self._warn = network.monitor(socket), warn
         self.remote = self._monitor is not None  # so connections can break, and peers can die
         self.tally = Tally()
@@ -96,8 +96,8 @@ class Link:
         self.tally.disconnects += disconnects
         if self.peer_session is None:
             if before_s < _PATIENCE_S <= self._silent_s:
-                status.info(f"Waiting for {self.terms.peer}.")
-        elif self._silent_s > self.terms.timeout_s:
+                status.info(f"Waiting for {self.settings.peer}.")
+        elif self._silent_s > self.settings.timeout_s:
             self._time_out()
             return
         self._beat(before_s)
@@ -114,21 +114,21 @@ class Link:
         self.done = True
 
     def _stamped(self, message: Message, seq: int) -> bytes:
-        message.version, message.link = wire.VERSION, self.terms.name
-        message.session, message.seq, message.digest = self._session, seq, self.terms.digest
+        message.version, message.link = wire.VERSION, self.settings.name
+        message.session, message.seq, message.digest = self._session, seq, self.settings.digest
         return wire.encode(message)
 
     def _opened(self, header: zmq.Frame) -> Message:
         message = wire.decode(header)
-        if message.link != self.terms.name:
+        if message.link != self.settings.name:
             raise Refused(f"it is meant for the link {message.link!r:.200}")
         if self.peer_session not in (None, message.session):
             raise Refused("it comes from a second peer, or from one that has started again")
-        ours, theirs = self.terms.digest, message.digest
+        ours, theirs = self.settings.digest, message.digest
         if self.peer_session is None and ours and theirs and ours != theirs:
             self._warn(
-                f"The flowgraph of {self.terms.peer} differs from ours, so the settings in these "
-                "results may not be those that ran. Give every node the same file and --set."
+                f"The flowgraph of {self.settings.peer} differs from ours, so the settings in "
+                "these results may not be those that ran. Give every node the same file and --set."
             )
         return message
 
@@ -136,7 +136,7 @@ class Link:
         self.broken = self.parted = True
         self.state.fail(failure)
 
-    def _hear_of(self, fail: Fail) -> None:
+    def _on_peer_failure(self, fail: Fail) -> None:
         if not (self.done or self.broken):
             self._post(fail)  # so that the peer knows that it may hang up
         self._break(fail.failure)
@@ -144,7 +144,7 @@ class Link:
     def _time_out(self) -> None:
         self._break(
             Failure(
-                f"Nothing has come from {self.terms.peer} for {self.terms.timeout_s:g} s: "
+                f"Nothing has come from {self.settings.peer} for {self.settings.timeout_s:g} s: "
                 "it has died, frozen or been cut off."
             )
         )
@@ -153,7 +153,7 @@ class Link:
         self.tally.refused += 1
         if self.tally.refused == 1:
             self._warn(
-                f"The link '{self.terms.name}' refused a message: {reason}. "
+                f"The link '{self.settings.name}' refused a message: {reason}. "
                 "Any more are only counted."
             )
 

@@ -52,7 +52,7 @@ class Receiver(Link):
             if message.seq <= self._received:
                 self._silent_s = 0.0
         elif type(message) is Fail:
-            self._hear_of(message)
+            self._on_peer_failure(message)
         elif type(message) is Bye and self._confirmed:
             self._post(Bye())
             self.done = self.parted = True
@@ -76,7 +76,7 @@ class Receiver(Link):
 
     def _beat(self, silent_before_s: float) -> None:
         # ZeroMQ does not dial again after a protocol error, nor see a connection that went dark.
-        period_s = self.terms.timeout_s / 2
+        period_s = self.settings.timeout_s / 2
         if self._silent_s // period_s > silent_before_s // period_s:
             with suppress(zmq.ZMQError):
                 self.socket.disconnect(self._address)

@@ -24,7 +24,7 @@ class Sender(Link):
 
     def has_room(self, size_bytes: int) -> bool:
         return not self._in_flight or (
-            self._in_flight_bytes + size_bytes <= self.terms.buffer_bytes
+            self._in_flight_bytes + size_bytes <= self.settings.buffer_bytes
             and len(self._in_flight) < MAX_FRAMES_IN_FLIGHT
         )
 
@@ -48,7 +48,7 @@ class Sender(Link):
         if type(message) is Ack:
             self._acknowledge(message, parts[0].bytes)
         elif type(message) is Fail and self.peer_session is not None:
-            self._hear_of(message)
+            self._on_peer_failure(message)
         elif type(message) is Bye and self.done:
             self.parted = True
         else:

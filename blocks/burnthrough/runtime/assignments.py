@@ -12,7 +12,7 @@ from burnthrough.links.address import tcp_address
 from burnthrough.links.keys import public_key, read_secret_key
 from burnthrough.links.network import Endpoint, check_exposure
 from burnthrough.runtime.flowgraph import Flowgraph
-from burnthrough.runtime.plan import Plan, Route, Seat
+from burnthrough.runtime.plan import Plan, Route, WorkerId
 from burnthrough.runtime.tables import Node
 
 Transport: TypeAlias = Literal["inproc", "ipc", "tcp"]
@@ -22,7 +22,7 @@ class Assignment(Struct):
     """What one process runs. Links are keyed by name."""
 
     plan: Plan
-    seats: list[Seat]
+    workers: list[WorkerId]
     out_dir: str
     listen: dict[str, Endpoint]
     dial: dict[str, Endpoint]  # to other hosts; the rest are known once they listen
@@ -30,19 +30,19 @@ class Assignment(Struct):
 
     @property
     def title(self) -> str:
-        names = dict.fromkeys(f"'{seat.block}'" for seat in self.seats)
-        node = self.seats[0].node
+        names = dict.fromkeys(f"'{worker.block}'" for worker in self.workers)
+        node = self.workers[0].node
         return ", ".join(names) + (f" on node '{node}'" if node else "")
 
 
-def local_seats(graph: Flowgraph, plan: Plan, node: str | None) -> list[Seat]:
+def local_workers(graph: Flowgraph, plan: Plan, node: str | None) -> list[WorkerId]:
     if node is None:
-        return plan.seats
+        return plan.workers
     if node not in graph.nodes:
         raise InputError(f"{graph.name} has no node '{node}'. {suggest(node, graph.nodes)}")
-    if not (seats := [seat for seat in plan.seats if seat.node == node]):
+    if not (placed := [worker for worker in plan.workers if worker.node == node]):
         raise InputError(f"No block runs on node '{node}'. Give one node = \"{node}\".")
-    return seats
+    return placed
 
 
 def check_transport(transport: str) -> None:
@@ -61,12 +61,12 @@ def assign(
     """One assignment for each node under inproc, and else one for each block."""
     nodes = {name: validated(Node, table, f"nodes.{name}") for name, table in graph.nodes.items()}
     shares: dict[Any, Assignment] = {}
-    homes: dict[Seat, Assignment] = {}
-    for seat in local_seats(graph, plan, node):
-        key = seat.node if transport == "inproc" else (seat.node, seat.block)
+    homes: dict[WorkerId, Assignment] = {}
+    for worker in local_workers(graph, plan, node):
+        key = worker.node if transport == "inproc" else (worker.node, worker.block)
         share = Assignment(plan, [], str(out_dir), {}, {}, socket_dir)
-        homes[seat] = shares.setdefault(key, share)
-        homes[seat].seats.append(seat)
+        homes[worker] = shares.setdefault(key, share)
+        homes[worker].workers.append(worker)
     ports_used: Counter[str] = Counter()
     for number, route in enumerate(plan.routes):
         producer, consumer = homes.get(route.producer), homes.get(route.consumer)

@@ -17,11 +17,11 @@ from burnthrough.links.state import RunState
 from burnthrough.links.wire import Failure
 from burnthrough.runtime.assignments import Assignment
 from burnthrough.runtime.check import build
-from burnthrough.runtime.control import CHILD_MARK, Mouth, hear
-from burnthrough.runtime.crew import Crew
+from burnthrough.runtime.control import CHILD_MARK, PipeWriter, read_messages
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.signals import interruptible
+from burnthrough.runtime.threads import Threads
 from burnthrough.runtime.worker import failure_of
 
 _REPORT_EVERY_S = 0.2
@@ -31,29 +31,29 @@ _ORPHAN_S = 3.0  # for an orderly end, once the parent has gone
 class Child(Remarks, logging.Handler):
     def __init__(self) -> None:
         logging.Handler.__init__(self)
-        self.mouth = Mouth(os.fdopen(os.dup(1), "wb"))
+        self.pipe = PipeWriter(os.fdopen(os.dup(1), "wb"))
         os.dup2(2, 1)  # what a block prints must not get into the pipe
-        self.orders = hear(os.fdopen(os.dup(0), "rb"))
+        self.inbox = read_messages(os.fdopen(os.dup(0), "rb"))
         self.state = RunState()
         self.addresses: queue.SimpleQueue[dict[str, str] | None] = queue.SimpleQueue()
         self.progress: tuple[int, int | None] = (0, None)
         self.orphaned = False
 
     def note(self, text: str) -> None:
-        self.mouth.say("note", text)
+        self.pipe.send("note", text)
 
     def warn(self, text: str) -> None:
-        self.mouth.say("warn", text)
+        self.pipe.send("warn", text)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.mouth.say("status", [record.levelno, record.getMessage()])
+        self.pipe.send("status", [record.levelno, record.getMessage()])
 
     def run(self) -> None:
-        if (first := next(self.orders, None)) is None:
+        if (first := next(self.inbox, None)) is None:
             return
         content, share = first[1]
         self.assignment = msgspec.convert(share, Assignment)
-        for task in (self._obey, self._report):
+        for task in (self._follow_parent, self._report):
             threading.Thread(target=task, daemon=True).start()
         status.addHandler(self)
         status.setLevel(logging.INFO)
@@ -62,29 +62,29 @@ class Child(Remarks, logging.Handler):
             try:
                 outcome = self._work(Flowgraph.from_dict(content))
             except Exception as error:
-                failure = failure_of(self.assignment.seats[0], error)
+                failure = failure_of(self.assignment.workers[0], error)
                 plain_input = isinstance(error, InputError)  # these name their block already
                 self.state.fail(Failure(str(error), "input") if plain_input else failure)
                 outcome = Outcome(failure=self.state.failure)
-            self.mouth.say("outcome", outcome)
+            self.pipe.send("outcome", outcome)
             self._clean_up()
 
     def _work(self, graph: Flowgraph) -> Outcome:
-        own = self.assignment.seats
-        names = {each for seat in own for each in self.assignment.plan.ancestry[seat.block][0]}
+        own = self.assignment.workers
+        names = {each for worker in own for each in self.assignment.plan.ancestry[worker.block][0]}
         os.environ[CHILD_MARK] = "1"
-        blocks = {name: build(graph, name) for name in names | {seat.block for seat in own}}
+        blocks = {name: build(graph, name) for name in names | {worker.block for worker in own}}
         del os.environ[CHILD_MARK]
-        crew = Crew(self.assignment, blocks, self.state, self)
-        self.mouth.say("listening", crew.listen())
+        threads = Threads(self.assignment, blocks, self.state, self)
+        self.pipe.send("listening", threads.listen())
         if (addresses := self.addresses.get()) is not None:
-            crew.start(addresses)
-            while crew.step():
-                self.progress = crew.progress
-        return crew.close()
+            threads.start(addresses)
+            while threads.step():
+                self.progress = threads.progress
+        return threads.close()
 
-    def _obey(self) -> None:
-        for topic, content in self.orders:
+    def _follow_parent(self) -> None:
+        for topic, content in self.inbox:
             if topic == "start":
                 self.addresses.put(content)
             elif topic == "interrupt":
@@ -102,8 +102,8 @@ class Child(Remarks, logging.Handler):
 
     def _report(self) -> None:
         while True:
-            news: list[Any] = [self.progress, self.state.failure, self.state.interrupted]
-            self.mouth.say("alive", news)
+            state: list[Any] = [self.progress, self.state.failure, self.state.interrupted]
+            self.pipe.send("alive", state)
             time.sleep(_REPORT_EVERY_S)
 
     def _clean_up(self) -> None:

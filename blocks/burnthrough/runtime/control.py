@@ -13,13 +13,13 @@ from burnthrough.runtime.values import plain
 CHILD_MARK = "BURNTHROUGH_CHILD"  # in a child's environment while it imports users' code
 
 
-class Mouth:
+class PipeWriter:
     """The writing end of a pipe, for any thread. If the reader has gone, others will notice."""
 
     def __init__(self, pipe: IO[bytes]) -> None:
         self._pipe, self._lock = pipe, threading.Lock()
 
-    def say(self, topic: str, content: Any = None) -> None:
+    def send(self, topic: str, content: Any = None) -> None:
         line = json.dumps([topic, as_builtins(content)]) + "\n"
         with self._lock, suppress(OSError, ValueError):
             self._pipe.write(line.encode())
@@ -30,7 +30,7 @@ class Mouth:
             self._pipe.close()
 
 
-def hear(pipe: IO[bytes]) -> Iterator[tuple[str, Any]]:
+def read_messages(pipe: IO[bytes]) -> Iterator[tuple[str, Any]]:
     for line in pipe:
         if line.endswith(b"\n"):  # else its writer died in mid-sentence
             topic, content = json.loads(line)

@@ -13,11 +13,11 @@ from burnthrough.errors import InputError
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import assign
 from burnthrough.runtime.control import CHILD_MARK
-from burnthrough.runtime.crew import Crew
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Plan
 from burnthrough.runtime.processes import Processes
+from burnthrough.runtime.threads import Threads
 
 _LONGEST_TEMP_DIR = 60  # a socket's whole path may have about 100 letters
 
@@ -45,18 +45,20 @@ def execute(
         threads = transport == "inproc" and len(assignments) == 1
         if not threads:
             graph.check_importable("run in a process of its own")
-        team = (
-            Crew(assignments[0], blocks, state, remarks) if threads else Processes(state, remarks)
+        runner = (
+            Threads(assignments[0], blocks, state, remarks)
+            if threads
+            else Processes(state, remarks)
         )
         try:
-            if isinstance(team, Crew):
-                team.start(team.listen())
+            if isinstance(runner, Threads):
+                runner.start(runner.listen())
             else:
-                team.start(graph, assignments)
-            while team.step():
-                on_progress(*team.progress)
+                runner.start(graph, assignments)
+            while runner.step():
+                on_progress(*runner.progress)
         finally:
-            outcome = team.close()
+            outcome = runner.close()
     return outcome
 
 

@@ -22,24 +22,24 @@ MAX_AUTO_WORKERS = 4  # each holds frames of its own, and four take about 500 MB
 MAX_LINKS = 2048
 
 
-class Seat(NamedTuple):
+class WorkerId(NamedTuple):
     """One worker of a block."""
 
     block: str
-    worker: int
+    number: int  # from 0
     workers: int
     node: str  # empty where the flowgraph has no nodes
 
     def __str__(self) -> str:
-        worker = f" (worker {self.worker + 1} of {self.workers})" if self.workers > 1 else ""
+        worker = f" (worker {self.number + 1} of {self.workers})" if self.workers > 1 else ""
         return f"'{self.block}'{worker}" + (f" on node '{self.node}'" if self.node else "")
 
 
 class Route(Struct, frozen=True):
     """The link between a worker of one block and a worker of the next."""
 
-    producer: Seat
-    consumer: Seat
+    producer: WorkerId
+    consumer: WorkerId
     arrays: frozenset[str]
     drop: bool
 
@@ -51,13 +51,13 @@ class Route(Struct, frozen=True):
     def name(self) -> str:
         """With the worker counts in it, so that hosts which disagree on them never connect."""
         return " -> ".join(
-            seat.block + (f" {seat.worker + 1}/{seat.workers}" if seat.workers > 1 else "")
-            for seat in (self.producer, self.consumer)
+            worker.block + (f" {worker.number + 1}/{worker.workers}" if worker.workers > 1 else "")
+            for worker in (self.producer, self.consumer)
         )
 
 
 class Plan(Struct):
-    seats: list[Seat]  # each block's after those of all that feed it
+    workers: list[WorkerId]  # each block's after those of all that feed it
     routes: list[Route]
     ancestry: dict[str, tuple[list[str], int]]
     buffer_bytes: int
@@ -65,25 +65,25 @@ class Plan(Struct):
     digest: str
 
 
-def turns(seat: Seat, other_workers: int) -> list[int]:
-    """The workers of an adjacent block that `seat` deals with, in the order of its frames.
+def turns(worker: WorkerId, other_workers: int) -> list[int]:
+    """The workers of an adjacent block that `worker` deals with, in the order of its frames.
 
     Frame k is with worker k mod W of every block, so no dispatcher is needed.
     """
-    count = other_workers // math.gcd(seat.workers, other_workers)
-    return [(seat.worker + turn * seat.workers) % other_workers for turn in range(count)]
+    count = other_workers // math.gcd(worker.workers, other_workers)
+    return [(worker.number + turn * worker.workers) % other_workers for turn in range(count)]
 
 
 def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     links = validated(Links, graph.links, "links")
     dropping = _dropping(graph, links)
-    seats = _seats(graph, blocks, {producer for producer, _ in dropping})
+    placed = _place_workers(graph, blocks, {producer for producer, _ in dropping})
     used = _used_arrays(graph, blocks)
     routes = [
-        Route(seat, seats[consumer][turn], used[consumer], (producer, consumer) in dropping)
+        Route(worker, placed[consumer][turn], used[consumer], (producer, consumer) in dropping)
         for producer, consumer in graph.edges
-        for seat in seats[producer]
-        for turn in turns(seat, len(seats[consumer]))
+        for worker in placed[producer]
+        for turn in turns(worker, len(placed[consumer]))
     ]
     if len(routes) > MAX_LINKS:
         raise InputError(
@@ -91,9 +91,9 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
             "Use fewer, or give adjacent blocks the same number."
         )
     ancestors = ancestry(list(blocks), graph.edges)
-    every_seat = [seat for name in blocks for seat in seats[name]]
+    every_worker = [worker for name in blocks for worker in placed[name]]
     buffer_bytes = round(links.buffer_mb * 2**20)
-    return Plan(every_seat, routes, ancestors, buffer_bytes, links.timeout_s, _digest(graph))
+    return Plan(every_worker, routes, ancestors, buffer_bytes, links.timeout_s, _digest(graph))
 
 
 def _digest(graph: Flowgraph) -> str:
@@ -122,12 +122,12 @@ def _used_arrays(graph: Flowgraph, blocks: Mapping[str, Block]) -> dict[str, fro
     return used
 
 
-def _seats(
+def _place_workers(
     graph: Flowgraph, blocks: Mapping[str, Block], droppers: set[str]
-) -> dict[str, list[Seat]]:
+) -> dict[str, list[WorkerId]]:
     placements = {name: validated(Placement, graph.blocks[name].placement, name) for name in blocks}
     nodes = _nodes(graph, placements)
-    seats = {}
+    placed = {}
     for name, block in blocks.items():
         here, asked = nodes[name], placements[name].workers
         shareable = block.stateless and not (
@@ -150,8 +150,8 @@ def _seats(
             )
         if workers < len(here):
             raise InputError(f"'{name}' has {workers} worker(s) for {len(here)} nodes. Add some.")
-        seats[name] = [Seat(name, n, workers, here[n % len(here)]) for n in range(workers)]
-    return seats
+        placed[name] = [WorkerId(name, n, workers, here[n % len(here)]) for n in range(workers)]
+    return placed
 
 
 def _nodes(graph: Flowgraph, placements: Mapping[str, Placement]) -> dict[str, list[str]]:

@@ -18,11 +18,11 @@ from burnthrough.links.ports import LONGEST_TICK_S
 from burnthrough.links.state import RunState
 from burnthrough.links.wire import Failure
 from burnthrough.runtime.assignments import Assignment
-from burnthrough.runtime.control import Mouth, hear
-from burnthrough.runtime.crew import CLOSING_S
+from burnthrough.runtime.control import PipeWriter, read_messages
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.signals import held_back
+from burnthrough.runtime.threads import CLOSING_S
 
 _START_UP_S = 60.0
 _REPORTING_S = 1.0  # for a child to hand in its outcome
@@ -30,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 
 class _Child:
-    def __init__(self, assignment: Assignment, news: "queue.SimpleQueue[Any]") -> None:
+    def __init__(self, assignment: Assignment, inbox: "queue.SimpleQueue[Any]") -> None:
         self.assignment = assignment
         self.addresses: dict[str, str] | None = None
         self.outcome: Outcome | None = None
@@ -45,15 +45,15 @@ class _Child:
                 env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
             )
         assert self.process.stdin
-        self.mouth = Mouth(self.process.stdin)
-        threading.Thread(target=self._listen, args=[news], daemon=True).start()
+        self.pipe = PipeWriter(self.process.stdin)
+        threading.Thread(target=self._listen, args=[inbox], daemon=True).start()
 
-    def _listen(self, news: "queue.SimpleQueue[Any]") -> None:
+    def _listen(self, inbox: "queue.SimpleQueue[Any]") -> None:
         assert self.process.stdout
         with self.process.stdout as pipe, suppress(ValueError):
-            for topic, content in hear(pipe):
-                news.put((self, topic, content))
-        news.put((self, "gone", None))
+            for topic, content in read_messages(pipe):
+                inbox.put((self, topic, content))
+        inbox.put((self, "gone", None))
 
     def ending(self) -> str:
         with suppress(subprocess.TimeoutExpired):
@@ -69,22 +69,22 @@ class Processes:
         self.progress: tuple[int, int | None] = (0, None)
         self._state, self._remarks = state, remarks
         self._children: list[_Child] = []
-        self._news: queue.SimpleQueue[tuple[_Child, str, Any]] = queue.SimpleQueue()
-        self._told: tuple[Failure | None, float] = (None, state.deadline_s)
+        self._inbox: queue.SimpleQueue[tuple[_Child, str, Any]] = queue.SimpleQueue()
+        self._sent_state: tuple[Failure | None, float] = (None, state.deadline_s)
         self._stepped_s = time.monotonic()
         self._shown: set[str] = set()
 
     def start(self, graph: Flowgraph, assignments: list[Assignment]) -> None:
         for assignment in assignments:
-            self._children.append(_Child(assignment, self._news))
+            self._children.append(_Child(assignment, self._inbox))
         for child in self._children:
-            child.mouth.say("assignment", [graph.as_dict(), child.assignment])
+            child.pipe.send("assignment", [graph.as_dict(), child.assignment])
 
     def step(self) -> bool:
         with suppress(queue.Empty):
-            self._hear(*self._news.get(timeout=TICK_S))
-            for _ in range(self._news.qsize()):
-                self._hear(*self._news.get())
+            self._handle(*self._inbox.get(timeout=TICK_S))
+            for _ in range(self._inbox.qsize()):
+                self._handle(*self._inbox.get())
         before_s, self._stepped_s = self._stepped_s, time.monotonic()
         running = [child for child in self._children if not (child.gone or child.outcome)]
         for child in running:
@@ -99,7 +99,7 @@ class Processes:
         for child in self._children:
             child.process.kill()
             child.process.wait()
-            child.mouth.close()
+            child.pipe.close()
             part = child.outcome or Outcome(cut_short=True)
             whole.work += part.work
             whole.links += part.links
@@ -108,7 +108,7 @@ class Processes:
             whole.cut_short |= part.cut_short
         return whole
 
-    def _hear(self, child: _Child, topic: str, content: Any) -> None:
+    def _handle(self, child: _Child, topic: str, content: Any) -> None:
         child.silent_s = 0.0
         match topic:
             case "note":
@@ -120,7 +120,7 @@ class Processes:
                 status.log(*content)
             case "listening":
                 child.addresses = content
-                self._introduce()
+                self._share_addresses()
             case "alive":
                 progress, failure, interrupted = content
                 if child is self._children[-1]:
@@ -132,7 +132,7 @@ class Processes:
             case "gone" if not (child.outcome or child.gone):
                 self._lose(child, child.ending())
 
-    def _introduce(self) -> None:
+    def _share_addresses(self) -> None:
         """Once all of them listen, tell them where."""
         addresses: dict[str, str] = {}
         for child in self._children:
@@ -140,7 +140,7 @@ class Processes:
                 return
             addresses |= child.addresses
         for child in self._children:
-            child.mouth.say("start", addresses)
+            child.pipe.send("start", addresses)
 
     def _adopt(self, failure: Failure | None, interrupted: bool) -> None:
         if failure:
@@ -155,10 +155,10 @@ class Processes:
 
     def _pass_on_state(self) -> None:
         now = failure, deadline_s = self._state.failure, self._state.deadline_s
-        if now != self._told:
-            self._told = now
+        if now != self._sent_state:
+            self._sent_state = now
             for child in self._children:
                 if failure:
-                    child.mouth.say("fail", failure)
+                    child.pipe.send("fail", failure)
                 if self._state.interrupted:
-                    child.mouth.say("interrupt", deadline_s - time.monotonic())
+                    child.pipe.send("interrupt", deadline_s - time.monotonic())

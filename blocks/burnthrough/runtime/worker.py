@@ -16,17 +16,17 @@ from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
 from burnthrough.maths.cache import preparation
 from burnthrough.runtime.outcome import Work
-from burnthrough.runtime.plan import Seat
+from burnthrough.runtime.plan import WorkerId
 
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
 class Worker(threading.Thread):
-    def __init__(self, seat: Seat, block: Block, ports: Ports, state: RunState) -> None:
+    def __init__(self, worker_id: WorkerId, block: Block, ports: Ports, state: RunState) -> None:
         # A daemon, so that a block which never returns cannot keep the process alive.
-        super().__init__(name=f"burnthrough {seat}", daemon=True)
-        self.seat, self.block, self.ports, self.state = seat, block, ports, state
-        self.work = Work(seat.block)
+        super().__init__(name=f"burnthrough {worker_id}", daemon=True)
+        self.worker_id, self.block, self.ports, self.state = worker_id, block, ports, state
+        self.work = Work(worker_id.block)
         self.complete = False
         self.progress: tuple[int, int | None] = (0, None)
 
@@ -38,7 +38,7 @@ class Worker(threading.Thread):
             self.ports.end()
             self.complete = True
         except BaseException as error:
-            self._blame(error)
+            self._report_failure(error)
         finally:
             self.ports.leave()
             self.work.setup_s = preparation.processor_s
@@ -53,10 +53,10 @@ class Worker(threading.Thread):
                 self._produce(block)
             while self._step():
                 pass
-            if self._pass_on(stage.passed_on(block, block.finish())) and self.seat.workers > 1:
+            if self._pass_on(stage.passed_on(block, block.finish())) and self.worker_id.workers > 1:
                 raise RunError("it is stateless, so finish() may give no frames")
         except BaseException as error:
-            self._blame(error)  # before close(), whose own trouble would hide the cause
+            self._report_failure(error)  # before close(), whose own trouble would hide the cause
             raise
         finally:
             block.close()
@@ -77,7 +77,7 @@ class Worker(threading.Thread):
         if frame is None:
             return False
         count = self._pass_on(stage.process(self.block, frame))
-        if count != 1 and self.seat.workers > 1:
+        if count != 1 and self.worker_id.workers > 1:
             raise RunError(f"it is stateless, so it must give one frame for each, not {count}")
         self._count(frame)
         return True
@@ -93,14 +93,14 @@ class Worker(threading.Thread):
         self.work.frames += 1
         self.progress = frame.progress
 
-    def _blame(self, error: BaseException) -> None:
+    def _report_failure(self, error: BaseException) -> None:
         if not isinstance(error, Stopped):
-            self.state.fail(failure_of(self.seat, error), error)
+            self.state.fail(failure_of(self.worker_id, error), error)
 
 
-def failure_of(seat: Seat, error: BaseException) -> Failure:
+def failure_of(worker_id: WorkerId, error: BaseException) -> Failure:
     if isinstance(error, InputError):
-        return Failure(stage.naming(seat.block, error, str(seat)), "input")
+        return Failure(stage.naming(worker_id.block, error, str(worker_id)), "input")
     if isinstance(error, Refused):
         cause = f"its frame cannot be sent: {error}"
     elif isinstance(error, RunError):
@@ -109,7 +109,7 @@ def failure_of(seat: Seat, error: BaseException) -> Failure:
         cause = f"{error.filename}: {error.strerror}"
     else:
         cause = f"{type(error).__name__}: {error}{_place(error)}"
-    return Failure(f"Block {seat} failed: {cause.rstrip('.')}.")
+    return Failure(f"Block {worker_id} failed: {cause.rstrip('.')}.")
 
 
 def _place(error: BaseException) -> str:

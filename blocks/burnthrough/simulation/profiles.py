@@ -28,7 +28,7 @@ def pulses_within(samples: int, scene: Scene) -> int:
     return 1 << max((samples // (scene.pulse_samples * scene.channels)).bit_length() - 1, 0)
 
 
-class Painter:
+class SceneSampler:
     """Draws in fixed batches, so that a pulse depends only on the seed and on its number.
 
     Without `background` there is no noise and no clutter, only targets and jammers.
@@ -50,18 +50,18 @@ class Painter:
         scnrs = 10 ** (np.array([target.scnr_db for target in scene.targets]) / 10)
         self.echoes = vectors * np.sqrt(scnrs / gains)[:, None]
 
-    def paint(self, first_pulse: int, pulses: int) -> tuple[Array, Array]:
+    def draw(self, first_pulse: int, pulses: int) -> tuple[Array, Array]:
         """Samples (pulse, range, channel) and truth (pulse, range)."""
         batches = range(first_pulse // self.batch, -(-(first_pulse + pulses) // self.batch))
         shape = (len(batches), self.batch, self.scene.bins + self.spread)
         samples = buffers.empty((*shape, self.scene.channels), np.complex64)
         truth = np.zeros(shape, np.uint8)
         for number, its_samples, its_truth in zip(batches, samples, truth, strict=True):
-            self._paint_batch(number, its_samples, its_truth)
+            self._draw_batch(number, its_samples, its_truth)
         wanted = slice(first_pulse % self.batch, first_pulse % self.batch + pulses)
         return samples.reshape(-1, *samples.shape[2:])[wanted], truth.reshape(-1, shape[2])[wanted]
 
-    def _paint_batch(self, number: int, samples: Array, truth: Array) -> None:
+    def _draw_batch(self, number: int, samples: Array, truth: Array) -> None:
         pulses = number * self.batch + np.arange(self.batch)
         if self.scene.waveform:
             self._receive(number, pulses, samples)

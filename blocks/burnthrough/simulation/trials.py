@@ -11,8 +11,9 @@ from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
+from burnthrough.maths.steering import places_3d
 from burnthrough.maths.window import Window
-from burnthrough.simulation.profiles import Painter, pulses_within
+from burnthrough.simulation.profiles import SceneSampler, pulses_within
 from burnthrough.simulation.scene import (
     Aperture,
     Bearing,
@@ -81,7 +82,7 @@ class TrialScene(Clutter):
             )
         return Scene(
             channels=aperture.channels,
-            positions=list(aperture.element_positions),
+            positions=places_3d(aperture.element_positions).tolist(),
             bins=window.shortest_profile,
             clutter=Clutter(**{name: getattr(self, name) for name in Clutter.model_fields}),
             targets=targets,
@@ -109,7 +110,10 @@ class Trials(Source, Aperture):
         return self.trial_scene.around(self.window, self)
 
     def frames(self) -> Iterator[Frame]:
-        painter, step = Painter(self.scene, self.seed), pulses_within(_FRAME_SAMPLES, self.scene)
+        sampler, step = (
+            SceneSampler(self.scene, self.seed),
+            pulses_within(_FRAME_SAMPLES, self.scene),
+        )
         stream = Stream(
             channels=self.channels,
             bins=self.scene.bins,
@@ -123,6 +127,6 @@ class Trials(Source, Aperture):
         for first in range(self.first_trial, end, step):
             if self.context.stopping.is_set():
                 return
-            samples, truth = painter.paint(first, min(step, end - first))
+            samples, truth = sampler.draw(first, min(step, end - first))
             arrays = {"samples": samples, "usable": usable[: len(samples)], "truth": truth}
             yield Frame(stream, arrays, first_pulse=first, span=(cut, cut + 1))

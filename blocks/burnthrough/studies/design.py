@@ -8,7 +8,6 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from burnthrough import __version__
 from burnthrough.core.catalogue import names_a_file
 from burnthrough.core.parameters import Parameters, param, validated
 from burnthrough.errors import InputError, suggest
@@ -130,4 +129,4 @@ class Study(Parameters):
         }
         code = {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(files)}
         labels = list(self.detectors)  # a list, because their order is that of the stored counts
-        return self.settings() | {"labels": labels, "version": __version__, "own code": code}
+        return self.settings() | {"labels": labels, "own code": code}

@@ -55,18 +55,20 @@ def measure(
     """
     scenes, detectors, levels = study.scenes(), len(study.detectors), len(study.design_pfas)
     tasks.statistics(study, scenes[0], 0, 1)  # refuses what cannot work, and compiles
-    plan = [task for point in (None, *range(len(scenes))) for task in tasks.split(study, point)]
-    sizes = np.array([task.trials for task in plan])
+    all_tasks = [
+        task for point in (None, *range(len(scenes))) for task in tasks.split(study, point)
+    ]
+    sizes = np.array([task.trials for task in all_tasks])
     state = Checkpoint(
         checkpoint,
         study.identity(),
-        done=np.zeros(len(plan), bool),
+        done=np.zeros(len(all_tasks), bool),
         tails=np.full((detectors, study.tail), -np.inf, np.float32),
         counts=np.zeros((len(scenes), detectors, levels + 1), np.int64),
     )
     if resume:
         state.load()
-    left = [(int(number), plan[number]) for number in np.flatnonzero(~state["done"])]
+    left = [(int(number), all_tasks[number]) for number in np.flatnonzero(~state["done"])]
 
     def record(number: int, **arrays: Array) -> None:
         done = state["done"].copy()
@@ -89,7 +91,7 @@ def measure(
             if task.point is not None
         ):
             counts = state["counts"].copy()
-            counts[plan[number].point] += hits
+            counts[all_tasks[number].point] += hits
             record(number, counts=counts)
     finally:
         if state["done"].any():

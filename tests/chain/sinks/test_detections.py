@@ -31,9 +31,9 @@ def written(folder, *frames):
 def test_plain_rows(tmp_path):
     text = written(tmp_path, found(), found((2**40, 7, 0, 57.886), (3, 0, 1, 4)))
     assert text.splitlines() == [
-        "pulse,bin,look_deg,detector,statistic,threshold",
-        "1099511627776,7,-5.0,amf,57.886,2.5",
-        "3,0,,amf,4.0,3.0",
+        "pulse,bin,look_deg,detector,statistic,threshold,look",
+        "1099511627776,7,-5.0,amf,57.886,2.5,0",
+        "3,0,,amf,4.0,3.0,1",
     ]
 
 
@@ -83,7 +83,8 @@ def test_a_full_disk_leaves_whole_rows(tmp_path):
 import pathlib, resource, numpy
 from burnthrough.chain.sinks.table import Table
 resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
-table = Table(pathlib.Path("t.csv"), ["pulse"])
+table = Table(pathlib.Path("t.csv"))
+table.expect(None, ["pulse"])
 for pulse in range(1000, 1009):
     table.add("", {"pulse": numpy.array([pulse])})
 """

@@ -46,7 +46,7 @@ def test_pulse_and_bin_numbers_and_the_radar_are_kept(tmp_path):
     assert read.pulses == [1, 2, 5]
     np.testing.assert_array_equal(read.cube, CUBE[read.pulses])
     assert {frame.first_bin for frame in read.frames} == {7}
-    assert read.stream == STREAM.changed(pulses=6)
+    assert read.stream == STREAM.changed(pulses=6, first_bin=7)
 
 
 def test_parts_of_long_profiles_are_joined_again(tmp_path):
@@ -111,7 +111,7 @@ def test_what_a_crash_left_still_opens(tmp_path):
 
 def test_what_fitted_on_a_full_disk_still_opens(tmp_path):
     script = (
-        "import resource, sys, pathlib; from tests.sinks.test_recorder import record, pulses; "
+        "import resource, sys, pathlib; from tests.chain.sinks.test_recorder import record, pulses; "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
         "record(pathlib.Path(sys.argv[1]), pulses(0, 1, 2, 3, 4))"
     )

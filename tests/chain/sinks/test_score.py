@@ -8,7 +8,6 @@ from scipy import ndimage
 
 from burnthrough.chain.sinks.score import Score
 from burnthrough.core.block import Context
-from burnthrough.core.catalogue import make_block
 from burnthrough.core.frame import DETECTION, JAMMED, SKIRT, TARGET, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
@@ -31,8 +30,7 @@ def frames_of(label, statistic, truth=None, width=None):
 
 
 def scored(frames, detectors=1):
-    upstream = {f"cfar{n}": make_block("cfar", "cfar", {}) for n in range(detectors)}
-    score = Score().fresh(Context(upstream=upstream))
+    score = Score().fresh(Context(inputs=detectors))
     score.start()
     for frame in frames:
         score.process(frame)

@@ -12,12 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from burnthrough import __version__
 from burnthrough.chain.covariance.estimators import estimator_of
 from burnthrough.chain.detectors.base import DetectorBlock
 from burnthrough.chain.frontend.inject import Inject
 from burnthrough.chain.sources.emulator import Emulator
-from burnthrough.core.block import Block, Context, Source, status, unsaid
+from burnthrough.core.block import Block, Context, Source, discard, status
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
@@ -26,8 +25,10 @@ from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cache import cache_dir
 from burnthrough.maths.confidence import WANTED_ALARMS
+from burnthrough.maths.steering import places_3d
 from burnthrough.maths.window import Window
 from burnthrough.simulation.trials import Trials, TrialScene
+from burnthrough.version import __version__
 
 _FEWEST_ALARMS = 20
 _FEWEST_TRIALS, _MOST_TRIALS = 200_000, 20_000_000
@@ -54,7 +55,7 @@ def simulated(
     source = Trials(
         trial_scene=scene,
         channels=stream.channels,
-        positions=list(stream.element_positions),
+        positions=places_3d(stream.element_positions).tolist(),
         window=Window(stream.window.neighbours, 0, stream.window.training),
         trials=trials,
         seed=_SEED,
@@ -99,7 +100,7 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
     if not any(isinstance(block, Source) for block in blocks.values()):  # as in `sweep`
         source = make_block("source", "file", {"path": recording})
         blocks = {"source": source, "framer": make_block("framer", "framer", {}), **blocks}
-    frames = run_chain(blocks, context=Context(warn=context.warn, note=unsaid))
+    frames = run_chain(blocks, context=Context(warn=context.warn, note=discard))
     levels, cells = _upper_quantile(frames, pfa, int(_MOST_KEPT / pfa) // 16, context)
     if cells * pfa < _FEWEST_ALARMS - 0.5:
         raise InputError(

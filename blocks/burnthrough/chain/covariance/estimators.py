@@ -7,7 +7,7 @@ import numpy as np
 from burnthrough.core.block import Block, Context
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.core.stage import meet
+from burnthrough.core.stage import set_up
 from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import Cells
@@ -62,7 +62,7 @@ class CovarianceEstimator(Block):
         return stream.changed(estimator=self.described(stream))
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        outgoing = meet(self, frame).outgoing  # a user may call a subclass with no driver
+        outgoing = set_up(self, frame).outgoing  # a user may call a subclass with no driver
         yield frame.adding(outgoing, covariance=self.tiles(cells_under_test(frame)))
 
 

@@ -17,7 +17,7 @@ from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.looks import MAX_LOOKS, parse_looks
 from burnthrough.core.parameters import param
-from burnthrough.core.stage import meet
+from burnthrough.core.stage import set_up
 from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import Cells
@@ -114,7 +114,7 @@ class DetectorBlock(Block):
         return estimator_of(self.incoming, self.context)
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        meet(self, frame)  # a user may call a subclass with no driver
+        set_up(self, frame)  # a user may call a subclass with no driver
         statistic = self.statistics(frame, cells_under_test(frame)).astype(np.float32, copy=False)
         yield frame.adding(self.outgoing, statistic=statistic)
 

@@ -85,7 +85,7 @@ class Channels(MeasuringBlock):
             out = samples if self.rearranges else buffers.empty(samples.shape, samples.dtype)
             with np.errstate(invalid="ignore", over="ignore"):
                 samples = np.multiply(samples, self.weights, out=out)
-        yield frame.adding(samples=samples)
+        yield frame if samples is frame["samples"] else frame.adding(samples=samples)
 
     def results(self) -> dict[str, Any]:
         faults = self.faults

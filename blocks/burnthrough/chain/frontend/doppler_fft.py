@@ -30,7 +30,7 @@ class DopplerFft(DwellBlock):
 
     def start(self) -> None:
         super().start()
-        self.frames = self.short_frames = self.skipped_frames = 0
+        self.dwells = self.short_frames = self.skipped_frames = 0
 
     def on_stream(self, stream: Stream) -> Stream:
         super().on_stream(stream)
@@ -65,14 +65,14 @@ class DopplerFft(DwellBlock):
         with np.errstate(invalid="ignore", over="ignore"):
             samples *= weights
             unitary_fft(samples, 0, samples)
-        self.frames += 1
+        self.dwells += 1
         if "truth" in frame.arrays:
             _truth_by_speed(frame["truth"], samples)
         yield from batches(frame, slice(0, self.rows))
 
     def finish(self) -> Iterator[Frame]:
         yield from super().finish()
-        if self.skipped_frames and not self.frames and not self.context.stopping.is_set():
+        if self.skipped_frames and not self.dwells and not self.context.stopping.is_set():
             raise InputError(
                 f"No radar frame has {_FEWEST_PULSES} pulses in a row that hold data. "
                 "Check the recording with `burnthrough inspect`, or leave out the Doppler FFT."

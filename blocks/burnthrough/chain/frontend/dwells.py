@@ -12,7 +12,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 
-_LONGEST_SINGLE_FRAME = 512
+_LONGEST_SINGLE_DWELL = 512
 _DEFAULT_PULSES = 128
 
 
@@ -24,7 +24,7 @@ class DwellBlock(Block):
     pulses: int | None = param(
         None,
         "Pulses in a radar frame. By default what the source says; failing that, the whole "
-        f"stream if it has at most {_LONGEST_SINGLE_FRAME} pulses, or else {_DEFAULT_PULSES}.",
+        f"stream if it has at most {_LONGEST_SINGLE_DWELL} pulses, or else {_DEFAULT_PULSES}.",
         ge=2,
     )
 
@@ -106,7 +106,7 @@ class DwellBlock(Block):
         return stream
 
     def _unstated_rows(self, stream: Stream) -> int:
-        if stream.pulses and stream.pulses <= _LONGEST_SINGLE_FRAME:
+        if stream.pulses and stream.pulses <= _LONGEST_SINGLE_DWELL:
             return stream.pulses
         self.context.note(
             f"The source has no radar frames, so every {_DEFAULT_PULSES} pulses make one. "

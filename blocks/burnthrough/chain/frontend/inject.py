@@ -12,7 +12,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import MAX_EMITTERS, Emitter, Jammer, Scene, Target
 
 
@@ -51,7 +51,7 @@ class Inject(MeasuringBlock):
             "jammers": [self._in_the_gate(jammer, stream) for jammer in self.jammers],
             "targets": [self._in_the_gate(target, stream) for target in self.targets],
         }
-        self.painter = Painter(validated(Scene, scene, name), self.seed, background=False)
+        self.sampler = SceneSampler(validated(Scene, scene, name), self.seed, background=False)
         return super().on_stream(stream)
 
     def measures(self, stream: Stream) -> bool:
@@ -64,7 +64,7 @@ class Inject(MeasuringBlock):
 
     def apply(self, frame: Frame) -> Iterator[Frame]:
         recorded = frame["samples"]
-        samples, truth = self.painter.paint(frame.first_pulse, len(recorded))
+        samples, truth = self.sampler.draw(frame.first_pulse, len(recorded))
         samples *= self.gain
         if (blank := blank_cells(recorded)) is not None:
             samples[blank], truth[blank] = 0, 0

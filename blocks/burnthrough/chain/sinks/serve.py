@@ -15,7 +15,7 @@ from burnthrough.core.records import arrays_for
 from burnthrough.errors import RunError
 from burnthrough.links.address import TcpAddress
 from burnthrough.links.keys import PublicKey, read_secret_key
-from burnthrough.links.link import Terms
+from burnthrough.links.link import LinkSettings
 from burnthrough.links.network import TICK_S, Endpoint, Network
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.sender import Sender
@@ -59,8 +59,10 @@ class Serve(Block):
         self.state, self.closing, self.abandoned = RunState(), threading.Event(), False
         self.network = Network()
         socket = self.network.listen(endpoint, "It")
-        terms = Terms(_LINK, f"the client of {self.address}", self.timeout_s, _BUFFER_BYTES)
-        self.sender = Sender(self.network, socket, terms, self.state, self.context.warn)
+        settings = LinkSettings(
+            _LINK, f"the client of {self.address}", self.timeout_s, _BUFFER_BYTES
+        )
+        self.sender = Sender(self.network, socket, settings, self.state, self.context.warn)
         self.ports = Ports([], [Outlet(_LINK, deque([self.sender]), self.needs)], self.state)
         threading.Thread(target=self._tend, daemon=True).start()
         self._attempt(self.ports.connect)

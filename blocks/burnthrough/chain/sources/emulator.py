@@ -11,7 +11,7 @@ from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.maths.arrays import Array
-from burnthrough.simulation.profiles import Painter
+from burnthrough.simulation.profiles import SceneSampler
 from burnthrough.simulation.scene import MAX_BINS, Length, Scene
 
 _PACED_CHUNK_S = 0.005
@@ -74,16 +74,16 @@ class Emulator(Source, Scene):
         if self.rate:
             cells = min(cells, int(self.rate * _PACED_CHUNK_S))
         size = min(self.chunk or max(cells // length, 1) * length, MAX_BINS // self.channels)
-        painter = Painter(self, self.seed)
-        step = -(-size // (painter.batch * length)) * painter.batch
+        sampler = SceneSampler(self, self.seed)
+        step = -(-size // (sampler.batch * length)) * sampler.batch
         left = np.empty((0, self.channels), np.complex64), np.empty(0, np.uint8)
         for first in range(0, self.pulses, step) if self.pulses else itertools.count(0, step):
             pulses = min(step, self.pulses - first) if self.pulses else step
-            samples, truth = painter.paint(first, pulses)
+            samples, truth = sampler.draw(first, pulses)
             samples, truth = samples.reshape(-1, self.channels), truth.ravel()
             if len(left[0]):
                 samples, truth = np.concatenate([left[0], samples]), np.append(left[1], truth)
-            # A default chunk may be short, which saves the copy that joins two paintings.
+            # A default chunk may be short, which saves the copy that joins two draws.
             end = len(samples) - (len(samples) % size if self.chunk else 0)
             for at in range(0, end, size):
                 yield samples[at : at + size], truth[at : at + size]

@@ -77,10 +77,10 @@ class DetectorPicture:
         rows = slice(looked.start, looked.stop, looked.step)
         pulses = frame.first_pulse + np.array(looked)
         ratios = over_threshold(frame["statistic"][:, rows], frame["threshold"])
-        self.grid.paint("ratio", pulses, frame.first_tested_bin, ratios)
+        self.grid.accumulate("ratio", pulses, frame.first_tested_bin, ratios)
         if "truth" in frame.arrays:
             truth = frame["truth"][rows, frame.tested]
-            self.grid.paint("truth", pulses, frame.first_tested_bin, truth)
+            self.grid.accumulate("truth", pulses, frame.first_tested_bin, truth)
             # The first target, under a jammer if any is: the same cell for every detector.
             for flags in (TARGET | JAMMED, TARGET):
                 if self.profile_truth < flags and (marked := truth & flags == flags).any():

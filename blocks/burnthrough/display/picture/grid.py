@@ -53,7 +53,7 @@ class Grid:
         first = frame.first_pulse - self.origin
         self.pulses = max(self.pulses, first + count)
         if self.period:
-            looked = self._in_chosen_radar_frame(first, count, self.period)
+            looked = self._in_chosen_dwell(first, count, self.period)
         else:
             while self.pulses > self.rows * self.pulses_a_row:
                 self._merge_rows()
@@ -77,7 +77,7 @@ class Grid:
         starts = np.arange(-offset, values.shape[1], self.bins_a_column).clip(0)
         return slice(first, first + len(starts)), merge.reduceat(values, starts, axis=1)
 
-    def paint(self, name: str, pulses: Array, first_bin: int, values: Array) -> None:
+    def accumulate(self, name: str, pulses: Array, first_bin: int, values: Array) -> None:
         """Pool `values` (pulse, cell) into a layer: flags by union, numbers by maximum."""
         merge: np.ufunc = np.bitwise_or if values.dtype == np.uint8 else np.fmax
         layer = self.layer(name, values.dtype.type, merge)
@@ -119,7 +119,7 @@ class Grid:
             "first_bin": self.first_bin,
         }
 
-    def _in_chosen_radar_frame(self, first: int, count: int, period: int) -> range:
+    def _in_chosen_dwell(self, first: int, count: int, period: int) -> range:
         """The first radar frames are all looked at; later, the gaps double with the stream."""
         a_pass = max(_CELLS_A_PASS // (8 * period * self.bins), 1)
         for number in range(first // period, (first + count - 1) // period + 1):

@@ -27,7 +27,7 @@ class ScenePicture:
     def add(self, frame: Frame, looked: range) -> None:
         samples = frame["samples"][looked.start : looked.stop : looked.step, frame.tested]
         pulses = frame.first_pulse + np.array(looked)
-        self.grid.paint("power", pulses, frame.first_tested_bin, self._power(samples))
+        self.grid.accumulate("power", pulses, frame.first_tested_bin, self._power(samples))
         if frame.first_tested_bin == self.grid.first_bin:
             self._keep(pulses, samples)
 

@@ -43,8 +43,10 @@ def attach(graph: Flowgraph, live: bool) -> None:
             )
         return
     if graph.nodes:
-        seats = [seat for seat in make_plan(graph, check(graph)).seats if seat.block in feeding]
-        feeding = [seat.block for seat in seats if seat.node == seats[-1].node]
+        placed = [
+            worker for worker in make_plan(graph, check(graph)).workers if worker.block in feeding
+        ]
+        feeding = [worker.block for worker in placed if worker.node == placed[-1].node]
     elif live:  # other records reach the view on the thresholds' frames
         feeding += [
             name

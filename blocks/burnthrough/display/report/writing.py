@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from burnthrough import __version__
 from burnthrough.display.pages.page import page
+from burnthrough.version import __version__
 
 FILE = "report.html"
 

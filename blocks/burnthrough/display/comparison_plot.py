@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 
-from burnthrough.studies.plots import COLOURS, figure, log_scale
+from burnthrough.display.plots import COLOURS, figure, log_scale
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]]  # as in compare.csv
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 import zmq
 
 from burnthrough.core.block import Block, Context
-from burnthrough.links.link import Terms
+from burnthrough.links.link import LinkSettings
 from burnthrough.links.network import TICK_S, Endpoint, Network, Socket
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.receiver import Receiver
@@ -17,14 +17,14 @@ from burnthrough.links.sender import Sender
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import Assignment
 from burnthrough.runtime.outcome import Outcome, Remarks
-from burnthrough.runtime.plan import Route, Seat, turns
+from burnthrough.runtime.plan import Route, WorkerId, turns
 from burnthrough.runtime.worker import Worker
 
 End = TypeVar("End", Sender, Receiver)
 CLOSING_S = 0.5  # for blocks to close, once the run is given up
 
 
-class Crew:
+class Threads:
     """Call `listen`, `start`, then `step` until it is false, and in any case `close`."""
 
     def __init__(
@@ -57,8 +57,10 @@ class Crew:
 
     def start(self, addresses: Mapping[str, str]) -> None:
         workers = [
-            Worker(seat, self._block(seat), self._ports(seat, addresses), self._state)
-            for seat in self._assignment.seats
+            Worker(
+                worker_id, self._block(worker_id), self._ports(worker_id, addresses), self._state
+            )
+            for worker_id in self._assignment.workers
         ]
         self._start_s = time.monotonic()
         for worker in workers:
@@ -81,17 +83,17 @@ class Crew:
         for worker in self._workers:
             worker.ports.leave()
             outcome.work.append(worker.work)
-            outcome.links += [(link.terms.name, link.tally) for link in worker.ports.links]
+            outcome.links += [(link.settings.name, link.tally) for link in worker.ports.links]
             outcome.lost |= worker.ports.lost
             outcome.cut_short |= not worker.complete
         self._network.close()
         outcome.failure, outcome.interrupted = self._state.failure, self._state.interrupted
         return outcome
 
-    def _block(self, seat: Seat) -> Block:
-        ancestors, branches = self._plan.ancestry[seat.block]
+    def _block(self, worker_id: WorkerId) -> Block:
+        ancestors, branches = self._plan.ancestry[worker_id.block]
         context = Context(
-            seat.block,
+            worker_id.block,
             Path(self._assignment.out_dir),
             {name: self._blocks[name].fresh() for name in ancestors},
             self._remarks.note,
@@ -99,21 +101,21 @@ class Crew:
             self._state.stopping,
             branches,
         )
-        return self._blocks[seat.block].fresh(context)
+        return self._blocks[worker_id.block].fresh(context)
 
-    def _ports(self, seat: Seat, addresses: Mapping[str, str]) -> Ports:
+    def _ports(self, worker_id: WorkerId, addresses: Mapping[str, str]) -> Ports:
         inlets: dict[str, list[Route]] = {}
         outlets: dict[str, Outlet] = {}
         for route in self._plan.routes:
-            if route.consumer == seat:
+            if route.consumer == worker_id:
                 inlets.setdefault(route.edge, []).append(route)
-            elif route.producer == seat:  # the plan lists these in their turns
+            elif route.producer == worker_id:  # the plan lists these in their turns
                 outlet = Outlet(route.edge, deque(), route.arrays, route.drop)
                 outlets.setdefault(route.edge, outlet).senders.append(self._senders[route.name])
         receivers = []
         for routes in inlets.values():
-            by_worker = {route.producer.worker: route for route in routes}
-            order = turns(seat, routes[0].producer.workers)
+            by_worker = {route.producer.number: route for route in routes}
+            order = turns(worker_id, routes[0].producer.workers)
             receivers.append(deque(self._receiver(by_worker[turn], addresses) for turn in order))
         return Ports(receivers, list(outlets.values()), self._state)
 
@@ -122,7 +124,9 @@ class Crew:
         socket = self._network.dial(endpoint, f"Block {route.consumer}")
         return self._link(Receiver, socket, route, route.producer)
 
-    def _link(self, kind: type[End], socket: Socket, route: Route, peer: Seat) -> End:
+    def _link(self, kind: type[End], socket: Socket, route: Route, peer: WorkerId) -> End:
         plan = self._plan
-        terms = Terms(route.name, f"block {peer}", plan.timeout_s, plan.buffer_bytes, plan.digest)
-        return kind(self._network, socket, terms, self._state, self._remarks.warn)
+        settings = LinkSettings(
+            route.name, f"block {peer}", plan.timeout_s, plan.buffer_bytes, plan.digest
+        )
+        return kind(self._network, socket, settings, self._state, self._remarks.warn)
