@@ -111,7 +111,8 @@ def test_what_a_crash_left_still_opens(tmp_path):
 
 def test_what_fitted_on_a_full_disk_still_opens(tmp_path):
     script = (
-        "import resource, sys, pathlib; from tests.chain.sinks.test_recorder import record, pulses; "
+        "import resource, sys, pathlib; "
+        "from tests.chain.sinks.test_recorder import record, pulses; "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
         "record(pathlib.Path(sys.argv[1]), pulses(0, 1, 2, 3, 4))"
     )
