@@ -166,7 +166,7 @@ def test_rubbish_at_the_sender_is_counted_and_the_stream_goes_on(bench):
     stranger.connect(bench.address)
     ack = {"version": 1, "kind": "ack", "link": "a -> b", "session": sender.peer_session, "seq": 0}
     changes = {"version": 2}, {"link": "c"}, {"session": "second"}, {"seq": 99}, {"kind": "beat"}
-    rubbish = [[b""], [b"\xc1"], [b"a", b"b"], [bytes(wire.MAX_HEADER_BYTES + 1)]]
+    rubbish = [[b""], [b"\xc1"], [b"a", b"b"], [bytes(2**18 + 1)]]
     for message in rubbish + [[msgpack.packb(ack | change)] for change in changes]:
         stranger.send_multipart(message)
     bench.until(lambda: sender.tally.refused == 9)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.frame_checks import check_indices
 from burnthrough.core.stream import Stream
 from burnthrough.errors import Refused
 from burnthrough.links import wire
@@ -37,7 +38,7 @@ def received(message):
     header, *parts = (part if isinstance(part, zmq.Frame) else zmq.Frame(part) for part in message)
     decoded = wire.decode(header)
     if isinstance(decoded, wire.Data):
-        wire.check_indices(frame := wire.unpack(decoded, parts))
+        check_indices(frame := wire.unpack(decoded, parts))
         return frame
     return None
 
@@ -104,7 +105,7 @@ def test_numpy_numbers_in_a_stream_become_plain_ones():
         (["version"], 2, "version 2"),
         (["kind"], "pickle", "malformed"),
         (["seq"], -1, "malformed"),
-        (["link"], "x" * 2**18, "over the limit"),
+        (["link"], "x" * wire.MAX_HEADER_BYTES, "over the limit"),
         (["span"], [4, 41], "outside its range axis"),
         (["span"], [4, 35], "statistics a pulse"),
         (["span"], None, "statistics a pulse"),

@@ -30,7 +30,7 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "detections": (DETECTION, ("detection",)),
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
-RECORDS = ("targets", "jammers", "tracks")
+RECORDS = ("targets", "jammers", "tracks", "true_targets")
 
 
 def frame_cells(channels: int) -> int:

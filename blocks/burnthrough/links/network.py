@@ -9,12 +9,12 @@ from burnthrough.errors import InputError
 from burnthrough.links.address import is_local
 from burnthrough.links.keys import public_key
 from burnthrough.links.layout import MAX_FRAME_BYTES
-from burnthrough.links.wire import MAX_HEADER_BYTES
 
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
+_MAX_REPLY_BYTES = 2**20  # a listening end is sent only acknowledgements and failures
 TICK_S = 0.05  # the longest that any wait lasts, and the pace of heartbeats
 _LINGER_MS = 300
 _WATCHED = (
@@ -56,7 +56,7 @@ class Network:
 
     def listen(self, endpoint: Endpoint, owner: str) -> Socket:
         check_exposure(endpoint, owner)
-        socket = self._socket(zmq.ROUTER, endpoint, 4 * MAX_HEADER_BYTES)
+        socket = self._socket(zmq.ROUTER, endpoint, _MAX_REPLY_BYTES)
         if endpoint.secret_key:
             self._authenticate()  # without this, CURVE lets in any key
             domain = str(len(self._allowed))
