@@ -15,11 +15,11 @@ import numpy as np
 
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
+from burnthrough.display import plots
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
 from burnthrough.simulation.scene import Aperture
 from burnthrough.simulation.trials import Trials, TrialScene
-from burnthrough.studies import plots
 from burnthrough.studies.choices import Choice
 from burnthrough.studies.design import Cells, Study
 from burnthrough.studies.measure import Curves, crossing, measure

@@ -152,7 +152,8 @@ def test_the_trials_in_a_checkpoint_are_not_drawn_again(tmp_path):
     with np.load(STORED / "study/late.npz") as stored:
         arrays = dict(stored)
     arrays["counts"][0, 0, 0] += 1000
-    assert '"0.1.0"' in (header := arrays["header"].item())
+    header = arrays["header"].item()
+    assert '"0.1.0"' in header
     arrays["header"] = np.array(header.replace('"0.1.0"', '"0.0.1"'))  # any release may resume it
     np.savez(tmp_path / "checkpoint.npz", **arrays)
     command(f"{STUDY} --out '{tmp_path}'")

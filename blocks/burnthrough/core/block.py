@@ -39,7 +39,8 @@ class Context:
 
     name: str = "block"
     out_dir: Path = Path()
-    # Fresh copies of every block that feeds this one, sources first, for simulating thresholds.
+    # Fresh copies of every block that feeds this one, sources first. They are only for running
+    # again: the chain for a threshold, or a user's estimator. Facts belong in the `Stream`.
     # They come from the flowgraph, never from a socket, so it is safe to run them.
     upstream: dict[str, "Block"] = field(default_factory=dict)
     note: Callable[[str], None] = lambda text: status.info(text)  # a choice that was made
@@ -94,7 +95,7 @@ class Block(Parameters):
         raise NotImplementedError(f"{type(self).__name__} needs a process(frame) method")
 
     def finish(self) -> Iterable[Frame]:
-        """Give up the frames still held. Called once, if the stream comes to its end."""
+        """Yield any frames that are still held. Called once, if the stream comes to its end."""
         return ()
 
     def close(self) -> None:

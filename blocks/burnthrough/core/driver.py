@@ -40,18 +40,18 @@ class Driver(ExitStack):
     def __enter__(self) -> Self:
         with ExitStack() as started:
             for block in reversed(list(self.blocks.values())):  # sinks are ready before sources
-                stage.start(block)
+                block.start()
                 started.callback(block.close)
             self.enter_context(started.pop_all())
         return self
 
     def feed(self, frame: Frame) -> Iterator[Frame]:
-        """What comes out once the first blocks have been given this frame."""
+        """Give one frame to the first blocks, and yield the frames that leave the last ones."""
         for name in self._first:
             yield from self._onward(name, stage.process(self.blocks[name], frame))
 
     def finish(self) -> Iterator[Frame]:
-        """The rest: what any sources give, and then what the blocks still hold."""
+        """Run any sources to their end, then yield the frames that the blocks still hold."""
         for name, block in self.blocks.items():
             if isinstance(block, Source):
                 yield from self._onward(name, stage.passed_on(block, block.frames()))
@@ -71,7 +71,7 @@ def run_chain(
     context: Context | None = None,
     edges: Edges | None = None,
 ) -> Iterator[Frame]:
-    """What comes out of `blocks`, fed by `frames` or by a source among them."""
+    """Run `blocks` on `frames`, or on a source among them, and yield the output frames."""
     with Driver(blocks, context, edges) as driver:
         for frame in frames:
             yield from driver.feed(frame)
@@ -79,7 +79,7 @@ def run_chain(
 
 
 def ancestry(names: Sequence[str], edges: Edges) -> dict[str, tuple[list[str], int]]:
-    """For each block, all that lead to it, and along how many branches they do."""
+    """For each block, the blocks that lead to it and the number of paths from the sources."""
     found: dict[str, tuple[list[str], int]] = {}
     for name in names:
         producers = [producer for producer, consumer in edges if consumer == name]

@@ -64,7 +64,7 @@ class Frame:
 
     @property
     def tested(self) -> slice:
-        """Takes the cells under test from a range axis."""
+        """The slice of the range axis that holds the cells under test."""
         return slice(*self.span) if self.span else slice(0, None)
 
     @property
@@ -78,7 +78,7 @@ class Frame:
         return self.first_pulse or from_samples, self.stream.pulses
 
     def full_stream(self) -> Stream:
-        """Its stream with the range axis that it really has, which a user's block may not state."""
+        """Its stream, with the `bins` and `first_bin` that a user's block may have left out."""
         if self.span:
             return self.stream
         samples = self.arrays.get("samples")

@@ -55,7 +55,7 @@ def check_shapes(
 
 
 def check_indices(frame: Frame) -> None:
-    """Refuse detections that point outside the stream. Unlike shapes, this takes a pass."""
+    """Refuse detections whose pulse, bin or look lies outside the stream."""
     rows = frame.arrays.get("detections")
     if rows is not None and len(rows):
         lowest = min(rows[field].min() for field in ("pulse", "bin", "look"))

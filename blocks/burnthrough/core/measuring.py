@@ -14,7 +14,7 @@ _MAX_HELD_BYTES = 64 * 2**20
 
 
 class MeasuringBlock(Block):
-    """Holds frames back until it has a fixed number of cells, so that batching changes nothing."""
+    """Holds frames back until it has measured a fixed number of cells, whatever the batching."""
 
     def measures(self, stream: Stream) -> bool:
         """Whether the set-up depends on the data. If not, no frame is held back."""

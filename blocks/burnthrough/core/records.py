@@ -30,7 +30,7 @@ def coordinates(stream: Stream, pulses: Array, bins: Array) -> dict[str, Array]:
 
 
 def detection_columns(stream: Stream, detections: Array, threshold: Array) -> dict[str, Array]:
-    """All that the stream tells of some DETECTION rows, in the order of the results' columns."""
+    """The columns of detections.csv for these DETECTION rows, as far as the stream knows them."""
     look, statistic = detections["look"], detections["statistic"]
     columns = {
         "pulse": detections["pulse"],

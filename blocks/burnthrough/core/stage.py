@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from burnthrough.core.block import Block, StreamSetup
 from burnthrough.core.frame import Frame
@@ -11,23 +10,8 @@ from burnthrough.errors import InputError, RunError
 _MOST_STREAMS = 1024  # remembered by a block with several inputs
 
 
-def start(block: Block) -> None:
-    context = block.context
-    written = [(context.out_dir / file).resolve() for file in block.files()]
-    for other in context.upstream.values() if written else ():
-        if isinstance(path := vars(other).get("path"), Path):
-            # A recording of several files may be named without its extension.
-            ours = written if path.is_file() else [each.with_suffix("") for each in written]
-            if path.resolve() in ours:
-                raise InputError(
-                    f"It would overwrite {path}, which is being read. Change --out, or the name "
-                    f"of the file that '{context.name}' writes."
-                )
-    block.start()
-
-
 def set_up(block: Block, frame: Frame) -> StreamSetup:
-    """The block's answer to this frame's stream. It is asked only if the stream is new to it."""
+    """Call the block's `on_stream` if this frame's stream is new to it, and keep the answer."""
     setups = block.context.setups
     for setup in setups:
         if frame.stream is setup.stated or frame.stream == setup.stated:
@@ -56,7 +40,7 @@ def process(block: Block, frame: Frame) -> Iterator[Frame]:
 
 
 def passed_on(block: Block, frames: Iterable[Frame] | None) -> Iterator[Frame]:
-    """A block's output. Frames that still bear an incoming stream get the one that it promised."""
+    """Check a block's output frames, and give them the stream that its `on_stream` returned."""
     if isinstance(frames, Frame):
         raise RunError("it returned a frame. Yield it instead")
     for frame in frames or ():
@@ -70,7 +54,7 @@ def passed_on(block: Block, frames: Iterable[Frame] | None) -> Iterator[Frame]:
 
 
 def naming(block_name: str, error: InputError, label: str = "") -> str:
-    """The error's text, led by the block's name, or by a fuller `label`, unless it has that."""
+    """The error's text, starting with the block's name or with a fuller `label`."""
     text = str(error).removeprefix(f"Block '{block_name}': ")
     named = text.startswith((f"{block_name}.", f"{block_name}:"))
     return text if named else f"Block {label or repr(block_name)}: {text}"

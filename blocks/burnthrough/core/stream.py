@@ -119,7 +119,7 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
         return Looks(bearings_deg, elevations_deg, vectors)
 
     def of_samples(self) -> "Stream":
-        """What a recording keeps: nothing that detection adds, and nothing that its data gives."""
+        """The part of the description that is saved with recorded samples."""
         detection = "window", "estimator", "detector", "null", "pfa", "interference"
         looks = {"looks_deg": (), "elevations_deg": (), "steering": b""}
         return self.changed(pulses=None, first_bin=0, **looks, **dict.fromkeys(detection))

@@ -56,7 +56,7 @@ def csv_text(text: str) -> str:
 
 
 def json_ready(value: Any) -> Any:
-    """Without NumPy's own types, or the stray bytes that a file name can hold."""
+    """A copy that JSON can hold: no NumPy types, and no undecodable bytes from file names."""
     if isinstance(value, dict):
         return {json_ready(str(key)): json_ready(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""Pictures of studies and comparisons."""
+"""Matplotlib plots of studies, and the style that all plots share."""
 
 import itertools
 from collections.abc import Iterator

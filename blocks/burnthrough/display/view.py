@@ -118,7 +118,7 @@ class View(Block):
 
     @contextmanager
     def _sparing_the_run(self) -> Iterator[None]:
-        """Nobody asked for this block, so frames that it cannot draw must not end the run."""
+        """Turn an error in drawing into a warning, as pictures must never end a run."""
         try:
             yield
         except (ValueError, IndexError, KeyError, TypeError) as error:

@@ -67,7 +67,7 @@ def describe(type_name: str) -> Entry:
 
 
 def _parameters(group: type[Parameters], prefix: str = "") -> Iterator[Parameter]:
-    """Those that must be given, then the class's own, then those that it inherits."""
+    """A block's parameters: the required ones, then its own, then the inherited ones."""
     declared = [name for base in group.__mro__ for name in inspect.get_annotations(base)]
     fields = group.model_fields
     order = sorted(fields, key=lambda name: (not fields[name].is_required(), declared.index(name)))

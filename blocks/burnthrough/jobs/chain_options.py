@@ -8,7 +8,7 @@ from burnthrough.core.parameters import Parameters, param
 
 
 class Options(Parameters):
-    """None leaves the choice to the data."""
+    """Options for the chain. One that is None is chosen to suit the data."""
 
     look: str | float | list[float] | None = param(
         None,

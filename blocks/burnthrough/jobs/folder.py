@@ -15,7 +15,7 @@ from burnthrough.errors import InputError
 def results_folder(
     out: str | Path | None, name: str, files: Iterable[str], *, overwrite: bool = False
 ) -> Iterator[Path]:
-    """`out`, or else a new folder in results/. If it is new and stays empty, it goes again."""
+    """Yield `out`, or a new folder in results/. A new folder that stays empty is removed."""
     folder = _unused(name) if out is None else Path(out)
     taken = [file for file in files if os.path.lexists(folder / file)]
     if taken and not overwrite:

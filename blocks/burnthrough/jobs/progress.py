@@ -15,7 +15,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: object) -> str:
-    """Text with nothing in it that a terminal would obey."""
+    """The text without the control characters that a terminal would act on."""
     return _UNPRINTABLE.sub("?", str(text))
 
 

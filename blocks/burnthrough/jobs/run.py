@@ -62,6 +62,8 @@ def run(
     if reported := report and bool(viewers):
         files.append(reporting.FILE)
     _check_distinct(files)
+    if out is not None and overwrite:
+        _check_sources_survive([blocks[name] for name in here], Path(out), files)
 
     state, remarks = RunState(), Remarks()
     with (
@@ -121,6 +123,19 @@ def _check_distinct(files: list[str]) -> None:
     for file in files:
         if files.count(file) > 1:
             raise InputError(f"The run itself writes {file}. Give the block another file.")
+
+
+def _check_sources_survive(blocks: list[Block], out_dir: Path, files: list[str]) -> None:
+    written = [(out_dir / file).resolve() for file in files]
+    for block in blocks:
+        if isinstance(block, Source) and isinstance(path := vars(block).get("path"), Path):
+            # A recording of several files may be named without its extension.
+            ours = written if path.is_file() else [each.with_suffix("") for each in written]
+            if path.resolve() in ours:
+                raise InputError(
+                    f"The run would overwrite {path}, which is being read. "
+                    "Change --out, or the name of the file that is written."
+                )
 
 
 def _was_refused(outcome: Outcome, blocks: Mapping[str, Block]) -> bool:

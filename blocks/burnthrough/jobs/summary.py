@@ -52,7 +52,7 @@ def summarise(
 
 
 def write_summary(summary: dict[str, Any], path: Path) -> None:
-    """Whole or not at all, so that a full disk leaves no half of one."""
+    """Write the file whole or not at all, even on a full disk."""
     text = msgspec.json.format(msgspec.json.encode(json_ready(summary))) + b"\n"
     draft = path.with_name(path.name + ".part")
     try:
@@ -100,7 +100,7 @@ def _detectors(
 
 
 def _links(outcome: Outcome) -> dict[str, dict[str, int]]:
-    """The tallies of each link's two ends, as one."""
+    """Each link's counters, with those of its two ends combined."""
     links: dict[str, dict[str, int]] = {}
     for name, tally in outcome.links:
         other = links.get(name, {})

@@ -1,4 +1,4 @@
-"""What the two ends of a link have in common: reading, refusing and listening for life."""
+"""What the two ends of a link share: reading, refusing bad messages, and heartbeats."""
 
 import secrets
 from collections.abc import Callable
@@ -26,7 +26,7 @@ NOW, MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 
 
 class LinkSettings(Struct, frozen=True):
-    """What one end knows of its link."""
+    """A link's name and limits, as one end has them."""
 
     name: str
     peer: str  # who is at the other end, as messages name it
@@ -104,7 +104,7 @@ class Link:
 
     @property
     def absent(self) -> bool:
-        """Whether the peer has never come, though it has had time to."""
+        """Whether the peer has still not connected after a reasonable wait."""
         return self.peer_session is None and self._silent_s >= _PATIENCE_S
 
     def leave(self, failure: Failure) -> None:

@@ -1,4 +1,4 @@
-"""Opening sockets: where they may listen, and whom they let in."""
+"""Opening sockets, with the checks on their addresses and on their peers' keys."""
 
 from typing import TYPE_CHECKING, TypeAlias
 

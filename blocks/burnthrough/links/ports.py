@@ -33,7 +33,7 @@ class Outlet:
 
 
 class Ports:
-    """The worker calls these methods. While its block is busy, another thread calls `tend`."""
+    """A worker's input and output links. While its block is busy, another thread calls `tend`."""
 
     def __init__(
         self, inlets: Sequence[deque[Receiver]], outlets: Sequence[Outlet], state: RunState
@@ -91,7 +91,7 @@ class Ports:
                 outlet.senders.rotate(-1)
 
     def end(self) -> None:
-        """End the stream. Our inputs hear that it arrived only once all downstream has it."""
+        """End the stream. Our inputs are acknowledged only once all later blocks have the end."""
         with self._lock:
             self._keep_up()
             for sender in self._senders:
@@ -115,7 +115,7 @@ class Ports:
                         link.read()
 
     def tend(self) -> None:
-        """Keep heartbeats going, unless the worker is here to do it."""
+        """Send heartbeats, unless the worker is using the links itself."""
         if self._remote and self._lock.acquire(blocking=False):
             try:
                 if not self._left:

@@ -8,7 +8,7 @@ _SHORTEST_BLANKING = 4
 
 
 def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
-    """Marks them in (pulse, range, channel) samples. None, found quickly, if there are none.
+    """A mask of the blank cells in (pulse, range, channel) samples, or None if there are none.
 
     A converter may truly read zero now and then, so among `raw` samples only runs of zeros count.
     """
@@ -24,7 +24,7 @@ def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
 
 
 def moving_count(marks: Array, width: int) -> Array:
-    """The marks in each stretch of `width` bins that lies wholly inside (pulse, range)."""
+    """The number of marked cells in each run of `width` range bins."""
     totals = np.pad(marks.cumsum(axis=1), ((0, 0), (1, 0)))
     counts: Array = totals[:, width:] - totals[:, :-width]
     return counts

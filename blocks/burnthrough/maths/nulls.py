@@ -27,7 +27,7 @@ class Null(Struct, frozen=True):
 
 
 def _ratio(top: Array | float, bottom: Array | float) -> Array:
-    """Infinite where the bottom is not positive: the test cannot fire there."""
+    """A quotient that is infinite where the denominator is not positive: no detection there."""
     return np.where(np.greater(bottom, 0), top / np.maximum(bottom, 1e-200), np.inf)
 
 
@@ -84,7 +84,7 @@ def false_alarm_probability(null: Null, eta: float) -> float:
 
 @lru_cache(maxsize=256)
 def threshold(null: Null, pfa: float) -> float:
-    """By bisection on log η; SciPy's solvers take longer to import than a run may take to start."""
+    """The threshold for a Pfa, by bisection on log η. SciPy's solvers are too slow to import."""
     low, high = -40.0, 60.0
     for _ in range(48):
         middle = (low + high) / 2

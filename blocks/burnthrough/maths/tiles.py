@@ -23,7 +23,7 @@ def in_tiles(cells: Array) -> Array:
 
 
 def padded_width(width: int) -> int:
-    """Lanes given to each profile. Starting each on a new tile keeps sums free of the batching."""
+    """A profile's width in whole tiles. Starting on a new tile keeps sums free of the batching."""
     return width if width < LANES else -(-width // LANES) * LANES
 
 

@@ -1,4 +1,4 @@
-"""What a run, or one process's part of it, has to tell."""
+"""The results, notes and warnings of a run, or of one process's part of it."""
 
 from typing import Any
 

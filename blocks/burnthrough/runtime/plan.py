@@ -49,7 +49,7 @@ class Route(Struct, frozen=True):
 
     @property
     def name(self) -> str:
-        """With the worker counts in it, so that hosts which disagree on them never connect."""
+        """The link's name. It holds the worker counts, so hosts that disagree never connect."""
         return " -> ".join(
             worker.block + (f" {worker.number + 1}/{worker.workers}" if worker.workers > 1 else "")
             for worker in (self.producer, self.consumer)
@@ -97,7 +97,7 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
 
 
 def _digest(graph: Flowgraph) -> str:
-    """Of the blocks' settings, without the folders in paths, which differ from host to host."""
+    """A hash of the blocks' settings, without the folders in paths, as hosts differ in those."""
     blocks = {name: [e.type, e.parameters] for name, e in graph.blocks.items() if e.type != "view"}
     text = re.sub(r'"[^"]*[/\\]', '"', json.dumps(blocks, sort_keys=True, default=str))
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Child processes, each running its assignment, and the watch kept over them."""
+"""Starting a child process for each assignment, and monitoring them."""
 
 import os
 import queue
@@ -133,7 +133,7 @@ class Processes:
                 self._lose(child, child.ending())
 
     def _share_addresses(self) -> None:
-        """Once all of them listen, tell them where."""
+        """Once every child is listening, send each the addresses of all links."""
         addresses: dict[str, str] = {}
         for child in self._children:
             if child.addresses is None:

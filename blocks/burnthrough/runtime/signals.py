@@ -38,7 +38,7 @@ def interruptible(state: RunState, *, abort_on_second: bool = True) -> Iterator[
 
 @contextmanager
 def held_back() -> Iterator[None]:
-    """A child started in here gets no signal until it is ready for one."""
+    """Block Ctrl-C, so that a child started here gets no signal until it has a handler."""
     with _masked(signal.SIG_BLOCK if hasattr(signal, "SIG_BLOCK") else None):
         yield
 

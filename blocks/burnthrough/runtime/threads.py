@@ -68,7 +68,7 @@ class Threads:
             self._workers.append(worker)
 
     def step(self) -> bool:
-        """Watch over the workers for a tick, and say whether any is still worth waiting for."""
+        """Tend the workers' links for a tick. Return False once all have ended or timed out."""
         running = [worker for worker in self._workers if worker.is_alive()]
         for worker in running:
             worker.ports.tend()

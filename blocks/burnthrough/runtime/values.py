@@ -33,7 +33,7 @@ def parse_toml(text: str, origin: str) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. Text that is none, such as a bare word or a path, stays text."""
+    """Parse a TOML value. Anything else, such as a bare word or a path, stays text."""
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except RecursionError:
@@ -86,7 +86,7 @@ def assign(tree: Any, steps: list[str], value: Any, where: str) -> None:
 
 
 def anchored(value: Any, annotation: Any, folder: Path) -> Any:
-    """`value`, with whatever `annotation` declares to be a path taken from `folder`."""
+    """`value`, with each path that `annotation` declares resolved against `folder`."""
     leaves = list(_leaves(annotation))
     if isinstance(value, list):
         return [anchored(each, annotation, folder) for each in value]

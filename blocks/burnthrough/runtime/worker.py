@@ -48,7 +48,7 @@ class Worker(threading.Thread):
     def _stream(self) -> None:
         block = self.block
         try:
-            stage.start(block)
+            block.start()
             if isinstance(block, Source):
                 self._produce(block)
             while self._step():
@@ -113,7 +113,7 @@ def failure_of(worker_id: WorkerId, error: BaseException) -> Failure:
 
 
 def _place(error: BaseException) -> str:
-    """The last line of the user's own code on the way to `error`, or failing that of ours."""
+    """Where the error was raised: the last line of the user's own code, or else of ours."""
     libraries = (_PACKAGE, "<", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
     calls = traceback.extract_tb(error.__traceback__)
     own = [call for call in calls if not call.filename.startswith(libraries)]

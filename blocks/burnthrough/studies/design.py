@@ -117,7 +117,7 @@ class Study(Parameters):
 
     @property
     def tail(self) -> int:
-        """How many of their largest statistics those thresholds need."""
+        """How many of the largest target-free statistics are needed to set the thresholds."""
         return round(self.null_trials * self.design_pfas[-1])
 
     def identity(self) -> dict[str, Any]:

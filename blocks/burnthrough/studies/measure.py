@@ -132,7 +132,7 @@ def _curves(study: Study, thresholds: Array, counts: Array) -> Curves:
 
 
 def excess_pfas(study: Study, curves: Curves) -> dict[str, float]:
-    """The measured Pfa of each detector whose Pd is flattered by over twice the design value."""
+    """The measured Pfa of each detector that exceeds twice the design Pfa."""
     return {
         label: point.rate
         for label, curve in curves.items()

@@ -137,16 +137,12 @@ class TylerCovariance(_Regularised):
 
 
 def estimator_of(stream: Stream, context: Context) -> CovarianceEstimator:
-    """The estimator that made a stream's covariances, to have some of them made again."""
+    """The estimator behind a stream's covariances, for detectors that estimate some again."""
     settings = stream.estimator
     if settings is None or settings.kind == "own":
-        if isinstance(
-            own := settings and context.upstream.get(settings.block), CovarianceEstimator
-        ):
+        own = settings and context.upstream.get(settings.block)
+        if isinstance(own, CovarianceEstimator):
             return own
         raise InputError("No covariance estimator feeds this detector. Connect one before it.")
-    options = settings.loading, settings.shrinkage, settings.forward_backward
-    shared = dict(zip(("loading", "shrinkage", "forward_backward"), options, strict=True))
-    if settings.kind == "tyler":
-        return TylerCovariance.model_validate(shared | {"iterations": settings.iterations})
-    return SampleCovariance.model_validate(shared)
+    kind = TylerCovariance if settings.kind == "tyler" else SampleCovariance
+    return kind.model_validate(settings, from_attributes=True)

@@ -1,4 +1,4 @@
-"""Sorting echoes by speed."""
+"""The Doppler FFT over each dwell."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -112,7 +112,7 @@ def _longest_run(samples: Array) -> slice:
 
 
 def _truth_by_speed(truth: Array, spectra: Array) -> None:
-    """Truth knows no speeds: a target's bin is scored in its strongest row, and in no other."""
+    """Mark each true target in its strongest Doppler row only, as the truth has no speeds."""
     marks = np.bitwise_or.reduce(truth, axis=0)
     bins = np.flatnonzero(marks & TARGET)
     truth[:] = marks & JAMMED | np.where(marks & (TARGET | SKIRT), SKIRT, 0)

@@ -116,7 +116,7 @@ class DwellBlock(Block):
 
 
 def batches(frame: Frame, rows: slice) -> Iterator[Frame]:
-    """Those rows of a dwell, in views of the usual size."""
+    """Cut these rows of a dwell into frames of the usual size, without copying."""
     _, bins, channels = frame["samples"].shape
     step = frame_pulses(channels, bins)
     for first in range(rows.start, rows.stop, step):

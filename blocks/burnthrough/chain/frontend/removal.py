@@ -1,4 +1,4 @@
-"""Taking away what does not change: a converter's offset, and still clutter."""
+"""Removing DC offsets and stationary clutter."""
 
 from collections.abc import Iterator
 

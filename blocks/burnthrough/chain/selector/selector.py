@@ -116,7 +116,7 @@ class Selector(MeasuringBlock):
 
 
 def _cut_to_fit(frame: Frame, margin: int) -> Iterator[Frame]:
-    """Frames whose covariances fit the cache. Where a profile is cut depends on its size alone."""
+    """Cut a frame so that its covariances fit the cache. The cuts do not depend on batching."""
     pulses, bins, channels = frame["samples"].shape
     cells = frame_cells(channels)
     if pulses * bins <= 2 * cells:

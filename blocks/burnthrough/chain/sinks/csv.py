@@ -45,7 +45,7 @@ class _Writer(Block):
         self.table.add(frame.stream.detector or "", values)
 
     def leave_header(self, records: str) -> None:
-        """A stream with no frames still gives a file."""
+        """Write a header even if no frame came."""
         if not self.table.kinds:
             self.table.expect(None, _CELL_COLUMNS if records in ("detections", "targets") else ())
 

@@ -100,7 +100,7 @@ class GnuRadioSink(Block):
         return ()
 
     def close(self) -> None:
-        if not hasattr(self, "sockets") or self.sockets.closed:
+        if self.sockets.closed:
             return
         self.unsent_messages += sum(not each.done for each in self.queued)
         self.sockets.destroy(linger=round(1000 * _GRACE_S))
@@ -111,7 +111,7 @@ class GnuRadioSink(Block):
             )
 
     def results(self) -> dict[str, Any]:
-        return {name: getattr(self, name, 0) for name in ("messages", "unsent_messages")}
+        return {"messages": self.messages, "unsent_messages": self.unsent_messages}
 
     def _sent(self, part: zmq.Frame) -> bool:
         if self.pattern == "pub" and not self._has_subscriber():
@@ -134,7 +134,7 @@ class GnuRadioSink(Block):
         return bool(self.subscriptions)
 
     def _wait_until(self, done: Callable[[], bool]) -> bool:
-        """False if the run is stopping and its time of grace is over."""
+        """Wait until `done()`. Return False if the run is stopping and the grace period is over."""
         began_s = time.monotonic()
         while not done():
             now_s = time.monotonic()

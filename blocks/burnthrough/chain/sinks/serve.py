@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from burnthrough.core.records import arrays_for
 from burnthrough.errors import RunError
 from burnthrough.links.address import TcpAddress
 from burnthrough.links.keys import PublicKey, read_secret_key
-from burnthrough.links.link import LinkSettings
+from burnthrough.links.link import LinkSettings, Tally
 from burnthrough.links.network import TICK_S, Endpoint, Network
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.sender import Sender
@@ -52,18 +53,21 @@ class Serve(Block):
 
     def model_post_init(self, _: Any) -> None:
         vars(self)["needs"] = arrays_for(self.records)
+        self.opened, self.tally = ExitStack(), Tally()  # `close` is called even if `start` fails
 
     def start(self) -> None:
         secret_key = read_secret_key(self.key_file) if self.key_file else None
         endpoint = Endpoint(self.address, secret_key, tuple(self.clients), self.open)
         self.state, self.closing, self.abandoned = RunState(), threading.Event(), False
-        self.network = Network()
-        socket = self.network.listen(endpoint, "It")
+        network = self.opened.enter_context(closing(Network()))
+        socket = network.listen(endpoint, "It")
         settings = LinkSettings(
             _LINK, f"the client of {self.address}", self.timeout_s, _BUFFER_BYTES
         )
-        self.sender = Sender(self.network, socket, settings, self.state, self.context.warn)
+        self.sender = Sender(network, socket, settings, self.state, self.context.warn)
         self.ports = Ports([], [Outlet(_LINK, deque([self.sender]), self.needs)], self.state)
+        self.tally = self.sender.tally
+        self.opened.callback(self._leave)
         threading.Thread(target=self._tend, daemon=True).start()
         self._attempt(self.ports.connect)
 
@@ -77,18 +81,15 @@ class Serve(Block):
         return ()
 
     def close(self) -> None:
-        if hasattr(self, "ports"):
-            self.closing.set()
-            self.state.fail(Failure("The run failed before the end of its stream."))
-            self.ports.leave()
-        if hasattr(self, "network"):
-            self.network.close()
+        self.opened.close()
 
     def results(self) -> dict[str, Any]:
-        if not hasattr(self, "sender"):
-            return {}
-        tally = self.sender.tally
-        return {"refused_messages": tally.refused, "disconnects": tally.disconnects}
+        return {"refused_messages": self.tally.refused, "disconnects": self.tally.disconnects}
+
+    def _leave(self) -> None:
+        self.closing.set()
+        self.state.fail(Failure("The run failed before the end of its stream."))
+        self.ports.leave()
 
     def _attempt(self, action: Callable[..., None], *arguments: Frame) -> None:
         try:
@@ -101,7 +102,7 @@ class Serve(Block):
             self.context.warn(f"The run stopped before a client of {self.address} had it all.")
 
     def _tend(self) -> None:
-        """Answer the client between frames too."""
+        """Keep the link's heartbeats going while no frame is being sent."""
         while not self.closing.wait(TICK_S):
             self._follow_the_run()
             self.ports.tend()

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -68,10 +69,11 @@ class GnuRadioSource(Radar, Source):
         return self.vlen or self.channels
 
     def start(self) -> None:
+        self.opened = ExitStack()  # first, since `close` is called even if the rest fails
+        self.messages = self.refused_messages = self.lost_items = self.restarts = 0
         stream = Stream(channels=self.channels, bins=self.bins, pulses=self.pulses)
         self.stream = self.describing(stream.changed(compressed=self.compressed))
         self.limit_bytes = max(MAX_MESSAGE_BYTES, 4 * self.item_values * VALUE.itemsize)
-        self.messages = self.refused_messages = self.lost_items = self.restarts = 0
         self.warned: set[str] = set()
         # Places in the stream count complex values, as a message may end inside a sample.
         self.held: list[Array] = []
@@ -83,6 +85,7 @@ class GnuRadioSource(Radar, Source):
         self.inlet = Inlet(
             self.address, self.key if self.pattern == "pub" else None, self.limit_bytes
         )
+        self.opened.callback(self.inlet.close)
 
     def frames(self) -> Iterator[Frame]:
         self.context.note(f"Waiting for GNU Radio at {self.address}.")
@@ -103,15 +106,13 @@ class GnuRadioSource(Radar, Source):
         yield from self._release()
 
     def close(self) -> None:
-        if not hasattr(self, "inlet"):
-            return
-        self.inlet.close()
+        self.opened.close()
         if self.refused_messages > 1:
             self.context.warn(f"{self.refused_messages:,} messages were refused in all.")
 
     def results(self) -> dict[str, Any]:
         names = ("messages", "refused_messages", "lost_items", "restarts")
-        return {name: getattr(self, name, 0) for name in names}
+        return {name: getattr(self, name) for name in names}
 
     def _next_message(self) -> Message | None:
         began_s = time.monotonic()

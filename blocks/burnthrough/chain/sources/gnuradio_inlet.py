@@ -1,4 +1,4 @@
-"""The socket that a GNU Radio sink feeds, and what becomes of its connection."""
+"""The socket that a GNU Radio sink feeds, which reports when its connection breaks."""
 
 import time
 from enum import Enum, auto

@@ -1,4 +1,4 @@
-"""What one detector saw: its map, its detections and one telling profile."""
+"""One detector's picture: its statistic map, its detections and one example profile."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What reached the array: received power, and where and whence it was jammed."""
+"""The picture of the input: received power, jammed cells and the jammers' bearings."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""The HTML report and the live page."""
+"""The HTML reports."""

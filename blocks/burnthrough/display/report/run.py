@@ -1,4 +1,4 @@
-"""The report of a run: the block that gathers its pictures, and the page made from them."""
+"""The report of a run: attaching the `view` block, and writing the page from its pictures."""
 
 import copy
 from collections import ChainMap
