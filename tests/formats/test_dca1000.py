@@ -20,10 +20,11 @@ def test_the_cfg_gives_the_radar_and_the_virtual_array(tmp_path):
     np.testing.assert_array_equal(read.cube, cube)
     stream = read.stream
     assert (stream.transmitters, stream.pulses_per_frame, stream.positions) == (2, 8, None)
-    assert (stream.sample_rate_hz, stream.slope_hz_per_s) == (4e6, 21.5e12)
+    assert stream.sample_rate_hz == 4e6
+    assert stream.slope_hz_per_s == pytest.approx(445 * 48.2798e9)  # 21.5 MHz/µs, in whole steps
     assert stream.pulse_interval_s == pytest.approx(120e-6)
     assert stream.frame_interval_s == pytest.approx(33.5e-3)
-    assert stream.carrier_hz == pytest.approx(77e9 + 21.5e6 * (6 + 8))  # mid-way through sampling
+    assert stream.carrier_hz == pytest.approx(77e9 + 21.4845e6 * (6 + 8))  # mid-way through
     assert not stream.compressed
 
 
@@ -40,7 +41,7 @@ def test_the_cfg_gives_the_radar_and_the_virtual_array(tmp_path):
 def test_element_positions(masks, rx_mask, halves, tmp_path):
     (tmp_path / "a.cfg").write_text(cfg_text(masks=masks, rx_mask=rx_mask), "utf-8")
     positions = read_config(tmp_path / "a.cfg").stream.element_positions
-    assert [2 * along for along, _ in positions] == halves
+    assert [2 * along for along, *_ in positions] == halves
 
 
 def test_the_swap_flag_and_twelve_bits(tmp_path):

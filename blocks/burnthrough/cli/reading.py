@@ -18,6 +18,7 @@ _METAVARS = {
     "shape": "SIZES",
     "variable": "NAME",
     "dtype": "TYPE",
+    "board": "NAME",
     "mend": "HOW",
     "look": "DEG",
     "gate": "FIRST:END",

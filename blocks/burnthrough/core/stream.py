@@ -68,6 +68,10 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     doppler: bool = False  # True once a dwell's rows are Doppler bins, with zero speed mid-way
 
     positions: Positions | None = None  # None is a half-wavelength line
+    placed_by_file: bool = False  # the file or --board stated the places, and so the order too
+    # The calibration that the source gave each channel. A user's own takes its place.
+    gains_db: tuple[float, ...] | None = None
+    phases_deg: tuple[float, ...] | None = None
     kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if cut or reordered
     source_channels: _Positive | None = None  # how many there were, set with `kept_channels`
     transmitters: _Positive = 1  # taking turns; channel = receivers*transmitter + receiver
@@ -76,6 +80,7 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     sample_rate_hz: float | None = None
     slope_hz_per_s: float | None = None  # of an FMCW ramp or a linear FM pulse
     pulse_length_s: float | None = None  # of a linear FM pulse; None for FMCW
+    pulse_centre_hz: float = 0.0  # of a linear FM pulse, in the sampled band
     pulse_interval_s: float | None = None  # between two pulses of the same transmitter
     frame_interval_s: float | None = None
     range_start_m: float = 0.0  # of bin 0
@@ -101,6 +106,21 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     @property
     def element_positions(self) -> Positions:
         return self.positions or line_array(self.channels)
+
+    @property
+    def prf_hz(self) -> float | None:
+        return 1 / self.pulse_interval_s if self.pulse_interval_s else None
+
+    @property
+    def sweep_s(self) -> float | None:
+        """The length of a linear FM pulse, or of the sampled part of an FMCW ramp."""
+        if self.pulse_length_s or self.compressed or not (self.bins and self.sample_rate_hz):
+            return self.pulse_length_s
+        return self.bins / self.sample_rate_hz
+
+    @property
+    def bandwidth_hz(self) -> float | None:
+        return self.slope_hz_per_s * self.sweep_s if self.slope_hz_per_s and self.sweep_s else None
 
     @property
     def profile_bins(self) -> int:

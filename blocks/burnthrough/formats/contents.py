@@ -74,6 +74,7 @@ class Contents:
     unbroken: bool = False  # one long stream, with no mark between pulses
     stream: Stream | None = None
     pulses_per_frame: int | None = None
+    calibrates: bool = False  # the stream's gains and phases have yet to be applied
     lanes: int | None = None
     swap_iq: bool = False
     mend: Mend | None = None

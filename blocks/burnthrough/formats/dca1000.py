@@ -53,7 +53,7 @@ def config_beside(path: Path) -> Path | None:
 
 def read_dca1000(whole: Region, reading: Reading, cfg: Path | None) -> Contents:
     data = after_header(whole, reading)
-    config = read_config(cfg) if cfg else _from_options(reading)
+    config = read_config(cfg, reading.board) if cfg else _from_options(reading)
     stream, lanes = config.stream, reading.lanes or config.lanes
     if lanes is None:
         raise InputError(
@@ -70,6 +70,7 @@ def read_dca1000(whole: Region, reading: Reading, cfg: Path | None) -> Contents:
         notes=list(config.notes),
         shaped=True,
         stream=stream,
+        calibrates=bool(cfg),
         lanes=lanes,
         swap_iq=config.swap_iq,
         bits=config.bits,
@@ -114,7 +115,7 @@ def _from_options(reading: Reading) -> TiConfig:
     stream = Stream(
         channels=transmitters * reading.receivers, bins=reading.samples, transmitters=transmitters
     )
-    return TiConfig(stream, list(range(reading.receivers)), 0, 16, False, None, [])
+    return TiConfig(stream, list(range(reading.receivers)))
 
 
 def _used_lanes(words: Flat, receivers: list[int]) -> list[int]:

@@ -10,12 +10,16 @@ from contextlib import ExitStack, contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from burnthrough.errors import InputError
 from burnthrough.formats import archives, dca1000, matlab, numpy_files, raw, sigmf_files
-from burnthrough.formats.contents import Contents
+from burnthrough.formats.axes import RANKS
+from burnthrough.formats.contents import Contents, Variable, holds_numbers
 from burnthrough.formats.options import Reading, flag
 from burnthrough.formats.sigmf_meta import COLLECTION, DATA, META
-from burnthrough.formats.stores import Region, file_region
+from burnthrough.formats.stores import InMemory, Region, file_region
 
 RAW_OPTIONS = ("dtype", "shape", "axes")
 
@@ -49,6 +53,25 @@ def opened(path: Path, reading: Reading) -> Iterator[Contents]:
         raise InputError(
             f"{path.name} is cut short or damaged ({error!s:.200}). Copy it again."
         ) from None
+
+
+def open_array(array: ArrayLike, reading: Reading) -> Contents:
+    """An array in memory as a file's contents, for `Recording`. It is not copied or changed.
+
+    The dimensions of an xarray.DataArray name its axes, if they are names that --axes takes.
+    """
+    _refuse(reading, "an array", "dtype", "header_bytes", "cfg", "lanes", *_ONLY_FOR_DCA1000)
+    try:
+        values = np.asarray(array)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data is not an array ({error!s:.200}).") from None
+    if not holds_numbers(values.dtype):
+        raise InputError(f"The data holds {values.dtype}. Give an array of numbers, or a path.")
+    if np.ma.is_masked(array):
+        raise InputError("The array has masked values. Pass array.filled(numpy.nan).")
+    names = [str(name).lower().removesuffix("s") for name in getattr(array, "dims", ())]
+    axes = names if names and set(names) <= set(RANKS) else None
+    return Contents("array", [Variable("", values.shape, InMemory(values))], axes=axes)
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

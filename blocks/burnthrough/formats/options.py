@@ -1,5 +1,6 @@
 """What a user can say about a recording. Flowgraphs and the command line share these."""
 
+import math
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import field_validator
 
 from burnthrough.core.parameters import Parameters, param
+from burnthrough.errors import InputError
+from burnthrough.formats.ti_boards import BOARDS
 
 if TYPE_CHECKING:  # `--help` needs this module, and should not wait for NumPy
     from burnthrough.core.stream import Stream
@@ -41,6 +44,9 @@ class Layout(Parameters):
         None, "Samples in a pulse, for DCA1000 files and unbroken streams.", ge=1, le=_MAX_COUNT
     )
     cfg: Path | None = param(None, "The .cfg file that a DCA1000 capture was made with.")
+    board: str | None = param(
+        None, f"The TI board, which places the antennas: {', '.join(BOARDS)}."
+    )
     lanes: int | None = param(
         None, "DCA1000 lanes: 2 for xWR16xx, 18xx and 68xx; 4 for xWR12xx and 14xx."
     )
@@ -92,9 +98,32 @@ class Radar(Parameters):
     pulse_length_s: float | None = param(
         None, "Length of a linear FM pulse. Leave it out for FMCW.", unit="s", gt=0, lt=_BIG
     )
+    bandwidth_hz: float | None = param(
+        None,
+        "In place of the slope: the band that the pulse sweeps, or an FMCW ramp while it is "
+        "sampled. Negative if the frequency falls.",
+        unit="Hz",
+        gt=-_BIG,
+        lt=_BIG,
+    )
+    pulse_centre_hz: float | None = param(
+        None,
+        "Middle frequency of a linear FM pulse in the samples, if not 0: half the bandwidth for "
+        "a sweep that starts at 0, or the intermediate frequency.",
+        unit="Hz",
+        gt=-_BIG,
+        lt=_BIG,
+    )
     carrier_hz: float | None = param(None, "Carrier frequency.", unit="Hz", gt=0, lt=_BIG)
     pulse_interval_s: float | None = param(
         None, "Time between two pulses of the same transmitter.", unit="s", gt=0, lt=_BIG
+    )
+    prf_hz: float | None = param(
+        None,
+        "In place of the pulse interval: pulses a second, of the same transmitter.",
+        unit="Hz",
+        gt=1 / _BIG,
+        lt=_BIG,
     )
     pulses_per_frame: int | None = param(
         None, "Pulses of one transmitter in a radar frame.", ge=1, le=_MAX_COUNT
@@ -116,7 +145,24 @@ class Radar(Parameters):
     def describing(self, stream: "Stream") -> "Stream":
         """`stream`, with the values that were given in place of its own."""
         given = {name: getattr(self, name) for name in Radar.model_fields}
-        return stream.changed(**{name: each for name, each in given.items() if each is not None})
+        given = {name: value for name, value in given.items() if value is not None}
+        if prf_hz := given.pop("prf_hz", None):
+            _derive(given, "pulse_interval_s", 1 / prf_hz, "prf_hz")
+        if (bandwidth_hz := given.pop("bandwidth_hz", None)) is not None:
+            if not (sweep_s := stream.changed(**given).sweep_s):
+                raise InputError(
+                    "--bandwidth-hz needs --pulse-length-s or, for FMCW, --sample-rate-hz and an "
+                    "axis named sample. For range bins, give --range-step-m in its place."
+                )
+            _derive(given, "slope_hz_per_s", bandwidth_hz / sweep_s, "bandwidth_hz")
+        return stream.changed(**given)
+
+
+def _derive(given: dict[str, Any], name: str, value: float, source: str) -> None:
+    if not math.isclose(given.setdefault(name, value), value, rel_tol=1e-3):
+        raise InputError(
+            f"{flag(source)} makes {flag(name)} {value:g}, not {given[name]:g}. Give one of them."
+        )
 
 
 class Reading(Radar, Layout):

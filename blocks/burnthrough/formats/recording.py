@@ -16,7 +16,11 @@ from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, r
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.decode import Decoder, fitting_scale
 from burnthrough.formats.options import Reading, flag
+from burnthrough.formats.ti_array import with_board
+from burnthrough.formats.ti_boards import board_named
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import channel_weights
 
 _HEAD_VALUES = 2**17  # samples × channels
 _MOST_EMPTY_HEADS = 64
@@ -40,6 +44,9 @@ class Recording:
         assert self.variable.store
         self.store = self.variable.store
         self.stream = self._described()
+        if reading.board and not contents.calibrates:
+            self.stream, note = with_board(self.stream, board_named(reading.board))
+            self.notes.append(note)
         self.encoding = self._encoding()
 
     def frames(self, chunk_samples: int | None = None) -> Iterator[Frame]:
@@ -57,7 +64,7 @@ class Recording:
         starts = [*sorted(places), math.inf]
         done = 0
         for box in self.axes.boxes(max(-(-wanted // size), 1) * size):
-            samples = self.decoder.chunk(self.store.box(self.axes.shape, box))
+            samples = self._calibrated(self.decoder.chunk(self.store.box(self.axes.shape, box)))
             while len(samples):
                 run = bisect_right(starts, done) - 1  # of samples with no gap
                 first, count = (
@@ -95,13 +102,22 @@ class Recording:
         scale = self.reading.scale or fitting_scale(self.encoding.parts(self.stored_head))
         return replace(self.encoding, scale=scale)
 
+    def _calibrated(self, samples: Array) -> Array:
+        gains_db, phases_deg = self.stream.gains_db, self.stream.phases_deg
+        if not ((gains_db or phases_deg) and (self.contents.calibrates or self.reading.board)):
+            return samples
+        out = samples if samples.flags.writeable else buffers.empty(samples.shape, samples.dtype)
+        with np.errstate(invalid="ignore"):
+            return np.multiply(samples, channel_weights(gains_db or 0, phases_deg or 0), out=out)
+
     def _axis_names(self) -> list[str]:
         if self.reading.axes and not (self.contents.shaped and self.contents.axes):
             return self.reading.axes
         if self.contents.axes and (self.contents.shaped or not self.reading.shape):
             return self.contents.axes
         if self.unbroken:
-            raw = self.reading.slope_hz_per_s or not self.variable.is_complex
+            swept = self.reading.slope_hz_per_s or self.reading.bandwidth_hz
+            raw = swept or not self.variable.is_complex
             if not raw:
                 self.notes.append(
                     "Taking the samples for range bins. If the pulses are not yet compressed, "
@@ -125,6 +141,8 @@ class Recording:
             stream = stream.changed(
                 channels=axes.channels,
                 positions=None,
+                gains_db=None,
+                phases_deg=None,
                 kept_channels=None,
                 source_channels=None,
                 transmitters=1,

@@ -136,6 +136,23 @@ class Flat(Store):
         return np.frombuffer(self.region.mapped(start * size, count * size, dense), self.dtype)
 
 
+class InMemory(Store):
+    """An array with any strides. Its parts are handed out read-only, so it is never changed."""
+
+    def __init__(self, values: Array) -> None:
+        self.values, self.dtype = values.view(), values.dtype
+        self.values.flags.writeable = False
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        flat = self.values.reshape(-1) if self.values.flags.c_contiguous else self.values.flat
+        return flat[start : start + count]
+
+    def box(self, shape: Shape, box: Box) -> Array:
+        if [size for size in shape if size != 1] != list(self.values.squeeze().shape):
+            return super().box(shape, box)
+        return self.values.reshape(shape)[box]
+
+
 class Planes(Store):
     """Complex values whose real and imaginary parts are kept apart."""
 

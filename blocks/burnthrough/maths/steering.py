@@ -30,6 +30,12 @@ def placed(given: Sequence[float | Sequence[float]]) -> Positions:
     return tuple(map(tuple, places[:, : 3 if places[:, 2].any() else 2].tolist()))
 
 
+def channel_weights(gains_db: ArrayLike, phases_deg: ArrayLike) -> Array:
+    """The complex64 factors that give channels these gains and phases."""
+    weights: Array = 10 ** (np.asarray(gains_db) / 20) * np.exp(1j * np.deg2rad(phases_deg))
+    return weights.astype(np.complex64)
+
+
 def steering_vectors(
     positions: Positions, bearings_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
 ) -> Array:

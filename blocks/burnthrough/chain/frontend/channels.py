@@ -14,7 +14,7 @@ from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.steering import Place, Positions, line_array, placed
+from burnthrough.maths.steering import Place, Positions, channel_weights, line_array, placed
 
 _MAX_GAIN_DB = 300
 
@@ -23,7 +23,8 @@ class Channels(MeasuringBlock):
     """Calibrates, orders and places the channels, and leaves out dead or duplicated ones.
 
     Channels are always named by their number in the source, from 0. Those that remain keep
-    their places in the array, so bearings and the false-alarm rate stay right.
+    their places in the array, so bearings and the false-alarm rate stay right. Where the source has
+    calibrated or placed the channels, as a TI .cfg does, each setting here replaces the source's.
     """
 
     gains_db: list[float] | None = param(None, "Gain to apply to each channel.", unit="dB")
@@ -50,7 +51,7 @@ class Channels(MeasuringBlock):
         self.faults: dict[int, int | None] = {}
 
     def on_stream(self, stream: Stream) -> Stream:
-        self._check(stream.channels)
+        self._check(stream)
         return super().on_stream(stream)
 
     def measures(self, stream: Stream) -> bool:
@@ -73,7 +74,12 @@ class Channels(MeasuringBlock):
                 f"Detection goes on with the other {len(self.kept)}."
             )
         self.rearranges = self.kept != list(range(count))
-        self.weights = self._weights(count)
+        self.weights = self._weights(stream)
+        if stream.gains_db or stream.phases_deg:
+            stream = stream.changed(
+                gains_db=None if self.gains_db else self._of_kept(stream.gains_db),
+                phases_deg=None if self.phases_deg else self._of_kept(stream.phases_deg),
+            )
         return self._described(stream, [order.index(channel) for channel in self.kept])
 
     def apply(self, frame: Frame) -> Iterator[Frame]:
@@ -95,8 +101,10 @@ class Channels(MeasuringBlock):
             "copies": [channel for channel, original in faults.items() if original is not None],
         }
 
-    def _check(self, count: int) -> None:
-        name = self.context.name
+    def _check(self, stream: Stream) -> None:
+        name, count = self.context.name, stream.channels
+        if any(len(each) != count for each in (stream.gains_db, stream.phases_deg) if each):
+            raise InputError("The source's calibration does not fit its channels. Check the file.")
         for parameter in ("gains_db", "phases_deg", "order", "positions"):
             values: Sized | None = getattr(self, parameter)
             if values is not None and len(values) != count:
@@ -115,27 +123,34 @@ class Channels(MeasuringBlock):
         if any(abs(gain_db) > _MAX_GAIN_DB for gain_db in self.gains_db or ()):
             raise InputError(f"{name}.gains_db must lie within ±{_MAX_GAIN_DB} dB.")
 
-    def _weights(self, count: int) -> Array | None:
+    def _weights(self, stream: Stream) -> Array | None:
+        """What takes each channel from the source's calibration to the user's."""
         if not (self.gains_db or self.phases_deg):
             return None
-        gains = 10 ** (np.array(self.gains_db or [0.0] * count) / 20)
-        turns = np.exp(1j * np.deg2rad(self.phases_deg or [0.0] * count))
-        weights: Array = (gains * turns)[self.kept].astype(np.complex64)
-        return weights
+        gains_db = np.subtract(self.gains_db, stream.gains_db or 0) if self.gains_db else 0
+        phases_deg = np.subtract(self.phases_deg, stream.phases_deg or 0) if self.phases_deg else 0
+        return channel_weights(gains_db, phases_deg)[self.kept]
+
+    def _of_kept(self, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        return values and tuple(values[channel] for channel in self.kept)
 
     def _places(self, stream: Stream) -> Positions:
         if self.positions:
             return placed(self.positions)
-        return (
-            line_array(stream.channels, self.spacing) if self.spacing else stream.element_positions
-        )
+        if self.spacing:
+            return line_array(stream.channels, self.spacing)
+        if self.order and stream.placed_by_file:  # row by row, each from one end to the other
+            return tuple(sorted(stream.element_positions, key=lambda place: (place[2:], place)))
+        return stream.element_positions
 
     def _described(self, stream: Stream, elements: list[int]) -> Stream:
-        if not (self.rearranges or self.positions or self.spacing):
+        if not (self.rearranges or self.positions or self.spacing or self.order):
             return stream
         places = self._places(stream)
         described = stream.changed(
-            channels=len(elements), positions=tuple(places[element] for element in elements)
+            channels=len(elements),
+            positions=tuple(places[element] for element in elements),
+            placed_by_file=False,
         )
         if not self.rearranges:
             return described

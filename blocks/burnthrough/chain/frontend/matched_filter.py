@@ -70,7 +70,7 @@ class MatchedFilter(Compressor):
                 f"pulse length, slope and sample rate, or set {self.context.name}.waveform."
             )
         _check_fits(round(duration_s * rate_hz), length)
-        return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz)
+        return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz, stream.pulse_centre_hz)
 
     @staticmethod
     def _given(path: Path, length: int) -> Array:
