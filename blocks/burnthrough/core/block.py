@@ -47,6 +47,8 @@ class Context:
     warn: Callable[[str], None] = _warn  # something that the user should look into
     stopping: threading.Event = field(default_factory=threading.Event)
     inputs: int = 1  # the branches of the flowgraph that lead to this block
+    # Fresh copies of the blocks that threshold this one's statistic, if that is its only use.
+    thresholders: list["Block"] = field(default_factory=list)
     setups: list["StreamSetup"] = field(default_factory=list, init=False)
 
 

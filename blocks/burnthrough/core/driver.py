@@ -9,6 +9,7 @@ from typing import Self, TypeAlias
 from burnthrough.core import stage
 from burnthrough.core.block import Block, Context, Source
 from burnthrough.core.frame import Frame
+from burnthrough.core.screening import thresholders
 
 Edges: TypeAlias = Sequence[tuple[str, str]]
 
@@ -17,7 +18,8 @@ class Driver(ExitStack):
     """Starts the blocks on entry, and closes them on exit. Work is done as its output is taken.
 
     `blocks` are listed after all that feed them, and form a line unless `edges` are given. Out
-    come the frames of the blocks that feed no other. Each block gets a copy of `context`.
+    come the frames of the blocks that feed no other. Each block gets a copy of `context`. A
+    caller that will not read `statistic` from those frames passes `screen`, to spare the work.
     """
 
     def __init__(
@@ -25,6 +27,7 @@ class Driver(ExitStack):
         blocks: Mapping[str, Block],
         context: Context | None = None,
         edges: Edges | None = None,
+        screen: bool = False,
     ) -> None:
         super().__init__()
         self.blocks, shared = blocks, context or Context()
@@ -32,10 +35,12 @@ class Driver(ExitStack):
         self._consumers = {name: [b for a, b in edges if a == name] for name in blocks}
         self._first = [name for name in blocks if all(name != b for _, b in edges)]
         copies = {name: block.fresh() for name, block in blocks.items() if self._consumers[name]}
+        readers = thresholders(blocks, edges, () if screen else ("statistic",))
         for name, (ancestors, branches) in ancestry(list(blocks), edges).items():
             upstream = shared.upstream | {each: copies[each] for each in ancestors}
             inputs = shared.inputs * branches
             blocks[name].context = replace(shared, name=name, upstream=upstream, inputs=inputs)
+            blocks[name].context.thresholders = [blocks[each].fresh() for each in readers[name]]
 
     def __enter__(self) -> Self:
         with ExitStack() as started:
@@ -70,9 +75,10 @@ def run_chain(
     frames: Iterable[Frame] = (),
     context: Context | None = None,
     edges: Edges | None = None,
+    screen: bool = False,
 ) -> Iterator[Frame]:
     """Run `blocks` on `frames`, or on a source among them, and yield the output frames."""
-    with Driver(blocks, context, edges) as driver:
+    with Driver(blocks, context, edges, screen) as driver:
         for frame in frames:
             yield from driver.feed(frame)
         yield from driver.finish()

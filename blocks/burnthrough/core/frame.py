@@ -26,6 +26,8 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "usable": (np.dtype("?"), ("pulse", "range")),
     "covariance": (np.dtype("<f4"), ("tile", "entry", "lane")),
     "statistic": (np.dtype("<f4"), ("look", "pulse", "cell")),
+    "candidates": (DETECTION, ("candidate",)),  # with `bound`, in place of `statistic`
+    "bound": (np.dtype("<f4"), ("pulse", "cell")),
     "threshold": (np.dtype("<f8"), ("look",)),
     "detections": (DETECTION, ("detection",)),
 }

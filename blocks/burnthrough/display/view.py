@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from burnthrough.core.block import Block
 from burnthrough.core.frame import RECORDS, Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.screening import TakesScreened
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture.detector import DetectorPicture
 from burnthrough.display.picture.scene import ScenePicture
@@ -21,7 +22,7 @@ _MAX_PICTURES = 64
 _LISTED_ROWS = 20
 
 
-class View(Block):
+class View(Block, TakesScreened):
     """Gathers the pictures for report.html, and serves the live page.
 
     Every run adds this block itself. Its memory is bounded, and as the stream grows it looks
@@ -29,7 +30,7 @@ class View(Block):
     """
 
     needs = ()
-    wants = ("statistic", "threshold", "detections", "samples", "truth")
+    wants = ("statistic", "bound", "threshold", "detections", "samples", "truth")
     sink = True
     fan_in = True
 
@@ -57,7 +58,9 @@ class View(Block):
         for name in self.records if self.live else ():
             if (rows := frame.arrays.get(name)) is not None and rows.dtype.names and rows.size:
                 self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
-        if not self.given_up and frame.arrays.keys() >= {"statistic", "threshold", "detections"}:
+        names = frame.arrays.keys()
+        drawable = names >= {"threshold", "detections"} and names & {"statistic", "bound"}
+        if drawable and not self.given_up:
             with self._sparing_the_run():
                 picture = self.pictures.get(frame.stream) or self._new_picture(frame)
                 looked = picture.add(frame)

@@ -24,6 +24,7 @@ def summarise(
     results = {name: load["results"] for name, load in loads.items()}
     cfars = [each for name, each in results.items() if "detections" in blocks[name].adds]
     status = "failed" if outcome.failure else "interrupted" if outcome.interrupted else "done"
+    expected = [each.get("expected_false_alarms", 0) for each in cfars]  # None with no known Pfa
     links = _links(outcome)
     summary: dict[str, Any] = as_builtins(
         {
@@ -36,7 +37,7 @@ def summarise(
             "seconds": outcome.seconds,
             "setup_s": sum(each.setup_s for each in outcome.work),
             "detections": sum(each.get("detections", 0) for each in cfars),
-            "expected_false_alarms": sum(each.get("expected_false_alarms", 0) for each in cfars),
+            "expected_false_alarms": None if None in expected else sum(expected),
             "lost_frames": sum(outcome.lost.values())
             + sum(each.get("lost_frames", 0) for each in results.values()),
             "refused_messages": sum(link["refused"] for link in links.values())

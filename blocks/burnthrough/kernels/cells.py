@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from burnthrough.kernels.bounds import copy_lanes
 from burnthrough.kernels.scatter import (
     MAX_SLIDING_STRIDE,
     PIECES,
@@ -33,6 +34,13 @@ def usable_cells(samples: Array) -> Array:
     return (peaks[: pulses * bins] > 0).reshape(pulses, bins)
 
 
+class Picks(NamedTuple):
+    """Where some cells lie among the tiles of a span."""
+
+    whole: "Cells"
+    lanes: Array
+
+
 @dataclass(frozen=True)
 class Cells:
     """Cells of some profiles, in tiles, with the precision in which to work on them."""
@@ -44,6 +52,7 @@ class Cells:
     dtype: type[np.floating] = np.float32
     span: tuple[int, int] | None = None  # set if they are these bins of every profile
     left_out: Array | None = None  # (pulse, range): cells that count in no window
+    picks: "Picks | None" = None  # set if they were picked out of a span
 
     @classmethod
     def in_span(cls, samples: Array, usable: Array, window: Window, bins: slice) -> "Cells":
@@ -54,7 +63,25 @@ class Cells:
         self, index: Array, dtype: type[np.floating], left_out: Array | None = None
     ) -> "Cells":
         """Other cells of the same profiles."""
-        return replace(self, index=in_tiles(index), dtype=dtype, span=None, left_out=left_out)
+        return Cells(self.samples, self.usable, self.window, in_tiles(index), dtype, None, left_out)
+
+    def picked(self, places: Array) -> "Cells":
+        """Some cells of a span, by their rising places in (pulse, cell), packed into full tiles.
+
+        Unlike `chosen` cells, they keep the span's own window sums, to the last bit.
+        """
+        assert self.span is not None
+        width = self.span[1] - self.span[0]
+        lanes = places + places // width * (padded_width(width) - width)
+        packed = self.chosen(self.index.ravel()[lanes], self.dtype)
+        return replace(packed, picks=Picks(self, lanes))
+
+    def repacked(self, tiles: Array, lanes: Array) -> Array:
+        """New tiles that hold the given lanes of `tiles`."""
+        index = in_tiles(lanes)
+        out = self.new_tiles(len(index))
+        copy_lanes(self.channels, self.dtype, out, tiles, index)
+        return out
 
     @property
     def channels(self) -> int:
@@ -68,7 +95,9 @@ class Cells:
         return buffers.empty((count, self.channels**2, LANES), self.dtype)
 
     def by_profile(self, values: Array) -> Array:
-        """Turn a last axis of lanes into (pulse, cell), for a span."""
+        """Turn a last axis of lanes into (pulse, cell). Picked cells count as one pulse."""
+        if self.picks:
+            return values[..., None, : self.picks.lanes.size]
         assert self.span is not None
         pulses, width = len(self.samples), self.span[1] - self.span[0]
         padded = padded_width(width)
@@ -119,11 +148,21 @@ class Cells:
         A batch is overwritten by the next.
         """
         batch = max(_BATCH_ENTRIES // (self.channels**2 * LANES), RUN_TILES)
+        if self.picks:
+            yield from self._picked_scatter(self.picks, batch)
+            return
         sums, add_up = self.new_tiles(min(batch, len(self.index))), self._summer("neighbours", 1.0)
         for first in range(0, len(self.index), batch):
             index = self.index[first : first + batch]
             add_up(sums, index)
             yield first, sums[: len(index)]
+
+    def _picked_scatter(self, picks: Picks, batch: int) -> Iterator[tuple[int, Array]]:
+        for first in range(0, len(self.index), batch):
+            tile, lane = np.divmod(picks.lanes[first * LANES : (first + batch) * LANES], LANES)
+            tiles, slot = np.unique(tile, return_inverse=True)
+            sums = replace(picks.whole, index=picks.whole.index[tiles]).scatter("neighbours")
+            yield first, self.repacked(sums, slot * LANES + lane)
 
     def _summer(self, part: Part, weight: float) -> Callable[[Array, Array], None]:
         window, n = self.window, self.channels

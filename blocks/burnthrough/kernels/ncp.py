@@ -197,9 +197,10 @@ def reduce_for_look(
     if look < len(steering) - 1:
         spent = matrix(x, work, 1)
         copy(spent, s)
-    whiten_steering(v, steering, look, matrix(x, work, 0))
     for i in range(len(x)):
-        y[i] = x[i]
+        y[i] = v[i] = x[i]
+    if len(steering):
+        whiten_steering(v, steering, look, matrix(x, work, 0))
     tridiagonalise(spent, v, (y,) + others, diagonal, coupling)  # noqa: RUF005
 
 
@@ -217,14 +218,17 @@ def ncp_statistic(
     first: int,
     work_scatter: Array,
 ) -> None:
-    """`r-ncp` for jammed_cells = H, `d-ncp` for 0, or else `sd`; of the tiles from `first`."""
+    """`r-ncp` for jammed_cells = H, `d-ncp` for 0, or else `sd`; of the tiles from `first`.
+
+    With no steering vectors, each cell is tested in one look, which is straight at the cell itself.
+    """
     x, y, diagonal = vector(kind), vector(kind), reals(kind)
     reduced = (diagonal, reals(kind), y)
     for tile in range(first, first + len(work_scatter)):
         m, s = matrix(kind, covariance, tile), matrix(kind, work_scatter, tile - first)
         gather(x, samples, cells, tile * LANES)
         condition = whiten_window(work, m, s, x)
-        for look in range(len(steering)):
+        for look in range(max(len(steering), 1)):
             reduce_for_look(reduced, (), work, s, x, steering, look)
             matched = abs2(y[0])
             no_target, start = top_eigenvalues(reduced, constant(x, 0j), subspace, _RESOLUTION)

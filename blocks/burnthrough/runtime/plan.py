@@ -13,6 +13,7 @@ from msgspec import Struct
 from burnthrough.core.block import Block, Source
 from burnthrough.core.driver import ancestry
 from burnthrough.core.parameters import validated
+from burnthrough.core.screening import thresholders, used_arrays
 from burnthrough.errors import InputError, suggest
 from burnthrough.runtime.check import consumers, producers
 from burnthrough.runtime.flowgraph import Flowgraph, check_name, split_chain
@@ -63,6 +64,7 @@ class Plan(Struct):
     buffer_bytes: int
     timeout_s: float
     digest: str
+    thresholders: dict[str, list[str]]
 
 
 def turns(worker: WorkerId, other_workers: int) -> list[int]:
@@ -78,7 +80,7 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     links = validated(Links, graph.links, "links")
     dropping = _dropping(graph, links)
     placed = _place_workers(graph, blocks, {producer for producer, _ in dropping})
-    used = _used_arrays(graph, blocks)
+    used = used_arrays(blocks, graph.edges)
     routes = [
         Route(worker, placed[consumer][turn], used[consumer], (producer, consumer) in dropping)
         for producer, consumer in graph.edges
@@ -93,7 +95,13 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     ancestors = ancestry(list(blocks), graph.edges)
     every_worker = [worker for name in blocks for worker in placed[name]]
     buffer_bytes = round(links.buffer_mb * 2**20)
-    return Plan(every_worker, routes, ancestors, buffer_bytes, links.timeout_s, _digest(graph))
+    terms = buffer_bytes, links.timeout_s, _digest(graph)
+    readers = thresholders(blocks, graph.edges)
+    if any(
+        "statistic" in each.arrays and each.producer.node != each.consumer.node for each in routes
+    ):
+        readers = {name: [] for name in blocks}  # the wire format promises it to the other node
+    return Plan(every_worker, routes, ancestors, *terms, readers)
 
 
 def _digest(graph: Flowgraph) -> str:
@@ -111,15 +119,6 @@ def _dropping(graph: Flowgraph, links: Links) -> set[tuple[str, str]]:
                 f"links.drop: {text!r:.80} is no edge. {suggest(text, edges.values())}"
             )
     return set(edges) & {split_chain(text) for text in links.drop}
-
-
-def _used_arrays(graph: Flowgraph, blocks: Mapping[str, Block]) -> dict[str, frozenset[str]]:
-    """The arrays that each block, or any after it, has a use for."""
-    used: dict[str, frozenset[str]] = {}
-    for name, block in reversed(list(blocks.items())):
-        later = frozenset().union(*(used[consumer] for consumer in consumers(graph, name)))
-        used[name] = later.difference(block.drops).union(block.needs, block.wants)
-    return used
 
 
 def _place_workers(

@@ -100,6 +100,7 @@ class Threads:
             self._remarks.warn,
             self._state.stopping,
             branches,
+            [self._blocks[name].fresh() for name in self._plan.thresholders[worker.block]],
         )
         return self._blocks[worker_id.block].fresh(context)
 

@@ -66,3 +66,12 @@ def test_a_threshold_is_learnt_from_a_recording(tmp_path):
 def test_a_threshold_that_would_not_hold_is_refused(detector, options, message):
     with pytest.raises(burnthrough.InputError, match=message):
         burnthrough.sweep(CUBE, detector, **options)
+
+
+def test_a_fixed_threshold_is_used_as_given_and_its_pfa_is_stated_where_known():
+    (frame,) = chain("amf", SOURCE, cfar={"threshold": 57.886})
+    assert frame["threshold"].tolist() == [57.886]
+    assert len(frame["detections"]) == np.count_nonzero(frame["statistic"] > 57.886) > 0
+    assert frame.stream.pfa == pytest.approx(1e-4, rel=1e-3)
+    (frame,) = chain("sd", SOURCE, cfar={"threshold": 50})
+    assert frame["threshold"].tolist() == [50] and frame.stream.pfa is None

@@ -1,6 +1,7 @@
 """The CFAR block."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from burnthrough.chain.cfar.empirical import learnt, simulated
 from burnthrough.core.block import Block
-from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.screening import Thresholder, detection_rows, single_levels
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import nulls
@@ -21,7 +23,7 @@ from burnthrough.simulation.trials import TrialScene
 _SINGULAR_CELLS = 2**18  # this many with data, and none testable, ends the run
 
 
-class Cfar(Block):
+class Cfar(Block, Thresholder):
     """Sets the threshold for the wanted Pfa, and declares the cells above it.
 
     It uses a closed form where one holds for the detector and the estimator together. Otherwise
@@ -29,7 +31,7 @@ class Cfar(Block):
     """
 
     needs = ("statistic",)
-    wants = ("usable",)
+    wants = ("usable", "candidates", "bound")
     adds = ("threshold", "detections")
 
     pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
@@ -41,6 +43,8 @@ class Cfar(Block):
     )
     trials: int | None = param(None, "Trials to simulate; 100/pfa if unset", ge=100, le=10**10)
     learn_from: Path | None = param(None, "A target-free recording, laid out as the source's is")
+    threshold: float | None = param(None, "A fixed threshold, in place of the one that gives `pfa`")
+    screening: bool = param(True, "Let the detector skip cells that cannot pass; no result changes")
 
     def start(self) -> None:
         self.outgoing: Stream | None = None
@@ -48,39 +52,47 @@ class Cfar(Block):
 
     def on_stream(self, stream: Stream) -> Stream:
         with preparation.timed():
-            self.threshold, self.origin = self._threshold(stream)
-        # The largest float32 that is not above it, so that the comparison needs no cast.
-        single = self.threshold.astype(np.float32)
-        single = np.where(single > self.threshold, np.nextafter(single, -np.inf), single)
-        self.level = single[:, None, None]
-        self.outgoing = stream.changed(pfa=self.pfa)
+            self.levels, self.origin = self._threshold(stream)
+        self.single = single_levels(self.levels)
+        self.outgoing = stream.changed(pfa=self._pfa(stream))
         return self.outgoing
 
+    def _pfa(self, stream: Stream) -> float | None:
+        if self.threshold is None:
+            return self.pfa
+        if stream.null is None or not _has_closed_form(stream.null):
+            return None
+        return nulls.false_alarm_probability(stream.null, max(self.threshold, 1e-30))
+
+    def lowest_detected(self, stream: Stream) -> Array | None:
+        if self.screening and self._method(stream) in ("fixed", "closed-form"):
+            with suppress(InputError):  # the block that is running will raise it
+                return self._threshold(stream)[0]
+        return None
+
     def process(self, frame: Frame) -> Iterator[Frame]:
-        statistic = frame["statistic"]
-        self._count(frame, statistic)
-        detections = self._detections(frame, statistic)
+        if "statistic" in frame.arrays:
+            self._count(frame, frame["statistic"], 1)
+            detections = self._detections(frame, frame["statistic"])
+        else:
+            self._count(frame, frame["bound"][None], len(self.levels))
+            candidates = frame["candidates"]
+            detections = candidates[candidates["statistic"] > self.single[candidates["look"]]]
         self.detections += len(detections)
-        yield frame.adding(threshold=self.threshold, detections=detections)
+        yield frame.adding(threshold=self.levels, detections=detections)
 
     def _detections(self, frame: Frame, statistic: Array) -> Array:
         looks, _, width = statistic.shape
-        hits = np.flatnonzero((statistic > self.level).reshape(looks, -1).T)
-        cell, look = np.divmod(hits, looks)
-        pulse, at = np.divmod(cell, width)
-        detections = np.empty(len(hits), DETECTION)
-        detections["pulse"] = pulse + frame.first_pulse
-        detections["bin"] = at + frame.first_tested_bin
-        detections["look"] = look
-        detections["statistic"] = statistic.reshape(looks, -1)[look, cell]
-        return detections
+        values = statistic.reshape(looks, -1)
+        cell, look = np.divmod(np.flatnonzero((values > self.single[:, None]).T), looks)
+        return detection_rows(frame, width, cell, look, values[look, cell])
 
-    def _count(self, frame: Frame, statistic: Array) -> None:
+    def _count(self, frame: Frame, statistic: Array, looks_each: int) -> None:
         cells, missing = statistic[0].size, np.isnan(statistic)
         gaps = np.count_nonzero(missing)
         untested = missing.all(axis=0) if gaps else False
         lost = int(np.count_nonzero(untested))
-        self.tests += statistic.size - int(gaps)
+        self.tests += (statistic.size - int(gaps)) * looks_each
         self.cells += cells - lost
         self.untested += lost
         if lost and "usable" in frame.arrays:
@@ -110,13 +122,18 @@ class Cfar(Block):
             )
         return ()
 
+    def _method(self, stream: Stream) -> str:
+        if self.threshold is not None:
+            return "fixed"
+        if self.method != "auto":
+            return self.method
+        must_simulate = stream.null is None or self.scene is not None
+        return "learnt" if self.learn_from else "simulated" if must_simulate else "closed-form"
+
     def _threshold(self, stream: Stream) -> tuple[Array, str]:
-        method = self.method
-        if method == "auto":
-            must_simulate = stream.null is None or self.scene is not None
-            method = (
-                "learnt" if self.learn_from else "simulated" if must_simulate else "closed-form"
-            )
+        method = self._method(stream)
+        if method == "fixed":
+            return np.full(len(stream.looks_deg), self.threshold), "fixed"
         if method == "closed-form":
             return np.full(len(stream.looks_deg), self._closed_form(stream)), "closed form"
         if method == "simulated":
@@ -132,7 +149,7 @@ class Cfar(Block):
 
     def _closed_form(self, stream: Stream) -> float:
         null = stream.null
-        if null is None or null.name not in nulls.NAMES or null.training < null.channels:
+        if null is None or not _has_closed_form(null):
             raise InputError(
                 f"No closed-form threshold holds for {stream.detector} with these settings and "
                 'this estimator. Set cfar.method to "auto" to have one simulated.'
@@ -153,14 +170,19 @@ class Cfar(Block):
     def results(self) -> dict[str, Any]:
         if self.outgoing is None:
             return {}
+        pfa = self.outgoing.pfa
         return {
             "detector": self.outgoing.detector,
-            "pfa": self.pfa,
-            "threshold": self.threshold.tolist(),
+            "pfa": pfa,
+            "threshold": self.levels.tolist(),
             "threshold_from": self.origin,
             "cells": self.cells,
             "untested_cells": self.untested,
             "detections": self.detections,
-            "expected_false_alarms": self.tests * self.pfa,
+            "expected_false_alarms": None if pfa is None else self.tests * pfa,
             "window": msgspec.to_builtins(self.outgoing.window),
         }
+
+
+def _has_closed_form(null: nulls.Null) -> bool:
+    return null.name in nulls.NAMES and null.training >= null.channels

@@ -1,8 +1,8 @@
 """What all detectors share: look directions, and a second try in double precision."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from pydantic import field_validator
@@ -13,19 +13,29 @@ from burnthrough.chain.covariance.estimators import (
     estimator_of,
     window_of,
 )
+from burnthrough.chain.detectors.screen import screened
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.looks import MAX_LOOKS, parse_looks
 from burnthrough.core.parameters import param
+from burnthrough.core.screening import Thresholder, single_levels
 from burnthrough.core.stage import set_up
 from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
+from burnthrough.kernels.bounds import whitened_energy
 from burnthrough.kernels.cells import Cells
 from burnthrough.kernels.classical import whitened_forms
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import Null
 from burnthrough.maths.tiles import LANES
 from burnthrough.maths.window import Window
+
+# From cells and their covariances to values (look, lane), with NaN where precision falls short.
+Evaluator: TypeAlias = Callable[[Cells, Array], Array]
+
+_BATCH_VALUES = 2**21
+_TOLERANCE = 0.01  # a statistic is right to this share of its value, or of 1 if that is more
 
 
 class DetectorBlock(Block):
@@ -76,13 +86,32 @@ class DetectorBlock(Block):
     def null_holds(self, stream: Stream) -> bool:
         return stream.estimator == Estimator()
 
+    def upper_bounds(self) -> tuple[Evaluator, ...]:
+        """Values (1, lane) that the statistic exceeds in no look, for screening; cheapest first."""
+        return ()
+
     def statistics(self, frame: Frame, cells: Cells) -> Array:
         """Statistics (look, pulse, cell) of the cells under test."""
-        with np.errstate(all="ignore"):
-            values = self.evaluate(cells, self.covariance_in(frame, cells))
-            return cells.by_profile(self.mended(values, cells))
+        return self.computed(self.evaluate, frame, cells)
 
-    def mended(self, values: Array, cells: Cells) -> Array:
+    def by_looks(self, frame: Frame, cells: Cells) -> Iterator[tuple[slice, Array]]:
+        """`statistics` for so many looks at a time that memory stays small."""
+        every, batch = self.vectors, max(_BATCH_VALUES // cells.index.size, 1)
+        try:
+            for first in range(0, len(every), batch):
+                looks = slice(first, first + batch)
+                self.vectors = every[looks]
+                yield looks, self.statistics(frame, cells).astype(np.float32, copy=False)
+        finally:
+            self.vectors = every
+
+    def computed(self, evaluate: Evaluator, frame: Frame, cells: Cells) -> Array:
+        """What `evaluate` gives from the frame's covariances, as (look, pulse, cell)."""
+        with np.errstate(all="ignore"):
+            values = evaluate(cells, self.covariance_in(frame, cells))
+            return cells.by_profile(self.mended(values, cells, evaluate))
+
+    def mended(self, values: Array, cells: Cells, evaluate: Evaluator) -> Array:
         """Fill the gaps that single precision left. Those that remain cannot be tested."""
         missing = np.isnan(values)
         if missing.any():
@@ -91,7 +120,7 @@ class DetectorBlock(Block):
             batch = frame_cells(cells.channels) // 8  # so that memory stays as it is
             for part in (lanes[at : at + batch] for at in range(0, lanes.size, batch)):
                 again = cells.chosen(cells.index.ravel()[part], np.float64, cells.left_out)
-                precise = self.evaluate(again, self.covariance_of(again))[:, : part.size]
+                precise = evaluate(again, self.covariance_of(again))[:, : part.size]
                 values[:, part] = np.where(missing[:, part], precise, values[:, part])
         return values
 
@@ -99,12 +128,13 @@ class DetectorBlock(Block):
         if "covariance" not in self.needs:
             return cells.new_tiles(0)
         tiles = cells.window.covariance_tiles(*cells.usable[:, frame.tested].shape)
-        if frame["covariance"].shape != (tiles, cells.channels**2, LANES):
+        covariance = frame["covariance"]
+        if covariance.shape != (tiles, cells.channels**2, LANES):
             raise InputError(
                 "The covariances do not belong to these cells. "
                 "Put no block that changes the samples between the estimator and the detector."
             )
-        return frame["covariance"]
+        return cells.repacked(covariance, cells.picks.lanes) if cells.picks else covariance
 
     def covariance_of(self, cells: Cells) -> Array:
         return self.estimator.tiles(cells) if "covariance" in self.needs else cells.new_tiles(0)
@@ -115,8 +145,33 @@ class DetectorBlock(Block):
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         set_up(self, frame)  # a user may call a subclass with no driver
-        statistic = self.statistics(frame, cells_under_test(frame)).astype(np.float32, copy=False)
-        yield frame.adding(self.outgoing, statistic=statistic)
+        yield frame.adding(self.outgoing, **self.tested_arrays(frame, cells_under_test(frame)))
+
+    def tested_arrays(self, frame: Frame, cells: Cells) -> dict[str, Array]:
+        if self._levels is not None:
+            return screened(self, frame, cells, self._levels)
+        statistic = None
+        for looks, values in self.by_looks(frame, cells):
+            if len(values) == len(self.outgoing.looks_deg):
+                statistic = values
+                continue
+            if statistic is None:
+                shape = len(self.outgoing.looks_deg), *values.shape[1:]
+                statistic = buffers.empty(shape, np.float32)
+            statistic[looks] = values
+        assert statistic is not None
+        return {"statistic": statistic}
+
+    def _screening_levels(self) -> Array | None:
+        if type(self).process is not DetectorBlock.process:  # it may read its own statistic
+            return None
+        levels = []
+        for block in self.context.thresholders:
+            assert isinstance(block, Thresholder)
+            if (lowest := block.lowest_detected(self.outgoing)) is None:
+                return None
+            levels.append(lowest)
+        return single_levels(np.min(levels, axis=0)) if levels else None
 
     def on_stream(self, stream: Stream) -> Stream:
         window = window_of(stream)
@@ -137,6 +192,7 @@ class DetectorBlock(Block):
             null=self.null(stream.channels, window) if self.null_holds(stream) else None,
         )
         self.vectors = self.outgoing.looks.vectors
+        self._levels = self._screening_levels()
         return self.outgoing
 
     def given_vectors(self, stream: Stream) -> Array:
@@ -150,6 +206,21 @@ class DetectorBlock(Block):
                 f"{stream.channels} channels. Give them as (look, channel)."
             )
         return np.ascontiguousarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def with_margin(bound: Array) -> Array:
+    """A bound that still holds if both it and the statistic are off by their whole tolerance."""
+    bound *= 1 + 2 * _TOLERANCE
+    bound += 2 * _TOLERANCE
+    return bound
+
+
+def energy_bound(cells: Cells, covariance: Array) -> Array:
+    """The whitened cell's whole energy |x|², which no look can match more of."""
+    out = cells.new(1)
+    inputs = cells.new_tiles(1), covariance, cells.samples, cells.index
+    whitened_energy(cells.channels, cells.dtype, out, *inputs)
+    return with_margin(out)
 
 
 def forms(

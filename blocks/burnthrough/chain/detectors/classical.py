@@ -1,7 +1,7 @@
 """The classical adaptive tests. Each is a function of a = A/K and q = |x|²/K, where x is the
 whitened cell under test and A = |v†x|²/|v|². The code takes r = q − a, which is more precise."""
 
-from burnthrough.chain.detectors.base import DetectorBlock, forms
+from burnthrough.chain.detectors.base import DetectorBlock, Evaluator, energy_bound, forms
 from burnthrough.core.parameters import param
 from burnthrough.kernels.cells import Cells
 from burnthrough.maths.arrays import Array, Floats
@@ -9,6 +9,7 @@ from burnthrough.maths.nulls import Null, threshold
 from burnthrough.maths.window import Window
 
 _ASB_NOISE_PASSED = 0.1
+_ROUNDED_UP = 1 + 1e-6  # where a formula levels off, the energy's margin is lost in rounding
 
 
 class _Classical(DetectorBlock):
@@ -19,6 +20,15 @@ class _Classical(DetectorBlock):
         matched, residual, _ = forms(cells, covariance, self.vectors)
         k = 2 * cells.window.training
         return self.formula(matched / k, residual / k)
+
+    def upper_bounds(self) -> tuple[Evaluator, ...]:
+        # For a single look, the statistic itself costs little more than its bound.
+        return (self._if_matched,) if len(self.vectors) > 1 else ()
+
+    def _if_matched(self, cells: Cells, covariance: Array) -> Array:
+        """Each test is largest when all of the energy lies along the look."""
+        q = energy_bound(cells, covariance) / (2 * cells.window.training)
+        return self.formula(q, 0 * q) * _ROUNDED_UP
 
     def null(self, channels: int, window: Window) -> Null:
         return Null(self.title, channels, 2 * window.training)
@@ -31,6 +41,9 @@ class Amf(_Classical):
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
         return forms(cells, covariance, self.vectors)[0]
+
+    def _if_matched(self, cells: Cells, covariance: Array) -> Array:
+        return energy_bound(cells, covariance)
 
 
 class Kelly(_Classical):
@@ -50,6 +63,9 @@ class Ace(_Classical):
 
     def formula(self, a: Floats, r: Floats) -> Floats:
         return a / (a + r)
+
+    def upper_bounds(self) -> tuple[Evaluator, ...]:
+        return ()  # any cell would reach 1 in the right look
 
 
 class Kalson(_Classical):
@@ -111,6 +127,9 @@ class Asb(DetectorBlock):
         matched, residual, _ = forms(cells, covariance, self.vectors)
         matched[matched <= self._gate(cells.channels, cells.window) * (matched + residual)] = 0
         return matched
+
+    def upper_bounds(self) -> tuple[Evaluator, ...]:
+        return (energy_bound,) if len(self.vectors) > 1 else ()
 
     def null(self, channels: int, window: Window) -> Null:
         return Null(self.title, channels, 2 * window.training, self._gate(channels, window))

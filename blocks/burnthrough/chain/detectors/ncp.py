@@ -1,13 +1,11 @@
 """The paper's two noise-cover-pulse detectors, and the subspace detector that it compares with."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from burnthrough.chain.covariance.estimators import cells_under_test
-from burnthrough.chain.detectors.base import DetectorBlock
+from burnthrough.chain.detectors.base import DetectorBlock, Evaluator, energy_bound, with_margin
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.kernels.cells import Cells
@@ -19,6 +17,10 @@ from burnthrough.maths.steering import steering_vectors
 from burnthrough.maths.window import Window
 
 
+def _inputs(cells: Cells, covariance: Array, vectors: Array) -> tuple[Array, ...]:
+    return cells.new_tiles(2), covariance, cells.samples, cells.index, vectors
+
+
 class _FromNeighbours(DetectorBlock):
     least_channels = 2
     uses_neighbours = True
@@ -27,11 +29,11 @@ class _FromNeighbours(DetectorBlock):
     def _jammed_cells(self, window: Window) -> float:
         return 2.0 * window.neighbours + 1 if self.random_jammer else 0.0
 
-    def _inputs(self, cells: Cells, covariance: Array) -> tuple[Array, ...]:
-        return cells.new_tiles(2), covariance, cells.samples, cells.index, self.vectors
-
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
-        out, inputs = cells.new(len(self.vectors)), self._inputs(cells, covariance)
+        return self._searched(cells, covariance, self.vectors)
+
+    def _searched(self, cells: Cells, covariance: Array, vectors: Array) -> Array:
+        out, inputs = cells.new(len(vectors) or 1), _inputs(cells, covariance, vectors)
         options = self._jammed_cells(cells.window), isinstance(self, Subspace)
         for batch in cells.neighbour_scatter():
             ncp_statistic(cells.channels, cells.dtype, out, *inputs, *options, *batch)
@@ -65,19 +67,28 @@ class _Ncp(_FromNeighbours):
             return super().statistics(frame, cells)
         return cells.by_profile(self._iterate(cells, traced=False)[0])
 
-    def process(self, frame: Frame) -> Iterator[Frame]:
-        (tested,) = super().process(frame)
+    def upper_bounds(self) -> tuple[Evaluator, ...]:
+        if self.method == "cyclic":
+            return ()
+        # The second bound costs nearly as much as one look.
+        return (energy_bound, self._best_look) if len(self.vectors) > 1 else (energy_bound,)
+
+    def _best_look(self, cells: Cells, covariance: Array) -> Array:
+        """|x|² + φ(λ₁(S)) − φ(λ₁(S + xx†)): the statistic of a look straight at the cell."""
+        return with_margin(self._searched(cells, covariance, self.vectors[:0]))
+
+    def tested_arrays(self, frame: Frame, cells: Cells) -> dict[str, Array]:
+        arrays = super().tested_arrays(frame, cells)
         if self.trace and self.method == "cyclic":
-            cells = cells_under_test(frame)
             changes = cells.by_profile(self._iterate(cells, traced=True)[1])
-            tested = tested.adding(changes=changes.transpose(0, 3, 4, 1, 2).copy())
-        yield tested
+            arrays["changes"] = changes.transpose(0, 3, 4, 1, 2).copy()
+        return arrays
 
     def _iterate(self, cells: Cells, traced: bool) -> tuple[Array, Array]:
         cells, looks = replace(cells, dtype=np.float64), len(self.vectors)
         results = cells.new(looks), cells.new(looks if traced else 0, self.iterations, 2)
         start = steering_vectors(self.incoming.element_positions, [self.start_deg])
-        inputs = *self._inputs(cells, self.covariance_of(cells)), start
+        inputs = *_inputs(cells, self.covariance_of(cells), self.vectors), start
         options = self._jammed_cells(cells.window), self.iterations, self.tolerance
         for batch in cells.neighbour_scatter():
             cyclic_statistic(cells.channels, cells.dtype, *results, *inputs, *options, *batch)

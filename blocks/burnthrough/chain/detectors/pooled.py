@@ -77,7 +77,9 @@ class Pooled(DetectorBlock):
     def _test(self, cells: Cells, index: Array, left_out: Array | None) -> Array:
         chosen = cells.chosen(index, np.float32, left_out)
         with np.errstate(all="ignore"):
-            values = self.mended(self.evaluate(chosen, self.covariance_of(chosen)), chosen)
+            values = self.mended(
+                self.evaluate(chosen, self.covariance_of(chosen)), chosen, self.evaluate
+            )
         return values[:, : index.size]
 
     def _censor(self, kelly: Array, power: Array, cells: Cells) -> None:

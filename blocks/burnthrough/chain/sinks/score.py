@@ -8,6 +8,7 @@ import numpy as np
 
 from burnthrough.core.block import Block
 from burnthrough.core.frame import JAMMED, TARGET, Frame
+from burnthrough.core.screening import TakesScreened, statistic_or_bound
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import wilson
@@ -15,7 +16,7 @@ from burnthrough.maths.confidence import wilson
 _PULSE = 2**32  # a cell's key is pulse·_PULSE + bin, so keys rise along a stream
 
 
-class Score(Block):
+class Score(Block, TakesScreened):
     """Measures Pd and Pfa against the truth; with no truth, how far detectors agree.
 
     Adjacent target bins are one target, which is found if any of them is detected in any look
@@ -26,7 +27,7 @@ class Score(Block):
     """
 
     needs = ("detections", "statistic")
-    wants = ("truth",)
+    wants = ("truth", "bound")
     sink = True
     fan_in = True
 
@@ -37,7 +38,7 @@ class Score(Block):
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
         label = frame.stream.detector or ""
-        _, pulses, cells = frame["statistic"].shape
+        _, pulses, cells = statistic_or_bound(frame).shape
         first = frame.first_pulse * _PULSE + frame.first_tested_bin
         if first < self.reached.get(label, 0):
             raise InputError(f"Two detectors are labelled '{label}'. Give each its own `label`.")
@@ -68,8 +69,8 @@ class _Tally:
         self.last_target = (-2, False, False)  # its last key, found, jammed: it may go on
 
     def add(self, frame: Frame, first_key: int) -> None:
-        truth, statistic = frame["truth"][:, frame.tested], frame["statistic"]
-        self.looks, width = len(statistic), truth.shape[1]
+        truth, statistic = frame["truth"][:, frame.tested], statistic_or_bound(frame)
+        self.looks, width = len(frame.stream.looks_deg) or len(statistic), truth.shape[1]
         detections = frame["detections"]
         rows = detections["pulse"] - frame.first_pulse
         detected = rows * width + (detections["bin"] - frame.first_tested_bin)

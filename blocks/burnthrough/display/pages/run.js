@@ -11,13 +11,14 @@ function tiles() {
   const bearings = jammer?.bearings_deg.map(degrees).join(", ");
   const kinds = { burst: "estimated, of a cover pulse", barrage: "estimated, of a barrage" };
   const setup = summary.setup_s > 1 ? `with ${number(summary.setup_s)} s of one-time setup` : undefined;
+  const expected = summary.expected_false_alarms === null ? undefined : `${number(summary.expected_false_alarms)} false alarms expected`;
   const seen = jammer && jammer.kind !== "none";
   return el(
     "div",
     { class: "tiles" },
     tile("Cells", compact(summary.cells), `in ${number(summary.seconds)} s`),
     summary.seconds > 0 && tile("Cells a second", compact(summary.cells / summary.seconds), setup),
-    tile("Detections", whole(summary.detections), `${number(summary.expected_false_alarms)} false alarms expected`),
+    tile("Detections", whole(summary.detections), expected),
     jammer && tile("Jammer bearing", seen ? bearings || "unknown" : "none seen", kinds[jammer.kind]),
     tile("Lost frames", whole(summary.lost_frames)),
   );
@@ -102,13 +103,15 @@ function bearingCard(height) {
   return card("bearing", "Spatial spectrum, from the samples alone", spectrumPlot(jammer, height), keys);
 }
 
+const drawn = ({ picture }) => (picture.screened ? "statistic's upper bound" : "statistic");
+
 function pictures() {
   if (!pictured.length) return null;
   const [first] = pictured;
   if (pictured.length === 1) {
     return [
-      row(card("map", `${first.label}: statistic and detections`, detectorMap(first)), powerCard()),
-      row(card("profile", `${first.label}: statistic and threshold along range`, detectorProfile(first)), bearingCard(LINE_HEIGHT)),
+      row(card("map", `${first.label}: ${drawn(first)} and detections`, detectorMap(first)), powerCard()),
+      row(card("profile", `${first.label}: ${drawn(first)} and threshold along range`, detectorProfile(first)), bearingCard(LINE_HEIGHT)),
       pooling(first.picture),
     ];
   }
@@ -119,10 +122,11 @@ function pictures() {
   ];
 }
 
-function pooling({ x, y, doppler, looked_share: share }) {
+function pooling({ x, y, doppler, screened, looked_share: share }) {
   const rows = doppler ? `${counted(y.pooled, "Doppler bin")}, over all radar frames` : counted(y.pooled, "pulse");
   const thinned = share < 1 ? ` The maps are drawn from ${percent(share)} of the pulses, but mark every detection.` : "";
-  return soft(`A map's pixel holds the maximum of ${counted(x.pooled, "range bin")} by ${rows}.${thinned}`);
+  const bounded = screened ? " Below the threshold, a cell may show an upper bound of its statistic; cfar.screening=false draws the statistic itself." : "";
+  return soft(`A map's pixel holds the maximum of ${counted(x.pooled, "range bin")} by ${rows}.${thinned}${bounded}`);
 }
 
 const list = (id, title, lines) =>

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from burnthrough.core.frame import DETECTION, JAMMED, TARGET, Frame
+from burnthrough.core.screening import statistic_or_bound
 from burnthrough.display.picture.grid import Grid, decibel_codes, packed
 from burnthrough.maths.arrays import Array
 
@@ -13,8 +14,11 @@ _MAX_PENDING_BYTES = 2**18
 _FAINTEST = 1e-30  # a ratio that is still above "no data"
 
 
-def over_threshold(statistic: Array, threshold: Array) -> Array:
-    """A statistic (look, ...) as a multiple of its threshold, in its best look. NaN stays."""
+def over_threshold(frame: Frame, rows: int | slice, cells: slice = slice(None)) -> Array:
+    """The statistic or its bound as a multiple of the threshold, in its best look. NaN stays."""
+    statistic, threshold = statistic_or_bound(frame)[:, rows, cells], frame["threshold"]
+    if "statistic" not in frame.arrays:
+        threshold = threshold.max(keepdims=True)
     levels = threshold.astype(np.float32).reshape(-1, *[1] * (statistic.ndim - 1))
     with np.errstate(all="ignore"):
         # A threshold below zero belongs to a user's statistic that is a logarithm.
@@ -28,6 +32,7 @@ class DetectorPicture:
 
     def __init__(self, first: Frame) -> None:
         self.grid = Grid(first)
+        self.screened = "statistic" not in first.arrays
         self.cells = self.detections = 0
         self.pending = bytearray()  # detections are placed in bulk, as that is far cheaper
         self.strongest = -np.inf
@@ -37,7 +42,7 @@ class DetectorPicture:
     def add(self, frame: Frame) -> range:
         """Gives the indices of the pulses that were looked at."""
         looked = self.grid.advance(frame)
-        statistic, found = frame["statistic"], frame["detections"]
+        statistic, found = statistic_or_bound(frame), frame["detections"]
         self.cells += statistic[0].size
         if len(found):
             self.detections += len(found)
@@ -67,6 +72,7 @@ class DetectorPicture:
             self.profile["row"] = int(grid.row_of(np.array(self.profile["pulse"])))
         return self.outline() | {
             "looked_share": grid.looked_cells / max(self.cells, 1),
+            "screened": self.screened,
             "ratio": packed(decibel_codes(ratio)),
             "hits": packed(np.ceil(4 * np.log2(hits + 1.0))),
             "truth": packed(grid.used("truth")),
@@ -76,7 +82,7 @@ class DetectorPicture:
     def _look(self, frame: Frame, looked: range) -> None:
         rows = slice(looked.start, looked.stop, looked.step)
         pulses = frame.first_pulse + np.array(looked)
-        ratios = over_threshold(frame["statistic"][:, rows], frame["threshold"])
+        ratios = over_threshold(frame, rows)
         self.grid.accumulate("ratio", pulses, frame.first_tested_bin, ratios)
         if "truth" in frame.arrays:
             truth = frame["truth"][rows, frame.tested]
@@ -92,7 +98,7 @@ class DetectorPicture:
             self._offer(frame, looked[row], cell)
 
     def _offer(self, frame: Frame, row: int, cell: int) -> None:
-        value = np.fmax.reduce(frame["statistic"][:, row, cell])
+        value = np.fmax.reduce(statistic_or_bound(frame)[:, row, cell])
         if value > self.strongest:
             self.strongest = value
             self.profile = _profile(frame, row, cell, "strongest")
@@ -105,11 +111,11 @@ class DetectorPicture:
 
 
 def _profile(frame: Frame, row: int, cell: int, reason: str) -> dict[str, Any]:
-    cells = frame["statistic"].shape[2]
+    cells = statistic_or_bound(frame).shape[2]
     start = max(min(cell - _PROFILE_BINS // 2, cells - _PROFILE_BINS), 0)
     part = slice(start, start + _PROFILE_BINS)
     truth = frame["truth"][row, frame.tested][part] if "truth" in frame.arrays else None
-    ratios = over_threshold(frame["statistic"][:, row, part], frame["threshold"])
+    ratios = over_threshold(frame, row, part)
     return {
         "pulse": frame.first_pulse + row,
         "first_bin": frame.first_tested_bin + start,

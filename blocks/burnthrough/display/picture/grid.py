@@ -7,6 +7,7 @@ import numpy as np
 
 from burnthrough.core.frame import Frame
 from burnthrough.core.records import coordinates
+from burnthrough.core.screening import statistic_or_bound
 from burnthrough.maths.arrays import Array
 
 MAX_ROWS, MAX_COLUMNS = 256, 512
@@ -27,7 +28,7 @@ class Grid:
     def __init__(self, first: Frame) -> None:
         self.stream = stream = first.stream
         self.first_bin = first.first_tested_bin
-        self.bins = stream.bins or first["statistic"].shape[2]
+        self.bins = stream.bins or statistic_or_bound(first).shape[2]
         self.bins_a_column = -(-self.bins // MAX_COLUMNS)
         self.columns = -(-self.bins // self.bins_a_column)
         self.period = stream.pulses_per_frame if stream.doppler else None
@@ -49,7 +50,7 @@ class Grid:
 
     def advance(self, frame: Frame) -> range:
         """Make room for a frame. Gives the indices of those of its pulses to look at."""
-        _, count, cells = frame["statistic"].shape
+        _, count, cells = statistic_or_bound(frame).shape
         first = frame.first_pulse - self.origin
         self.pulses = max(self.pulses, first + count)
         if self.period:

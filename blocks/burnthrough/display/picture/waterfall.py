@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from burnthrough.core.frame import Frame
+from burnthrough.core.screening import statistic_or_bound
 from burnthrough.display.picture.detector import over_threshold
 from burnthrough.display.picture.grid import Grid, decibel_codes, packed
 
@@ -33,7 +34,7 @@ class Waterfall:
         grid, found = self.grid, frame["detections"]
         if len(found):
             self.hits[grid.column_of(found["bin"])] = 1
-        _, count, cells = frame["statistic"].shape
+        _, count, cells = statistic_or_bound(frame).shape
         first, end = frame.first_pulse, frame.first_pulse + count
         if first >= self.watched.stop:
             if time.monotonic() < self.due_s or frame.first_tested_bin != grid.first_bin:
@@ -43,7 +44,7 @@ class Waterfall:
         if end <= self.watched.start:
             return
         rows = slice(max(self.watched.start - first, 0), self.watched.stop - first)
-        ratios = over_threshold(frame["statistic"][:, rows], frame["threshold"])
+        ratios = over_threshold(frame, rows)
         columns, pooled = grid.pooled(ratios, frame.first_tested_bin, np.fmax)
         self.ratios[columns] = np.fmax(self.ratios[columns], np.fmax.reduce(pooled))
         if "truth" in frame.arrays:
