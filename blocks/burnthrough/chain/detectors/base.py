@@ -191,7 +191,7 @@ class DetectorBlock(Block):
             steering=b"" if given is None else given.tobytes(),
             null=self.null(stream.channels, window) if self.null_holds(stream) else None,
         )
-        self.vectors = self.outgoing.looks.vectors
+        self.vectors: Array = self.outgoing.looks.vectors
         self._levels = self._screening_levels()
         return self.outgoing
 
