@@ -100,7 +100,7 @@ class Threads:
             self._remarks.warn,
             self._state.stopping,
             branches,
-            [self._blocks[name].fresh() for name in self._plan.thresholders[worker.block]],
+            [self._blocks[name].fresh() for name in self._plan.thresholders[worker_id.block]],
         )
         return self._blocks[worker_id.block].fresh(context)
 

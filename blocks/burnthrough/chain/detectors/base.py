@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 from pydantic import field_validator
@@ -47,6 +47,9 @@ class DetectorBlock(Block):
     stateless = heavy = True
 
     title: ClassVar[str] = ""
+    if TYPE_CHECKING:
+        vectors: Array  # (look, channel), set with the stream
+
     least_channels: ClassVar[int] = 1
     uses_neighbours: ClassVar[bool] = False
 
@@ -96,7 +99,8 @@ class DetectorBlock(Block):
 
     def by_looks(self, frame: Frame, cells: Cells) -> Iterator[tuple[slice, Array]]:
         """`statistics` for so many looks at a time that memory stays small."""
-        every, batch = self.vectors, max(_BATCH_VALUES // cells.index.size, 1)
+        every = self.vectors
+        batch = max(_BATCH_VALUES // cells.index.size, 1)
         try:
             for first in range(0, len(every), batch):
                 looks = slice(first, first + batch)
@@ -191,7 +195,7 @@ class DetectorBlock(Block):
             steering=b"" if given is None else given.tobytes(),
             null=self.null(stream.channels, window) if self.null_holds(stream) else None,
         )
-        self.vectors: Array = self.outgoing.looks.vectors
+        self.vectors = self.outgoing.looks.vectors
         self._levels = self._screening_levels()
         return self.outgoing
 
