@@ -36,7 +36,22 @@ def process(block: Block, frame: Frame) -> Iterator[Frame]:
     incoming = set_up(block, frame).incoming
     if frame.stream is not incoming:
         frame = replace(frame, stream=incoming)
-    return passed_on(block, block.process(frame))
+    frames = passed_on(block, block.process(frame))
+    if "statistic" in frame.arrays:
+        return _marked_if_altered(block, frame, frames)
+    return frames
+
+
+def _marked_if_altered(block: Block, given: Frame, frames: Iterator[Frame]) -> Iterator[Frame]:
+    """Tell later blocks if this one replaces the statistic, whether or not it says so itself."""
+    statistic, null = given["statistic"], given.stream.null
+    for frame in frames:
+        described = frame.stream.null not in (None, null)  # as by a second detector
+        if frame.arrays.get("statistic", statistic) is not statistic and not described:
+            names = (*frame.stream.altered_by, block.context.name)
+            frame = replace(frame, stream=frame.stream.changed(altered_by=names))
+        yield frame
+        del frame
 
 
 def passed_on(block: Block, frames: Iterable[Frame] | None) -> Iterator[Frame]:

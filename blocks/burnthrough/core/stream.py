@@ -98,6 +98,7 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     elevations_deg: tuple[float, ...] = ()  # one for each look; empty if all are level
     steering: bytes = b""  # the given vectors, as complex128 (look, channel)
     null: Null | None = None  # None if the statistic has no closed form
+    altered_by: tuple[str, ...] = ()  # blocks that changed the statistic after the detector
     pfa: float | None = None
 
     def changed(self, **changes: Any) -> "Stream":
@@ -141,5 +142,5 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     def of_samples(self) -> "Stream":
         """The part of the description that is saved with recorded samples."""
         detection = "window", "estimator", "detector", "null", "pfa", "interference"
-        looks = {"looks_deg": (), "elevations_deg": (), "steering": b""}
+        looks = {"looks_deg": (), "elevations_deg": (), "steering": b"", "altered_by": ()}
         return self.changed(pulses=None, first_bin=0, **looks, **dict.fromkeys(detection))

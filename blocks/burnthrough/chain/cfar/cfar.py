@@ -8,6 +8,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
+from burnthrough.chain.cfar.altered import carried_through
 from burnthrough.chain.cfar.empirical import learnt, simulated
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
@@ -53,9 +54,30 @@ class Cfar(Block, Thresholder):
     def on_stream(self, stream: Stream) -> Stream:
         with preparation.timed():
             self.levels, self.origin = self._threshold(stream)
+            if stream.altered_by and not self._suits_altered(stream):
+                stream = stream.changed(null=None)
         self.single = single_levels(self.levels)
-        self.outgoing = stream.changed(pfa=self._pfa(stream))
+        self.outgoing = stream.changed(pfa=self._pfa(stream), altered_by=())
         return self.outgoing
+
+    def _suits_altered(self, stream: Stream) -> bool:
+        """Whether the detector's own threshold suits a changed statistic. If not, it is adapted."""
+        if self._method(stream) in ("fixed", "learnt"):  # these are for the changed one already
+            return False
+        levels = carried_through(stream, self.context, self.levels)
+        names = ", ".join(map(repr, stream.altered_by))
+        if levels is None:
+            self.context.warn(
+                f"The statistic of {stream.detector} is changed by {names} in a way that its "
+                "threshold cannot follow, so the Pfa will not hold. Set cfar.learn_from or "
+                "cfar.threshold, or make the change part of a detector of your own."
+            )
+            return False
+        if np.array_equal(levels, self.levels):
+            return True
+        self.levels, self.origin = levels, f"{self.origin}, then passed through {names}"
+        self.context.note(f"The threshold of {stream.detector} is {self.origin}.")
+        return False
 
     def _pfa(self, stream: Stream) -> float | None:
         if self.threshold is None:
