@@ -1,7 +1,6 @@
 """Finding a block by its type name: shipped, installed, or in a user's file."""
 
 import hashlib
-import importlib.machinery
 import inspect
 import sys
 from importlib.metadata import entry_points
@@ -121,13 +120,14 @@ def _from_file(type_name: str) -> Any:
 def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path before the colon.")
-    key = "burnthrough_own_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:16]
+    source = path.read_bytes()
+    key = "burnthrough_own_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
     if key not in sys.modules:
-        loader = importlib.machinery.SourceFileLoader(key, str(path))
         module = sys.modules[key] = ModuleType(key)
         module.__file__ = str(path)
         try:
-            loader.exec_module(module)
+            # Python's cached bytecode would miss an edit that keeps the file's size and second.
+            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
         except Exception as error:
             del sys.modules[key]
             raise InputError(f"{path} does not load: {error!r}. Mend that first.") from error

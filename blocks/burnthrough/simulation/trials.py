@@ -11,6 +11,7 @@ from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
+from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import places_3d
 from burnthrough.maths.window import Window
 from burnthrough.simulation.profiles import SceneSampler, pulses_within
@@ -110,11 +111,23 @@ class Trials(Source, Aperture):
         return self.trial_scene.around(self.window, self)
 
     def frames(self) -> Iterator[Frame]:
-        sampler, step = (
-            SceneSampler(self.scene, self.seed),
-            pulses_within(_FRAME_SAMPLES, self.scene),
-        )
-        stream = Stream(
+        sampler = SceneSampler(self.scene, self.seed)
+        step = pulses_within(_FRAME_SAMPLES, self.scene)
+        end = self.first_trial + self.trials
+        for first in range(self.first_trial, end, step):
+            if self.context.stopping.is_set():
+                return
+            samples, truth = sampler.draw(first, min(step, end - first))
+            yield self.frame_of(samples, first).adding(truth=truth)
+
+    def frame_of(self, samples: Array, first_trial: int = 0) -> Frame:
+        arrays = {"samples": samples, "usable": np.ones(samples.shape[:2], bool)}
+        cut = self.window.reach
+        return Frame(self.stream, arrays, first_pulse=first_trial, span=(cut, cut + 1))
+
+    @cached_property
+    def stream(self) -> Stream:
+        return Stream(
             channels=self.channels,
             bins=self.scene.bins,
             pulses=self.trials,
@@ -122,11 +135,43 @@ class Trials(Source, Aperture):
             window=self.window,
             interference=self.scene.interference(),
         )
-        usable = np.ones((step, self.scene.bins), bool)
-        end, cut = self.first_trial + self.trials, self.window.reach
-        for first in range(self.first_trial, end, step):
-            if self.context.stopping.is_set():
-                return
-            samples, truth = sampler.draw(first, min(step, end - first))
-            arrays = {"samples": samples, "usable": usable[: len(samples)], "truth": truth}
-            yield Frame(stream, arrays, first_pulse=first, span=(cut, cut + 1))
+
+
+class Interference:
+    """A scene's noise, clutter and jammers, as a function of independent CN(0, 1) numbers.
+
+    Each bin takes one number for each channel, one for each jammer, and one for any texture.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, shape = scene, scene.clutter.k_shape
+        self.shape = (scene.bins, scene.channels + len(scene.jammers) + bool(shape))
+        powers, modes = np.linalg.eigh(scene.clutter.covariance(scene.channels))
+        self.powers = np.maximum(powers, 0).astype(np.float32)
+        self.modes = modes.T.astype(np.complex64)
+        self.white = scene.clutter.cnr_db is None and not scene.jammers
+        self.cover = scene.jammer_cover(0, 1)[:, 0]
+        self.signatures = scene.jammer_signatures().astype(np.complex64)
+        if shape:
+            from scipy.special import gammainccinv  # slow to import
+
+            # A number's power p is exponential, so exp(−p) is uniform and picks a quantile.
+            self.log_powers = np.linspace(-20, 5, 2001)
+            self.textures = gammainccinv(shape, np.exp(-np.exp(self.log_powers))) / shape
+
+    def samples(self, numbers: Array) -> Array:
+        """From (trial, *shape) to (trial, bin, channel)."""
+        channels, powers = self.scene.channels, self.powers
+        if self.white:
+            return np.ascontiguousarray(numbers[..., :channels])
+        if self.scene.clutter.k_shape:
+            textures = np.interp(2 * np.log(abs(numbers[..., -1:])), self.log_powers, self.textures)
+            powers = powers * textures.astype(np.float32)
+        by_mode = numbers[..., :channels] * np.sqrt(powers + 1)
+        samples: Array = (by_mode.reshape(-1, channels) @ self.modes).reshape(by_mode.shape)
+        for number, jammer in enumerate(self.scene.jammers):
+            signal = numbers[:, self.cover[number], channels + number, None]
+            if jammer.kind == "deterministic":
+                signal /= abs(signal)
+            samples[:, self.cover[number]] += signal * self.signatures[number]
+        return samples

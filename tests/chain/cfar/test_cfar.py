@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import burnthrough
-from burnthrough.chain.cfar import empirical
+from burnthrough.chain.cfar import cache
 from tests.chains import CLUTTER, chain
 from tests.reference import scene
 
@@ -25,11 +25,11 @@ def test_detections_are_the_cells_above_the_threshold_in_order():
 
 
 def test_a_simulated_threshold_meets_the_closed_form_and_is_cached(tmp_path, monkeypatch):
-    monkeypatch.setattr(empirical, "cache_dir", lambda: tmp_path)
+    monkeypatch.setattr(cache, "cache_dir", lambda: tmp_path)
     simulated = level(method="simulated")
     assert simulated == pytest.approx(level(), rel=0.03)
     (file,) = tmp_path.glob("*/*.json")
-    file.write_text("[123.0]")
+    file.write_text("[123.0, 0.1]")
     assert level(method="simulated") == 123
     file.write_text("[1")
     assert level(method="simulated") == simulated
@@ -56,7 +56,7 @@ def test_a_threshold_is_learnt_from_a_recording(tmp_path):
     ("detector", "options", "message"),
     [
         ("sd", {"settings": {"cfar.method": "closed-form"}}, "No closed-form"),
-        ("sd", {"pfa": 1e-9}, "too few for a Pfa"),
+        ("sd", {"pfa": 1e-9, "settings": {"cfar.trials": 10**6}}, "too few for a Pfa"),
         ("amf", {"settings": {"cfar.method": "learnt"}}, "learn_from"),
         ("amf", {"settings": {"cfar.scene": {"scnr_db": 10}}}, "no target present"),
         ("asb", {"pfa": 0.01, "settings": {"detector.ace_threshold": 0.99}}, "cannot give"),

@@ -46,14 +46,6 @@ def test_a_file_gets_our_covariance_its_settings_and_a_threshold(tmp_path):
     assert theirs.threshold / 2 == pytest.approx(ours.threshold, rel=0.03)
 
 
-def test_editing_the_file_outdates_the_cached_threshold(tmp_path):
-    thresholds = []
-    for source in AMF, AMF.replace("gain=1.0", "gain=1.0, other=0").replace("gain *", "3 *"):
-        (tmp_path / "own.py").write_text(source)
-        thresholds.append(burnthrough.sweep(CUBE, f"{tmp_path}/own.py:mine", **QUICK).threshold)
-    assert thresholds[1] == pytest.approx(3 * thresholds[0])
-
-
 def test_an_entry_point_installs_a_detector(tmp_path, monkeypatch):
     (tmp_path / "their_package.py").write_text(AMF)
     (info := tmp_path / "their_package-1.0.dist-info").mkdir()

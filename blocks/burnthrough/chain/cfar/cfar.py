@@ -42,7 +42,9 @@ class Cfar(Block, Thresholder):
     scene: TrialScene | None = param(
         None, "The scene to simulate; if unset, an emulator's clutter, or else white noise"
     )
-    trials: int | None = param(None, "Trials to simulate; 100/pfa if unset", ge=100, le=10**10)
+    trials: int | None = param(
+        None, "Plain trials; if unset, 100/pfa, or splitting below 1e-6", ge=100, le=10**10
+    )
     learn_from: Path | None = param(None, "A target-free recording, laid out as the source's is")
     threshold: float | None = param(None, "A fixed threshold, in place of the one that gives `pfa`")
     screening: bool = param(True, "Let the detector skip cells that cannot pass; no result changes")

@@ -1,21 +1,18 @@
 """Thresholds from a statistic's own upper tail: simulated for a scene, or learnt from data."""
 
-import hashlib
-import inspect
-import json
 import math
-import os
-import threading
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from burnthrough.chain.cfar.cache import cache_file, recall, remember
+from burnthrough.chain.cfar.rare import by_splitting
 from burnthrough.chain.covariance.estimators import estimator_of
 from burnthrough.chain.detectors.base import DetectorBlock
 from burnthrough.chain.frontend.inject import Inject
 from burnthrough.chain.sources.emulator import Emulator
+from burnthrough.chain.sources.radar_emulator import RadarEmulator
 from burnthrough.core.block import Block, Context, Source, discard, status
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
@@ -23,16 +20,16 @@ from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, RunError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.cache import cache_dir
 from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.maths.steering import places_3d
 from burnthrough.maths.window import Window
 from burnthrough.simulation.trials import Trials, TrialScene
-from burnthrough.version import __version__
 
 _FEWEST_ALARMS = 20
 _FEWEST_TRIALS, _MOST_TRIALS = 200_000, 20_000_000
 _MOST_KEPT = 2**24
+_DOUBTFUL_ERROR = _FEWEST_ALARMS**-0.5  # the most that plain trials are allowed
+_EMULATORS = Emulator, RadarEmulator, Trials  # their noise has power 1
 _SEED = 0x7E57  # unlike any that a user would give the emulator or a study
 
 
@@ -40,12 +37,13 @@ def simulated(
     stream: Stream, context: Context, pfa: float, scene: TrialScene | None, trials: int | None
 ) -> tuple[Array, str]:
     """Thresholds (look,) for the detector upstream, and where they came from."""
+    rare = not trials and _MOST_TRIALS * pfa < _FEWEST_ALARMS - 0.5
     trials = trials or min(max(round(WANTED_ALARMS / pfa), _FEWEST_TRIALS), _MOST_TRIALS)
-    if trials * pfa < _FEWEST_ALARMS - 0.5:
+    if not rare and trials * pfa < _FEWEST_ALARMS - 0.5:
         raise InputError(
             f"The threshold of {stream.detector} must be simulated, and {trials:,} trials are too "
-            f"few for a Pfa of {pfa:g}. Raise the Pfa to {_FEWEST_ALARMS / trials:g}, or set "
-            f"cfar.trials to {math.ceil(_FEWEST_ALARMS / pfa)} or more and wait for them."
+            f"few for a Pfa of {pfa:g}. Leave cfar.trials unset, or raise it to "
+            f"{math.ceil(_FEWEST_ALARMS / pfa)} or more."
         )
     scene = scene or _default_scene(stream, context)
     if scene.scnr_db is not None:
@@ -61,27 +59,40 @@ def simulated(
         seed=_SEED,
     )
     vectors = detector.given_vectors(stream) if detector.steering else None
-    blocks: dict[str, Block] = {"source": source}
+    blocks: dict[str, Block] = {}
     if "covariance" in detector.needs:
         blocks["covariance"] = estimator_of(stream, context).fresh()
     blocks["detector"] = detector.fresh(label=None, steering=vectors)
 
-    emulated = any(isinstance(block, Emulator | Trials) for block in context.upstream.values())
-    if not emulated and _depends_on_scale(blocks):
+    emulated = any(isinstance(block, _EMULATORS) for block in context.upstream.values())
+    if not emulated and _depends_on_scale(source, blocks):
         context.warn(
             f"The statistic of {stream.detector} changes with the data's scale, and its threshold "
             "is for noise of power 1. Unless the data has that, set cfar.learn_from."
         )
-    file = _cache_file(blocks.values(), pfa)
-    levels = _recall(file, len(stream.looks_deg))
-    if levels is None:
+    file = cache_file(source, blocks, stream, pfa)
+    if found := recall(file, len(stream.looks_deg)):
+        levels, error = found
+    elif rare:
+        levels, error = by_splitting(source, blocks, stream, pfa, context)
+    else:
         status.info(f"Simulating {trials:,} trials for the threshold of {stream.detector}.")
-        levels, _ = _upper_quantile(run_chain(blocks), pfa, trials, context)
-        _remember(file, levels)
+        levels, _ = _upper_quantile(run_chain({"source": source} | blocks), pfa, trials, context)
+        error = (trials * pfa) ** -0.5
+    if not found:
+        remember(file, levels, error)
+    if rare and error > _DOUBTFUL_ERROR:
+        context.warn(
+            f"The Pfa of {stream.detector} is known only to {error:.0%}, since the tail of its "
+            "statistic is hard to simulate. Raise the Pfa, or set cfar.trials for plain trials."
+        )
     stated = {
         key: value for key, value in scene.settings(defaults=False).items() if value is not None
     }
     where = ", ".join(f"{key}={value}" for key, value in stated.items()) or "white noise"
+    if rare:
+        how = f"by splitting, with a standard error of {error:.0%} in Pfa,"
+        return levels, f"simulated {how} in the scene: {where}"
     return levels, f"simulated in {trials:,} trials of the scene: {where}"
 
 
@@ -110,11 +121,11 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
     return levels, f"learnt from {cells:,} cells of {recording.name}"
 
 
-def _depends_on_scale(blocks: dict[str, Block]) -> bool:
-    frame = next(run_chain({"source": blocks["source"].fresh(trials=16)}))
+def _depends_on_scale(source: Trials, blocks: dict[str, Block]) -> bool:
+    frame = next(source.fresh(trials=16).frames())
 
     def statistic(scale: float) -> Array:
-        rest = {name: block.fresh() for name, block in blocks.items() if name != "source"}
+        rest = {name: block.fresh() for name, block in blocks.items()}
         (tested,) = run_chain(rest, [frame.adding(samples=frame["samples"] * np.float32(scale))])
         return tested["statistic"]
 
@@ -155,39 +166,3 @@ def _upper_quantile(
         raise InputError("The detector gave no statistics to set a threshold from, only NaN.")
     descending = np.sort(np.hstack(held))[:, ::-1].astype(float)
     return descending[:, min(max(round(pfa * cells) - 1, 0), cells - 1)], cells
-
-
-def _cache_file(blocks: Iterable[Block], pfa: float) -> Path | None:
-    """Named by every setting and by the blocks' source files; None if one has no such file."""
-    digest = hashlib.sha256(repr((__version__, pfa)).encode())
-    for block in blocks:
-        code = getattr(block, "origin", type(block))
-        try:
-            digest.update(Path(inspect.getfile(code)).read_bytes())
-        except (OSError, TypeError):
-            return None
-        if "<" in getattr(code, "__qualname__", "<"):  # a closure's values are not in its file
-            return None
-        digest.update(
-            repr(
-                (code.__qualname__, [getattr(block, n) for n in type(block).model_fields])
-            ).encode()
-        )
-    return cache_dir() / "thresholds-1" / f"{digest.hexdigest()[:32]}.json"
-
-
-def _recall(file: Path | None, looks: int) -> Array | None:
-    with suppress(OSError, ValueError, TypeError):
-        levels = np.array(json.loads(file.read_text()) if file else None, float)
-        if levels.shape == (looks,) and np.isfinite(levels).all():
-            return levels
-    return None
-
-
-def _remember(file: Path | None, levels: Array) -> None:
-    with suppress(OSError):  # with nowhere to write, it is simulated again next time
-        if file:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            draft = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-            draft.write_text(json.dumps(levels.tolist()))
-            draft.replace(file)
