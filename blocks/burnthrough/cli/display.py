@@ -16,6 +16,7 @@ def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
     say(_headline(summary), style="bold")
     if detectors and summary["detectors"]:
         _show_detectors(summary["detectors"])
+    _show_target_scores(summary["detectors"])
     for load in summary["blocks"].values():
         if load["type"] == "targets" and load["results"]:
             say(f"The detections merge into {load['results']['rows']:,} target(s).")
@@ -68,6 +69,28 @@ def _show_detectors(detectors: dict[str, dict[str, Any]]) -> None:
         for label, each in detectors.items()
     )
     show_grid(["detector", *(columns[key][0] for key in known)], rows)
+
+
+def _show_target_scores(detectors: dict[str, dict[str, Any]]) -> None:
+    scores = {label: each["by_target"] for label, each in detectors.items() if "by_target" in each}
+    titles = {
+        "range_m": "range m",
+        "velocity_mps": "speed m/s",
+        "bearing_deg": "bearing deg",
+        "elevation_deg": "elevation deg",
+    }
+    known = [key for key in titles if any(key in each["rms_error"] for each in scores.values())]
+    rows = [
+        [
+            label,
+            _number(each["pd"], ".3f"),
+            _number(each["false_targets_per_frame"], ".3f"),
+            *(_number(each["rms_error"].get(key), ".3g") for key in known),
+        ]
+        for label, each in scores.items()
+    ]
+    if rows:
+        show_grid(["by target", "Pd", "false a frame", *(f"RMS {titles[k]}" for k in known)], rows)
 
 
 def _number(value: float | None, spec: str) -> str:

@@ -54,6 +54,7 @@ SHIPPED = {
     "detections": "chain.sinks.csv:DetectionsCsv",
     "targets": "chain.sinks.csv:TargetsCsv",
     "score": "chain.sinks.score:Score",
+    "target-score": "chain.sinks.target_score:TargetScore",
     "view": "display.view:View",
     "recorder": "chain.sinks.recorder:Recorder",
     "serve": "chain.sinks.serve:Serve",

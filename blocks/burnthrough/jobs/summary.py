@@ -97,6 +97,8 @@ def _detectors(
     for each in results.values():
         for label, score in each.get("scores", {}).items():
             detectors[label] = score | detectors.get(label, {})
+        for label, score in each.get("by_target", {}).items():
+            detectors.setdefault(label, {})["by_target"] = score
     return detectors
 
 

@@ -31,6 +31,8 @@ function scoreTable() {
     ["Detector", (each) => each.label],
     ["Detections", (each) => whole(each.detections ?? 0)],
     ["Pd (95%)", (each) => ranged(each.pd, each.pd_interval)],
+    ["Pd by target (95%)", (each) => ranged(each.by_target?.pd, each.by_target?.pd_interval)],
+    ["False targets a frame", (each) => (each.by_target?.frames ? number(each.by_target.false_targets_per_frame) : null)],
     ["Design Pfa", (each) => number(each.pfa)],
     ["Measured Pfa (95%)", (each) => ranged(each.measured_pfa, each.pfa_interval)],
     ["Pfa where jammed (95%)", (each) => ranged(each.jammed?.measured_pfa, each.jammed?.pfa_interval)],

@@ -1,0 +1,108 @@
+"""Scoring target lists as the run goes."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame
+from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
+from burnthrough.maths.arrays import Array
+from burnthrough.simulation.scoring import Gates, TargetTally
+
+
+class TargetScore(Block, Gates):
+    """Measures each detector's target list: Pd, false targets in a radar frame, and errors.
+
+    Connect both the `radar-emulator` and the `extractor` to it. A row counts as a true target if
+    it is within all the gates. Each target takes one row at most, and every other row is false.
+    """
+
+    needs = ()
+    wants = ("targets", "true_targets")
+    sink = True
+    fan_in = True
+
+    def start(self) -> None:
+        self.truth: dict[int, Array] = {}  # by radar frame, until every list has been scored on it
+        self.true_frames = 0
+        self.lists: dict[str, _List] = {}
+        self.dwell_pulses: set[int | None] = set()
+
+    def process(self, frame: Frame) -> tuple[Frame, ...]:
+        stream = frame.stream
+        self.dwell_pulses.add(stream.pulses_per_frame)
+        if "true_targets" in frame.arrays:
+            number = frame.progress[0] // (stream.pulses_per_frame or 1)
+            self.truth[number], self.true_frames = frame["true_targets"], number + 1
+        elif "targets" in frame.arrays:
+            label = stream.detector or ""
+            if label not in self.lists:
+                self.lists[label] = _List(stream, self)
+            self.lists[label].take(frame)
+        else:
+            raise InputError(
+                "It takes `targets` and `true_targets`, and an input gives neither. "
+                "Feed it from the extractor and straight from the radar-emulator."
+            )
+        if len(self.dwell_pulses) > 1:
+            raise InputError(
+                "The targets and the truth have radar frames of different lengths. "
+                "Leave doppler-fft.pulses unset."
+            )
+        for each in self.lists.values():
+            each.score(self.truth, min(each.reached, self.true_frames))
+        if self.lists and len(self.lists) >= self.context.inputs - 1:
+            scored = min(each.scored for each in self.lists.values())
+            while self.truth and (oldest := next(iter(self.truth))) < scored:
+                del self.truth[oldest]
+        return ()
+
+    def finish(self) -> tuple[Frame, ...]:
+        if bool(self.lists) != bool(self.true_frames) and not self.context.stopping.is_set():
+            missing = "the radar-emulator" if self.lists else "an extractor"
+            raise InputError(f"It has nothing to compare. Connect {missing} to it too.")
+        for each in self.lists.values():
+            each.score(self.truth, self.true_frames)
+        return ()
+
+    def results(self) -> dict[str, Any]:
+        return {"by_target": {name: self.lists[name].tally.scores() for name in sorted(self.lists)}}
+
+
+class _List:
+    """One detector's rows, held until their radar frame is whole and its truth has come."""
+
+    def __init__(self, stream: Stream, gates: Gates) -> None:
+        self.stream, self.rows = stream, stream.pulses_per_frame or 0
+        if not (stream.range_step_m and self.rows and (stream.doppler or self.rows == 1)):
+            raise InputError(
+                "It needs one list for each radar frame, with ranges in metres. "
+                "Put a doppler-fft block before the selector."
+            )
+        step_mps = stream.velocity_step_mps or math.nan  # a single pulse measures no speed
+        self.tally = TargetTally(gates, stream.range_step_m, step_mps, self.rows)
+        self.waiting: defaultdict[int, list[Array]] = defaultdict(list)
+        self.reached = self.scored = 0
+
+    def take(self, frame: Frame) -> None:
+        targets, number = frame["targets"], frame.first_pulse // self.rows
+        if frame.stream != self.stream or number < self.reached:
+            raise InputError(
+                f"Two detectors are labelled '{self.stream.detector}'. Give each its own `label`."
+            )
+        if not {"frame", "range_m"} <= set(targets.dtype.names or ()):
+            raise InputError("The targets have no `frame` or no `range_m`. Give them both.")
+        self.reached, self.none = number, targets[:0].copy()
+        for each in np.unique(targets["frame"]).tolist():
+            self.waiting[each].append(targets[targets["frame"] == each])
+
+    def score(self, truth: dict[int, Array], end_frame: int) -> None:
+        for number in range(self.scored, end_frame):
+            listed = np.concatenate(self.waiting.pop(number, [self.none]))
+            if number in truth:
+                self.tally.add(listed, truth[number])
+        self.scored = max(self.scored, end_frame)
