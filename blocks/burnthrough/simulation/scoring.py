@@ -121,7 +121,7 @@ def _paired(distances: Array) -> tuple[Array, Array]:
     """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    near = (distances <= 1).all(axis=0)
+    near = np.asarray((distances <= 1).all(axis=0))
     unpaired_cost = distances.size + 1.0  # more than all pairs within the gates cost together
     rows, targets = linear_sum_assignment(np.where(near, (distances**2).sum(axis=0), unpaired_cost))
     return rows[near[rows, targets]], targets[near[rows, targets]]
