@@ -75,6 +75,9 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if cut or reordered
     source_channels: _Positive | None = None  # how many there were, set with `kept_channels`
     transmitters: _Positive = 1  # taking turns; channel = receivers*transmitter + receiver
+    turn_share: float | None = (
+        None  # of the pulse interval that a turn takes, if not 1/transmitters
+    )
 
     carrier_hz: float | None = None
     sample_rate_hz: float | None = None

@@ -1,6 +1,7 @@
 """What a reader finds in a file, whatever its format."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +69,7 @@ class Contents:
     metadata: dict[str, str] = field(default_factory=dict)  # only to be shown
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    findings: Callable[[], list[str]] = list  # warnings about the samples that were read so far
 
     axes: list[str] | None = None
     shaped: bool = False  # the reader has already applied the user's shape and axes

@@ -1,5 +1,8 @@
-"""Captures from TI's DCA1000 board: int16 words in the order of its LVDS lanes."""
+"""Captures from TI's DCA1000 board."""
 
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -7,102 +10,81 @@ import numpy as np
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.contents import Contents, Variable
+from burnthrough.formats.dca1000_alignment import break_inside_chirps, starts_late
+from burnthrough.formats.dca1000_losses import WholePulses
+from burnthrough.formats.dca1000_packets import Payloads, packet_header
+from burnthrough.formats.dca1000_parts import part_number, parts_beside
+from burnthrough.formats.dca1000_words import WordLayout
 from burnthrough.formats.options import Reading
 from burnthrough.formats.raw import after_header, left_over
-from burnthrough.formats.stores import Flat, Region, Store
+from burnthrough.formats.stores import BYTE, Flat, InMemory, Joined, Store, file_region
 from burnthrough.formats.ti_config import TiConfig, read_config
 from burnthrough.maths.arrays import Array
 
-_WORD = np.dtype("<i2")
-_LANES = 4
-_HEAD_INSTANTS = 2**14
+
+@dataclass
+class _Capture:
+    """The bytes that the radar sent, from the start of a frame."""
+
+    data: Store
+    size: int
+    holes: Array = field(default_factory=lambda: np.empty((0, 2), int))  # lost, as (start, stop)
+    placed: bool = False  # it is known where in a frame the file begins
+
+    def delay(self, lead: int) -> None:
+        """Put `lead` lost bytes before the first."""
+        zeros = InMemory(np.broadcast_to(np.zeros(1, BYTE), lead))
+        self.data = Joined([zeros, self.data], [lead, self.size])
+        self.size, self.holes, self.placed = self.size + lead, np.array([[0, lead]]), True
 
 
-class TwoLanes(Store):
-    """Turns I(n), I(n+1), Q(n), Q(n+1) into I and Q of one sample after another."""
-
-    def __init__(self, words: Flat) -> None:
-        self.words, self.dtype = words, _WORD
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        lead = start % 4
-        groups = self.words.span(start - lead, -(-(lead + count) // 4) * 4).reshape(-1, 4)
-        ordered = groups.copy()
-        ordered[:, 1], ordered[:, 2] = groups[:, 2], groups[:, 1]
-        return ordered.reshape(-1)[lead : lead + count]
-
-
-class UsedLanes(Store):
-    """Leaves out those of four lanes that carry no receiver."""
-
-    def __init__(self, words: Flat, used: list[int]) -> None:
-        self.words, self.used, self.dtype = words, used, _WORD
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        first, lead = divmod(start, len(self.used))
-        rows = -(-(lead + count) // len(self.used))
-        lanes = self.words.span(first * _LANES, rows * _LANES).reshape(-1, _LANES)
-        return lanes.take(self.used, axis=1).reshape(-1)[lead : lead + count]
-
-
-def config_beside(path: Path) -> Path | None:
-    """The .cfg file that has the capture's own name."""
-    candidates = (path.with_suffix(suffix) for suffix in (".cfg", ".CFG", ".Cfg"))
-    return next((each for each in candidates if each.is_file() and each != path), None)
-
-
-def read_dca1000(whole: Region, reading: Reading, cfg: Path | None) -> Contents:
-    data = after_header(whole, reading)
+def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
+    cfg = reading.cfg
     config = read_config(cfg, reading.board) if cfg else _from_options(reading)
-    stream, lanes = config.stream, reading.lanes or config.lanes
-    if lanes is None:
-        raise InputError(
-            "Give --lanes: 2 for xWR16xx, 18xx and 68xx radars, or 4 for xWR12xx and 14xx."
-        )
-    assert stream.bins
-    for name, value in (("samples", stream.bins), ("receivers", len(config.receivers))):
-        if getattr(reading, name) not in (None, value):
-            raise InputError(f"--{name} is not {value}, as {cfg} says. Leave one of them out.")
+    layout = _layout(config, reading)
+    frames = config.frames if reading.frame_count is None else reading.frame_count
     contents = Contents(
-        f"DCA1000, {lanes} lanes",
+        f"DCA1000, {layout.lanes} lanes",
         [],
         {"cfg": str(cfg)} if cfg else {},
         notes=list(config.notes),
         shaped=True,
-        stream=stream,
+        stream=config.stream,
         calibrates=bool(cfg),
-        lanes=lanes,
+        lanes=layout.lanes,
         swap_iq=config.swap_iq,
-        bits=config.bits,
     )
-    if not reading.lanes:
-        contents.notes.append(f"Reading {lanes} lanes, as adcbufCfg implies; --lanes changes that.")
-    words, parts = Flat(data, _WORD), 1 if stream.real else 2
-    stored_receivers = _LANES if lanes == _LANES else len(config.receivers)
-    pulse_bytes = stream.transmitters * stored_receivers * stream.bins * parts * _WORD.itemsize
+    paths, earlier = _chosen_parts(path, reading, layout, frames, contents)
+    capture = _capture(paths, earlier, reading, layout, files, contents)
+    layout = layout.fitted(capture.data, capture.size, config.low_power)
+    if config.low_power:
+        order = "bits dealt to four lanes (RDIF)" if layout.swizzled else "plain 16-bit words"
+        contents.notes.append(f"Reading the samples as {order}, which fits the data better.")
+    elif not reading.lanes:
+        contents.notes.append(f"Reading {layout.lanes} lanes, as the settings imply.")
+    if cfg and not capture.placed and capture.size % layout.frame_bytes:
+        _find_start(capture, layout, frames, contents)
+    broken_at = break_inside_chirps(capture.data, capture.size, layout)
     if cfg:
-        frames = config.frames if reading.frame_count is None else reading.frame_count
-        contents.warnings += _check_size(data.size, pulse_bytes, stream, frames, cfg)
-    grouped = lanes == 2 and not stream.real
-    pulses = (data.size // 8 * 8 if grouped else data.size) // pulse_bytes
-    if not pulses:
+        expected = 0 if earlier else frames
+        contents.warnings += _check_size(capture.size, layout, expected, cfg, paths, broken_at)
+    if not (pulses := layout.pulses_in(capture.size)):
         raise InputError(
-            f"One pulse takes {pulse_bytes:,} bytes, but the file has {data.size:,}. "
+            f"One pulse takes {layout.pulse_bytes:,} bytes, but the file has {capture.size:,}. "
             "Check --samples, --receivers and --transmitters."
         )
-    if spare := data.size - pulses * pulse_bytes:
+    if broken_at:
+        contents.warnings.append(
+            f"Every chirp breaks off at sample {broken_at}. Either a chirp does not have "
+            f"{config.stream.bins} samples, or the capture starts inside one, and then ranges and "
+            "bearings are wrong. --header-bytes skips to the first whole frame."
+        )
+    if spare := capture.size - pulses * layout.pulse_bytes:
         contents.warnings.append(left_over(spare))
-    sizes = {"pulse": pulses, "tx": stream.transmitters, "rx": len(config.receivers)}
-    sizes |= {"sample": stream.bins, "iq": parts}
-    store: Store
-    if lanes == _LANES:
-        names = ["pulse", "tx", "sample", "iq", "rx"]
-        store = UsedLanes(words, _used_lanes(words, config.receivers))
-    else:
-        names = ["pulse", "tx", "rx", "sample", "iq"]
-        store = TwoLanes(words) if grouped else words
-    contents.axes = [name for name in names if name != "iq" or not stream.real]
-    contents.variables.append(Variable("", tuple(sizes[name] for name in contents.axes), store))
+    whole = WholePulses(capture.data, capture.size, layout.pulse_bytes, capture.holes)
+    contents.warnings += whole.findings()
+    contents.findings, contents.axes, contents.bits = whole.findings, layout.axes, layout.bits
+    contents.variables.append(Variable("", layout.shape(pulses), layout.store(whole)))
     return contents
 
 
@@ -118,36 +100,132 @@ def _from_options(reading: Reading) -> TiConfig:
     return TiConfig(stream, list(range(reading.receivers)))
 
 
-def _used_lanes(words: Flat, receivers: list[int]) -> list[int]:
-    """Receivers may keep their own lanes or be packed into the first, so look."""
-    rows = min(words.region.size // (_LANES * _WORD.itemsize), _HEAD_INSTANTS)
-    live = np.flatnonzero(words.span(0, rows * _LANES).reshape(-1, _LANES).any(axis=0))
-    if len(live) > len(receivers):
+def _layout(config: TiConfig, reading: Reading) -> WordLayout:
+    if (lanes := reading.lanes or config.lanes) is None:
         raise InputError(
-            f"{len(live)} lanes hold data, but there should be {len(receivers)} receiver(s). "
-            "Check --lanes, and --receivers or the .cfg."
+            "Give --lanes: 2 for xWR16xx, 18xx and 68xx radars, or 4 for xWR12xx and 14xx."
         )
-    return live.tolist() if len(live) == len(receivers) else receivers
+    for name, value in (("samples", config.stream.bins), ("receivers", len(config.receivers))):
+        if getattr(reading, name) not in (None, value):
+            raise InputError(
+                f"--{name} is not {value}, as {reading.cfg} says. Leave one of them out."
+            )
+    return WordLayout(config.stream, lanes, min(reading.bits or config.bits, 16), config.receivers)
 
 
-def _check_size(size: int, pulse_bytes: int, stream: Stream, frames: int, cfg: Path) -> list[str]:
-    """Refuses a .cfg that belongs to another capture, and warns of a short last frame."""
-    assert stream.pulses_per_frame
-    frame_bytes = pulse_bytes * stream.pulses_per_frame
-    expected = frames * frame_bytes
+def _chosen_parts(
+    path: Path, reading: Reading, layout: WordLayout, frames: int, contents: Contents
+) -> tuple[list[Path], int]:
+    """The files to read, and the bytes in the parts before them."""
+    parts, own = parts_beside(path), part_number(path)
+    size = path.stat().st_size - (reading.header_bytes or 0)
+    if own is None or (size == frames * layout.frame_bytes and reading.cfg):
+        return [path], 0  # it is a whole capture, whatever its name
+    unbroken = [each for count, (number, each) in enumerate(parts.items()) if count == number]
+    if path not in unbroken:
+        contents.warnings.append(
+            f"Its name says that it is a later part of a capture, but part {len(unbroken)} is "
+            "missing. If so, it may start inside a chirp: keep all the parts together."
+        )
+        return [path], 0
+    fits_alone = not reading.cfg or _fits(size, layout, frames)
+    if len(unbroken) > 1 and not (
+        reading.join_parts or (reading.join_parts is None and not fits_alone)
+    ):
+        contents.warnings.append(
+            f"There are more parts of this capture: it has {len(unbroken)}, and only {path.name} "
+            "is read. --join-parts reads them all."
+        )
+        earlier = sum(each.stat().st_size for each in unbroken[:own])
+        return [path], 0 if reading.header_bytes is not None else earlier
+    if len(unbroken) > 1:
+        contents.notes.append(f"Joining the parts {unbroken[0].name} to {unbroken[-1].name}.")
+    if len(unbroken) < len(parts):
+        contents.warnings.append(f"Part {len(unbroken)} is missing, so later parts are left out.")
+    return unbroken, 0
+
+
+def _capture(
+    paths: list[Path],
+    earlier: int,
+    reading: Reading,
+    layout: WordLayout,
+    files: ExitStack,
+    contents: Contents,
+) -> _Capture:
+    regions = [file_region(path, files) for path in paths]
+    regions[0] = after_header(regions[0], reading)
+    sizes = [region.size for region in regions]
+    capture = _Capture(Joined([Flat(region, BYTE) for region in regions], sizes), sum(sizes))
+    if (header := packet_header(capture.data, capture.size)) is None:
+        if lead := earlier % layout.frame_bytes:
+            capture.delay(lead)
+        capture.placed |= bool(earlier) or reading.header_bytes is not None
+        return capture
+    packets = Payloads(capture.data, capture.size, header, layout.frame_bytes)
+    order = ", and putting the packets in order" * packets.reordered
+    contents.notes.append(f"Taking off the packet headers{order}.")
+    if packets.lost_bytes:
+        late = "The capture starts inside a frame. " * int(packets.holes[0, 0] == 0)
+        contents.warnings.append(
+            f"{late}{packets.lost_packets:,} packet(s) were lost ({packets.lost_bytes:,} bytes). "
+            "The pulses that they touch are left out."
+        )
+    return _Capture(packets, packets.size, packets.holes, placed=True)
+
+
+def _find_start(capture: _Capture, layout: WordLayout, frames: int, contents: Contents) -> None:
+    lead = -capture.size % layout.frame_bytes
+    if starts_late(capture.data, capture.size, layout):
+        capture.delay(lead)
+        contents.warnings.append(
+            f"The capture starts late, inside a frame: the first {lead:,} bytes of that frame "
+            "were lost. Its whole pulses are read."
+        )
+    elif capture.size > layout.frame_bytes and _fits(capture.size, layout, frames):
+        contents.notes.append(
+            "Taking the capture to start with a frame. If it started late instead, give "
+            f"--header-bytes {capture.size % layout.frame_bytes} --frame-count 0."
+        )
+
+
+def _fits(size: int, layout: WordLayout, frames: int) -> bool:
+    frame_bytes = layout.frame_bytes
+    if not frames:
+        return size >= frame_bytes
     # Half of a lone frame is more likely a wrong .cfg than a capture that stopped on a pulse.
-    cut_short = size > frame_bytes or size % pulse_bytes
-    if not frames and size >= frame_bytes:
-        frames = -(-size // frame_bytes)
-    elif size != expected and not (cut_short and expected - frame_bytes < size < expected):
+    cut_short = size > frame_bytes or size % layout.pulse_bytes > 0
+    missing = frames * frame_bytes - size
+    return missing == 0 or (cut_short and 0 < missing < frame_bytes)
+
+
+def _cure(size: int, frame_bytes: int, frames: int, last: Path) -> str:
+    """What may help where the sizes differ. No option is advised that is likely to misread."""
+    if not frames or size < frame_bytes:
+        return ""
+    ratio = Fraction(size, frames * frame_bytes)
+    if ratio > 1 or ratio.denominator <= 4:
+        return " Compare its receivers, chirps, samples and frames with those that were recorded."
+    missing = f" Is a part after {last.name} missing?" * (part_number(last) is not None)
+    return f"{missing} If the capture was only stopped early, give --frame-count 0."
+
+
+def _check_size(
+    size: int, layout: WordLayout, frames: int, cfg: Path, paths: list[Path], broken_at: int | None
+) -> list[str]:
+    """Refuses a .cfg that belongs to another capture, and warns of a short last frame."""
+    frame_bytes = layout.frame_bytes
+    if not _fits(size, layout, frames):
+        cure = _cure(size, frame_bytes, frames, paths[-1])
+        if broken_at:
+            cure = f" Read with it, every chirp breaks off at sample {broken_at}."
         raise InputError(
-            f"{cfg} describes {expected or frame_bytes:,} bytes "
+            f"{cfg} describes {max(frames, 1) * frame_bytes:,} bytes "
             f"({f'{frames:,} frame(s) of {frame_bytes:,}' if frames else 'a frame'}), but the "
-            f"capture has {size:,}. Is it the right .cfg?"
-            + " If it is, give --frame-count 0."
-            * (bool(frames) and size >= frame_bytes)
+            f"capture has {size:,}. Is it the right .cfg?{cure}"
         )
     if size % frame_bytes:
+        frames = frames or -(-size // frame_bytes)
         return [
             f"The file ends inside a frame: it has {size:,} bytes, and {frames:,} frame(s) take "
             f"{frames * frame_bytes:,}. The whole pulses among its last {size % frame_bytes:,} "

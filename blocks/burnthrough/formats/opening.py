@@ -17,9 +17,12 @@ from burnthrough.errors import InputError
 from burnthrough.formats import archives, dca1000, matlab, numpy_files, raw, sigmf_files
 from burnthrough.formats.axes import RANKS
 from burnthrough.formats.contents import Contents, Variable, holds_numbers
+from burnthrough.formats.dca1000_packets import packet_header
+from burnthrough.formats.dca1000_parts import config_beside
+from burnthrough.formats.foreign import refuse_foreign
 from burnthrough.formats.options import Reading, flag
 from burnthrough.formats.sigmf_meta import COLLECTION, DATA, META
-from burnthrough.formats.stores import InMemory, Region, file_region
+from burnthrough.formats.stores import BYTE, Flat, InMemory, Region, file_region
 
 RAW_OPTIONS = ("dtype", "shape", "axes")
 
@@ -105,20 +108,23 @@ def _read(path: Path, reading: Reading, files: ExitStack) -> Contents:
         _refuse(reading, "a DCA1000 capture, whose layout is fixed", *RAW_OPTIONS)
         if _described(path, whole, Reading(), files):
             raise InputError("It is not a DCA1000 capture. Leave out --cfg and --lanes.")
-        return dca1000.read_dca1000(whole, reading, reading.cfg)
+        return dca1000.read_dca1000(path, reading, files)
     if reading.dtype:
         _refuse(reading, "a raw file", *_ONLY_FOR_DCA1000)
         insists = reading.header_bytes is not None or path.suffix.lower() == DATA
         if not insists and (contents := _described(path, whole, reading, files)):
             raise InputError(f"A {contents.format} file states its type. Leave out --dtype.")
+        if not insists:
+            _refuse_packets(whole)
         return raw.read_raw(whole, reading)
     if contents := _described(path, whole, reading, files):
         _refuse(reading, f"a {contents.format} file", "header_bytes", *_ONLY_FOR_DCA1000)
         return contents
-    if cfg := dca1000.config_beside(path):
+    if cfg := config_beside(path):
         contents = _read(path, reading.model_copy(update={"cfg": cfg}), files)
         contents.notes.insert(0, f"Reading a DCA1000 capture as {cfg.name} describes it.")
         return contents
+    _refuse_packets(whole)
     raise UnknownLayoutError(
         "It has no header of NumPy, MATLAB v5 or later, HDF5 or SigMF. For a DCA1000 capture give "
         "--cfg, or --lanes, --receivers and --samples. For raw I/Q give --dtype, --shape and "
@@ -155,7 +161,16 @@ def _described(path: Path, whole: Region, reading: Reading, files: ExitStack) ->
             f"It does not start as a {suffix} file does. Copy it again"
             + (", or save it with -v7 or -v7.3." if suffix == ".mat" else ".")
         )
+    refuse_foreign(whole)
     return None
+
+
+def _refuse_packets(whole: Region) -> None:
+    if packet_header(Flat(whole, BYTE), whole.size) is not None:
+        raise InputError(
+            "It is a DCA1000 capture with packet headers. Give its --cfg, or --lanes, --receivers "
+            "and --samples."
+        )
 
 
 def _beside(path: Path, name: str, files: ExitStack) -> archives.Member | None:

@@ -43,7 +43,7 @@ class Layout(Parameters):
     samples: int | None = param(
         None, "Samples in a pulse, for DCA1000 files and unbroken streams.", ge=1, le=_MAX_COUNT
     )
-    cfg: Path | None = param(None, "The .cfg file that a DCA1000 capture was made with.")
+    cfg: Path | None = param(None, "The .cfg or .mmwave.json that a DCA1000 capture was made with.")
     board: str | None = param(
         None, f"The TI board, which places the antennas: {', '.join(BOARDS)}."
     )
@@ -56,6 +56,11 @@ class Layout(Parameters):
         "Frames in a DCA1000 capture, if not what its .cfg says; 0 for any number.",
         ge=0,
         le=_MAX_COUNT,
+    )
+    join_parts: bool | None = param(
+        None,
+        "Read NAME_Raw_0.bin, NAME_Raw_1.bin and so on as one capture. `search` does so unasked; "
+        "otherwise they are joined only if the named part does not fit the .cfg.",
     )
     swap_iq: bool | None = param(None, "Q comes before I. By default only if a .cfg says so.")
     mend: Mend | None = param(

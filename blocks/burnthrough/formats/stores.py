@@ -4,10 +4,12 @@ import math
 import mmap
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +23,7 @@ from burnthrough.maths.arrays import Array
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]  # with a start and a stop on every axis
 
+BYTE = np.dtype("u1")
 PIECE_BYTES = 2**20  # of a compressed stream, unpacked at a time
 _WINDOW_BYTES = 16 * 2**20  # of a file, mapped at a time to gather scattered values
 
@@ -151,6 +154,35 @@ class InMemory(Store):
         if [size for size in shape if size != 1] != list(self.values.squeeze().shape):
             return super().box(shape, box)
         return self.values.reshape(shape)[box]
+
+
+class Offset(Store):
+    """Another store's values, without its first few."""
+
+    def __init__(self, store: Store, skipped: int) -> None:
+        self.store, self.skipped, self.dtype = store, skipped, store.dtype
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        return self.store.span(self.skipped + start, count, dense)
+
+
+class Joined(Store):
+    """The values of several stores, one store after another."""
+
+    def __init__(self, stores: Sequence[Store], sizes: Sequence[int]) -> None:
+        self.stores, self.starts, self.dtype = stores, [0, *accumulate(sizes)], stores[0].dtype
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        out, done = np.empty(count, self.dtype), 0
+        while done < count:
+            index = bisect_right(self.starts, start + done) - 1
+            taken = min(self.starts[index + 1] - start - done, count - done)
+            piece = self.stores[index].span(start + done - self.starts[index], taken, dense)
+            if taken == count:
+                return piece
+            out[done : done + taken] = piece
+            done += taken
+        return out
 
 
 class Planes(Store):

@@ -16,6 +16,7 @@ _FIELDS = {  # the fewest that each command takes
     "chirpComnCfg": 6,
     "chirpTimingCfg": 5,
     "frameCfg": 5,
+    "adcLogging": 1,
     "dfeDataOutputMode": 1,
     "bpmCfg": 2,
     "lvdsStreamCfg": 3,

@@ -10,6 +10,7 @@ from burnthrough.errors import InputError
 from burnthrough.formats.ti_array import board_in_comments, with_array
 from burnthrough.formats.ti_boards import board_named
 from burnthrough.formats.ti_commands import Commands, Line, read_commands, unsupported
+from burnthrough.formats.ti_studio import studio_commands
 
 _MOST_CHIRPS = 512
 _MOST_SAMPLES = 2**16
@@ -26,15 +27,23 @@ class TiConfig:
     bits: int = 16
     swap_iq: bool = False
     lanes: int | None = None
+    low_power: bool = False  # an xWRL6432 or its like
     notes: list[str] = field(default_factory=list)
 
 
 def read_config(path: Path, board: str | None = None) -> TiConfig:
     text = read_text(path, ascii_syntax=True)
-    commands = read_commands(text, path)
+    if "API:ProfileConfig" in text:
+        raise InputError(f"{path} is mmWave Studio's log. Give the .mmwave.json that it exports.")
+    is_json = text.lstrip().startswith("{")
+    commands = studio_commands(text, path) if is_json else read_commands(text, path)
     _refuse_other_modes(commands)
-    _require(commands, path, "channelCfg", "profileCfg", "chirpCfg", "frameCfg")
-    config = _with_profiles(commands)
+    if commands["chirpComnCfg"]:
+        _require(commands, path, "channelCfg", "chirpTimingCfg", "frameCfg")
+        config = _with_bursts(commands)
+    else:
+        _require(commands, path, "channelCfg", "profileCfg", "chirpCfg", "frameCfg")
+        config = _with_profiles(commands)
     known = board_named(board) if board else None
     if not (known or commands["antGeometry0"]) and (known := board_in_comments(text)):
         config.notes.append(f"The board is the {known.name}, as {path.name} says.")
@@ -93,6 +102,56 @@ def _with_profiles(commands: Commands) -> TiConfig:
     )
     frames = frame.whole(3, 0, 2**32, "the frame count")
     return TiConfig(stream, receivers, turns, frames, bits, swap_iq, lanes)
+
+
+def _with_bursts(commands: Commands) -> TiConfig:
+    """The xWRL6432 and its like, whose samples are real and whose frames are made of bursts."""
+    common, timing, frame = (
+        commands[name][-1] for name in ("chirpComnCfg", "chirpTimingCfg", "frameCfg")
+    )
+    if len(frame.values) != 6:
+        raise InputError(f"{frame.where} has {len(frame.values)} values. This chip takes 6.")
+    receivers, enabled = _receivers(commands), commands["channelCfg"][-1].whole(1, 0, 15, "TX mask")
+    if (pattern := common.values[4]) not in (0, 1):
+        raise unsupported(common.where, f"phase-coded transmitters (MIMO pattern {pattern:g})")
+    for line in commands["adcLogging"][-1:]:
+        if line.values[0] == 1 and any(line.values[1:2] + line.values[3:4]):
+            raise unsupported(line.where, "sideband data or scrambling")
+    turns = [1 << n for n in range(4) if pattern and enabled >> n & 1] or [enabled]
+    samples = common.whole(3, 1, _MOST_SAMPLES, "the number of samples")
+    rate_hz = 100e6 / common.whole(0, 1, 255, "the sample rate's divider")
+    slope_hz_per_s = timing.values[3] * 1e12
+    middle_hz = timing.positive(4, "the start frequency") * 1e9
+    middle_hz += slope_hz_per_s * (timing.values[1] + samples / 2) / rate_hz
+    summed = max(frame.whole(1, 0, 255, "the number of summed chirps"), 1)
+    turn_s = (abs(timing.values[0]) + common.positive(5, "the ramp's end")) * 1e-6 * summed
+    loops, spare = divmod(frame.whole(0, 1, 2**16, "the number of chirps"), len(turns))
+    bursts = frame.whole(3, 1, 2**16, "the number of bursts")
+    if spare:
+        raise unsupported(frame.where, "transmitters that take unequal turns")
+    interval_s, turn_share = turn_s * len(turns), None
+    if bursts > 1:
+        burst_s = frame.positive(2, "the bursts' period") * 1e-6
+        if loops > 1 and not math.isclose(burst_s, loops * interval_s, rel_tol=1e-3):
+            raise unsupported(frame.where, "bursts of several pulses, which are unevenly spaced")
+        interval_s = burst_s / loops
+        turn_share = turn_s / interval_s
+    stream = Stream(
+        channels=len(turns) * len(receivers),
+        bins=samples,
+        compressed=False,
+        real=True,
+        pulses_per_frame=loops * bursts,
+        transmitters=len(turns),
+        turn_share=turn_share,
+        carrier_hz=_carrier_hz(middle_hz, timing),
+        sample_rate_hz=rate_hz,
+        slope_hz_per_s=slope_hz_per_s or None,
+        pulse_interval_s=interval_s,
+        frame_interval_s=frame.positive(4, "the period") * 1e-3,
+    )
+    frames = frame.whole(5, 0, 2**32, "the frame count")
+    return TiConfig(stream, receivers, turns, frames, lanes=2, low_power=True)
 
 
 def _slope_step_hz_per_s(start_hz: float) -> float:

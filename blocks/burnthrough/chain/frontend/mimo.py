@@ -52,7 +52,8 @@ class Mimo(Block):
                 f"Check {name}.transmitters."
             )
         numbers = np.array(stream.kept_channels or range(channels))
-        delays = numbers // (channels // transmitters) / transmitters  # in pulse intervals
+        share = stream.turn_share or 1 / transmitters
+        delays = numbers // (channels // transmitters) * share  # in pulse intervals
         cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
         turns: Array = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
         return turns

@@ -41,3 +41,6 @@ class FileSource(Source, Reading, _Located):
             if (scale := recording.decoder.scale) != (self.scale or 1):
                 self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
             yield from recording.frames(self.chunk)
+            for text in contents.findings():
+                if text not in contents.warnings:
+                    self.context.warn(text)
