@@ -21,7 +21,7 @@ def test_the_street_from_raw_chirps(detect):
     assert len(found.table("targets")["bin"]) <= 30
     pedestrian = {"bin": (14, 18), "velocity_mps": (0.8, 1.4), "look_deg": (18, 28)}
     cyclist = {"bin": (15, 19), "velocity_mps": (2.1, 2.4), "look_deg": (-32, -22)}
-    car = {"range_m": (18.6, 18.8), "velocity_mps": (-6.7, -6.1), "look_deg": (-13, -9)}
+    car = {"bin": 84, "range_m": (18.6, 18.9), "velocity_mps": (-6.7, -6.1), "look_deg": (-13, -9)}
     assert all(found.has("targets", **place) for place in (pedestrian, cyclist, car))
 
 

@@ -1,7 +1,7 @@
 """`burnthrough detect`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,6 +11,12 @@ from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import Options
 
+if TYPE_CHECKING:
+    from burnthrough.runtime.flowgraph import Flowgraph
+
+SaveFlowgraph = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
+]
 with_chain_options = with_options("chain", {"The chain": Options})
 
 
@@ -26,9 +32,7 @@ def detect(
         ),
     ] = None,
     settings: Set = None,
-    save_flowgraph: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
-    ] = None,
+    save_flowgraph: SaveFlowgraph = None,
     transport: Transport = TransportName.inproc,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -38,18 +42,15 @@ def detect(
     chain: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Find the targets in a recording, with the front end that its data needs."""
+    """Find the cells of a recording that pass a detector, after the front end that it needs."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import run as job
     from burnthrough.jobs.detect import build_flowgraph
-    from burnthrough.runtime.check import check
 
     options = validated(Options, chain, "detect")
     graph = build_flowgraph({"path": file} | reading, options, settings or (), detector)
     if save_flowgraph:
-        check(graph)
-        _check_replaceable(save_flowgraph, overwrite)
-        graph.save(save_flowgraph)
+        save(graph, save_flowgraph, overwrite)
     summary = job.run(
         graph,
         out,
@@ -62,8 +63,12 @@ def detect(
     show_summary(summary)
 
 
-def _check_replaceable(path: Path, overwrite: bool) -> None:
+def save(graph: "Flowgraph", path: Path, overwrite: bool) -> None:
+    from burnthrough.runtime.check import check
+
+    check(graph)
     if path.suffix.lower() != ".toml":  # so that no slip of the hand replaces a recording
         raise InputError(f"A flowgraph is saved as a .toml file, and {path} is not one.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
+    graph.save(path)

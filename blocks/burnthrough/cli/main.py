@@ -16,6 +16,7 @@ from burnthrough.cli.detect import detect
 from burnthrough.cli.inspect import inspect
 from burnthrough.cli.keys import keys
 from burnthrough.cli.run import run
+from burnthrough.cli.search import search
 from burnthrough.cli.study import study
 from burnthrough.errors import InputError, RunError
 from burnthrough.version import __version__
@@ -71,7 +72,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in run, detect, compare, study, inspect, blocks, keys:
+for _command in search, run, detect, compare, study, inspect, blocks, keys:
     app.command()(_with_exit_status(_command))
 
 

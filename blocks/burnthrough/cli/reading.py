@@ -21,6 +21,8 @@ _METAVARS = {
     "board": "NAME",
     "mend": "HOW",
     "look": "DEG",
+    "field": "LOW:HIGH",
+    "elevation": "LOW:HIGH",
     "gate": "FIRST:END",
     "inject_jammer": "SPEC",
     "inject_target": "SPEC",

@@ -25,11 +25,23 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "truth": (np.dtype("u1"), ("pulse", "range")),
     "usable": (np.dtype("?"), ("pulse", "range")),
     "covariance": (np.dtype("<f4"), ("tile", "entry", "lane")),
+    "used_pulses": (np.dtype("<i4"), ("pulse",)),
     "statistic": (np.dtype("<f4"), ("look", "pulse", "cell")),
     "candidates": (DETECTION, ("candidate",)),  # with `bound`, in place of `statistic`
     "bound": (np.dtype("<f4"), ("pulse", "cell")),
     "threshold": (np.dtype("<f8"), ("look",)),
     "detections": (DETECTION, ("detection",)),
+}
+# With a window along Doppler, a frame is a whole dwell, and these go bin by bin. In other streams
+# their names are free for users' own arrays.
+DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
+    "columns": (np.dtype("<f4"), ("range", "part", "pulse")),
+    "power": (np.dtype("<f4"), ("range", "pulse")),
+    "trained": (np.dtype("?"), ("range", "pulse")),
+    "training": (np.dtype("<f8"), ("range",)),  # independent cells behind each covariance
+    "bin_covariance": (np.dtype("<c16"), ("range", "channel", "channel")),
+    "whiteners": (np.dtype("<c16"), ("range", "channel", "channel")),
+    "clutter": (np.dtype("<f4"), ("range", "pulse")),
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
 RECORDS = ("targets", "jammers", "tracks", "true_targets")

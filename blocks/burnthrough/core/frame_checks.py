@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.frame import ARRAYS, Frame
+from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import Refused
 from burnthrough.maths.tiles import LANES
@@ -21,12 +21,14 @@ def check_shapes(
         "channel": stream.channels,
         "look": len(stream.looks_deg),
         "entry": stream.channels**2,
+        "part": 2 * stream.channels,
         "lane": LANES,
     }
+    known = ARRAYS | DWELL_ARRAYS if stream.doppler_window else ARRAYS
     for name, dtype, shape in arrays:
-        if name not in ARRAYS:
+        if name not in known:
             continue
-        wanted, axes = ARRAYS[name]
+        wanted, axes = known[name]
         if dtype != wanted or len(shape) != len(axes):
             raise Refused(
                 f"'{name}' is {dtype} with shape {shape}, but must be {wanted} "

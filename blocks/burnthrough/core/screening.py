@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from burnthrough.core.block import Block
+from burnthrough.core.block import Block, Context
 from burnthrough.core.frame import DETECTION, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
@@ -61,6 +61,17 @@ def thresholders(
         screens = onward and all(isinstance(blocks[each], Thresholder) for each in readers)
         found[name] = readers if screens else []
     return found
+
+
+def lowest_detected(context: Context, stream: Stream) -> Array | None:
+    """What a detector's statistic must exceed in each look; None if all of it is of use."""
+    levels = []
+    for block in context.thresholders:
+        assert isinstance(block, Thresholder)
+        if (lowest := block.lowest_detected(stream)) is None:
+            return None
+        levels.append(lowest)
+    return single_levels(np.min(levels, axis=0)) if levels else None
 
 
 def statistic_or_bound(frame: Frame) -> Array:

@@ -14,7 +14,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import Null
 from burnthrough.maths.steering import Positions, line_array, steering_vectors
 from burnthrough.maths.tapers import Taper
-from burnthrough.maths.window import Window
+from burnthrough.maths.window import DopplerWindow, Window
 
 MAX_CHANNELS = 256
 MAX_WAVEFORM_SAMPLES = 2**15
@@ -75,9 +75,9 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     kept_channels: tuple[_Count, ...] | None = None  # the source's numbers, if cut or reordered
     source_channels: _Positive | None = None  # how many there were, set with `kept_channels`
     transmitters: _Positive = 1  # taking turns; channel = receivers*transmitter + receiver
-    turn_share: float | None = (
-        None  # of the pulse interval that a turn takes, if not 1/transmitters
-    )
+    turn_share: float | None = None  # of the pulse interval, if a turn is not an equal part of it
+    # When each channel's transmitter has its turn, in pulse intervals, once `mimo` has undone it.
+    turn_delays: tuple[float, ...] | None = None
 
     carrier_hz: float | None = None
     sample_rate_hz: float | None = None
@@ -92,9 +92,12 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     bin_correlation: tuple[float, ...] | None = None  # |ρ| of noise 1, 2, ... bins apart
     compression: Compression | None = None
     doppler_taper: Taper | None = None
+    row_correlation: tuple[float, ...] | None = None  # as bin_correlation, if the taper is unknown
+    clutter_removed: bool = False  # the mean over each dwell's pulses has been taken away
     interference: str | None = None  # an emulated scene's true clutter and jammers, as JSON
 
     window: Window | None = None
+    doppler_window: DopplerWindow | None = None
     estimator: Estimator | None = None
     detector: str | None = None  # the label in results
     looks_deg: tuple[float | None, ...] = ()  # None for a steering vector given as such
@@ -127,6 +130,11 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
         return self.slope_hz_per_s * self.sweep_s if self.slope_hz_per_s and self.sweep_s else None
 
     @property
+    def delays(self) -> Array:
+        fits = self.turn_delays and len(self.turn_delays) == self.channels
+        return np.array(self.turn_delays) if fits else np.zeros(self.channels)
+
+    @property
     def profile_bins(self) -> int:
         """`bins`, which every block after the framer can count on."""
         assert self.bins is not None
@@ -144,6 +152,7 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
 
     def of_samples(self) -> "Stream":
         """The part of the description that is saved with recorded samples."""
-        detection = "window", "estimator", "detector", "null", "pfa", "interference"
+        detection = "window", "doppler_window", "estimator", "detector", "null", "pfa"
         looks = {"looks_deg": (), "elevations_deg": (), "steering": b"", "altered_by": ()}
-        return self.changed(pulses=None, first_bin=0, **looks, **dict.fromkeys(detection))
+        unset = dict.fromkeys((*detection, "pulses", "interference"))
+        return self.changed(first_bin=0, **looks, **unset)

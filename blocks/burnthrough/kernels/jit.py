@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_REORDER = {"contract", "reassoc", "nsz", "arcp"}  # all of fast maths that keeps NaN and infinity
 _status = logging.getLogger("burnthrough.status")
 _compiling = threading.Lock()
 
@@ -37,6 +38,13 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 def step(function: F) -> F:
     """A piece of a kernel, which only compiled code can call."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": StepCompiler}
+    compiled: F = numba.njit(**options, **_OPTIONS)(function)
+    return compiled
+
+
+def routine(function: F) -> F:
+    """A piece of a `general_kernel`. It is compiled once, however many places call it."""
+    options = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler, "fastmath": _REORDER}
     compiled: F = numba.njit(**options, **_OPTIONS)(function)
     return compiled
 
@@ -59,28 +67,47 @@ class kernel:
         if key not in self.versions:
             with preparation.timed(), _compiling:
                 if key not in self.versions:
-                    self.versions[key] = self._compile(arguments, fixed)
+                    version = f"{channels}-{np.dtype(dtype)}-{fixed}"
+                    self.versions[key] = _compile(self.function, arguments, version)
         self.versions[key](*arguments)
 
-    def _compile(self, arguments: tuple[Any, ...], fixed: int) -> Any:
-        kind = arguments[0]
-        names = inspect.signature(self.function).parameters
-        signature = tuple(map(_type_of, names, arguments))
-        compiled = numba.njit(nogil=True, **_OPTIONS)(self.function)
-        # A folder for each version, since processes that share one race for numba's file names.
-        version = f"{self.function.__name__}-{len(kind)}-{kind[0].dtype}-{fixed}"
-        folder = cache_dir() / "kernels" / _build_id() / version
-        if not any(folder.glob("*/*.nbc")):
-            _announce()
-        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
-        with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                compiled._cache = QuickCache(self.function)
-        numba.config.CACHE_DIR = users_own
-        compiled.compile(signature)
-        compiled.disable_compile()
-        return compiled
+
+class general_kernel:
+    """A kernel that is compiled once for all channel counts, as its long loops run over cells.
+
+    The compiler may reorder its sums, so that they fill vector registers.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is None:
+            with preparation.timed(), _compiling:
+                if self.compiled is None:
+                    self.compiled = _compile(self.function, arguments, "any", fastmath=_REORDER)
+        return self.compiled(*arguments)
+
+
+def _compile(
+    function: Callable[..., Any], arguments: tuple[Any, ...], version: str, **options: Any
+) -> Any:
+    signature = tuple(map(_type_of, inspect.signature(function).parameters, arguments))
+    compiled = numba.njit(nogil=True, **options, **_OPTIONS)(function)
+    # A folder for each version, since processes that share one race for numba's file names.
+    folder = cache_dir() / "kernels" / _build_id() / f"{function.__name__}-{version}"
+    if not any(folder.glob("*/*.nbc")):
+        _announce()
+    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
+    with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            compiled._cache = QuickCache(function)
+    numba.config.CACHE_DIR = users_own
+    compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled
 
 
 @cache

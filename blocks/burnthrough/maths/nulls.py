@@ -103,3 +103,18 @@ def snr_db(null: Null | None, statistic: Array) -> Array | None:
         statistic = null.training * statistic / np.maximum(1 - statistic, 1e-7)
     decibels: Array = 10 * np.log10(np.maximum(statistic, 1e-30))
     return decibels
+
+
+@lru_cache(maxsize=64)
+def energy_quantile(channels: int, tail: float) -> float:
+    """The energy that white noise of unit power on each channel exceeds with this chance."""
+    orders = np.arange(channels)
+    log_factorials = np.log(np.maximum(orders, 1)).cumsum()
+    low, high = 0.0, 2.0 * channels + 200
+    for _ in range(32):
+        middle = (low + high) / 2
+        if np.exp(orders * np.log(middle) - log_factorials - middle).sum() > tail:
+            low = middle
+        else:
+            high = middle
+    return high

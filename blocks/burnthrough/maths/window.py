@@ -2,8 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta, Struct
 
+from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES, padded_width
 
 MAX_SIDE_CELLS = 4096
@@ -47,3 +49,20 @@ class Window(Struct, frozen=True):
     def shortest_profile(self) -> int:
         """The fewest bins in which every CUT finds a whole window."""
         return 2 * self.reach + self.stride
+
+
+class DopplerWindow(Struct, frozen=True):
+    """Every Doppler row of the range bins around the CUT. All the cells of a bin share it."""
+
+    bins: _Count  # on each side
+    notch_rows: _Count = 0  # around zero speed, where clutter removal has taken noise away too
+
+    def spans(self, profile_bins: int) -> tuple[Array, int]:
+        """The first bin of each bin's window, and how many bins a window has."""
+        width = min(2 * self.bins + 1, profile_bins)
+        return np.clip(np.arange(profile_bins) - self.bins, 0, profile_bins - width), width
+
+    def open_rows(self, rows: int) -> Array:
+        """Marks the rows that may train."""
+        marks: Array = 2 * np.abs(np.arange(rows) - rows // 2) >= self.notch_rows
+        return marks

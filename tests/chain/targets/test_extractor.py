@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from burnthrough.chain.sinks.csv import TargetsCsv
-from burnthrough.chain.targets import extractor
 from burnthrough.core.frame import DETECTION
 from burnthrough.maths.steering import line_array, steering_vectors
 from tests.chain.frontend.cubes import Output, frames_of
@@ -17,7 +16,7 @@ DOPPLER = {"doppler": True, "pulses_per_frame": 8}
 def detected(echoes, batch=None, looks=LOOKS, **facts):
     """Frames in which every beam above unit power is a detection, the strongest scoring least."""
     positions = facts.get("positions", line_array(8))
-    cube = np.zeros((16, 20, 8), complex)
+    cube = np.random.default_rng(0).normal(0, 1e-3, (16, 20, 8, 2)) @ [1, 1j]
     for pulse, bin_, bearing_deg, amplitude in echoes:
         cube[pulse, bin_] += amplitude * steering_vectors(positions, [bearing_deg])[0]
     beams = steering_vectors(positions, [look or 0 for look in looks]).conj().T
@@ -38,8 +37,7 @@ def merged(folder, frames, *columns):
 
 
 @pytest.mark.parametrize("batch", [1, 3, 16])
-def test_a_spread_echo_with_its_sidelobes_is_one_target_at_its_peak(tmp_path, monkeypatch, batch):
-    monkeypatch.setattr(extractor, "_BATCH_DETECTIONS", 1)
+def test_a_spread_echo_with_its_sidelobes_is_one_target_at_its_peak(tmp_path, batch):
     echoes = [(2, 5, 20, 30), (3, 6, 21, 100), (4, 6, 20, 20), (4, 7, 20, 50)]
     frames = list(detected(echoes, batch, **DOPPLER))
     count = sum(len(frame["detections"]) for frame in frames)
@@ -51,8 +49,7 @@ def test_doppler_wraps_within_a_radar_frame_but_frames_stay_apart(tmp_path):
     assert merged(tmp_path, detected(echoes, **DOPPLER)) == [(7, 5, 0), (8, 5, 0)]
 
 
-def test_pulses_stay_apart_and_parts_of_a_pulse_join(tmp_path, monkeypatch):
-    monkeypatch.setattr(extractor, "_BATCH_DETECTIONS", 1)
+def test_pulses_stay_apart_and_parts_of_a_pulse_join(tmp_path):
     parts = [
         replace(frame, span=span).adding(detections=rows[(rows["bin"] >= 10) == bool(span[0])])
         for frame in detected([(0, 9, 0, 2), (0, 10, 0, 3), (1, 10, 0, 2)], 1)

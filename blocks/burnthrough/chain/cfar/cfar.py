@@ -10,6 +10,7 @@ import numpy as np
 
 from burnthrough.chain.cfar.altered import carried_through
 from burnthrough.chain.cfar.empirical import learnt, simulated
+from burnthrough.chain.cfar.false_targets import pfa_for
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
@@ -36,6 +37,9 @@ class Cfar(Block, Thresholder):
     adds = ("threshold", "detections")
 
     pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
+    false_targets: float | None = param(
+        None, "In place of `pfa`: the mean number of false targets in a radar frame", gt=0, le=1e4
+    )
     method: Literal["auto", "closed-form", "simulated", "learnt"] = param(
         "auto", "`auto` learns if learn_from is set, and simulates if a scene is or it must"
     )
@@ -83,10 +87,13 @@ class Cfar(Block, Thresholder):
 
     def _pfa(self, stream: Stream) -> float | None:
         if self.threshold is None:
-            return self.pfa
+            return self._wanted_pfa(stream)
         if stream.null is None or not _has_closed_form(stream.null):
             return None
         return nulls.false_alarm_probability(stream.null, max(self.threshold, 1e-30))
+
+    def _wanted_pfa(self, stream: Stream) -> float:
+        return pfa_for(stream, self.false_targets) if self.false_targets else self.pfa
 
     def lowest_detected(self, stream: Stream) -> Array | None:
         if self.screening and self._method(stream) in ("fixed", "closed-form"):
@@ -155,15 +162,15 @@ class Cfar(Block, Thresholder):
         return "learnt" if self.learn_from else "simulated" if must_simulate else "closed-form"
 
     def _threshold(self, stream: Stream) -> tuple[Array, str]:
-        method = self._method(stream)
+        method, pfa = self._method(stream), self._wanted_pfa(stream)
         if method == "fixed":
             return np.full(len(stream.looks_deg), self.threshold), "fixed"
         if method == "closed-form":
             return np.full(len(stream.looks_deg), self._closed_form(stream)), "closed form"
         if method == "simulated":
-            found = simulated(stream, self.context, self.pfa, self.scene, self.trials)
+            found = simulated(stream, self.context, pfa, self.scene, self.trials)
         elif self.learn_from:
-            found = learnt(self.context, self.pfa, self.learn_from)
+            found = learnt(self.context, pfa, self.learn_from)
         else:
             raise InputError(
                 "To learn a threshold, set cfar.learn_from to a target-free recording."
@@ -172,21 +179,21 @@ class Cfar(Block, Thresholder):
         return found
 
     def _closed_form(self, stream: Stream) -> float:
-        null = stream.null
+        null, pfa = stream.null, self._wanted_pfa(stream)
         if null is None or not _has_closed_form(null):
             raise InputError(
                 f"No closed-form threshold holds for {stream.detector} with these settings and "
                 'this estimator. Set cfar.method to "auto" to have one simulated.'
             )
-        level = nulls.threshold(null, self.pfa)
-        if nulls.false_alarm_probability(null, 0.0) < self.pfa:
+        level = nulls.threshold(null, pfa)
+        if nulls.false_alarm_probability(null, 0.0) < pfa:
             raise InputError(
-                f"{stream.detector} cannot give a Pfa as high as {self.pfa:g}. "
+                f"{stream.detector} cannot give a Pfa as high as {pfa:g}. "
                 "Lower the Pfa, or the detector's ace_threshold."
             )
-        if nulls.false_alarm_probability(null, level * (1 - 3e-7)) > 1.2 * self.pfa:
+        if nulls.false_alarm_probability(null, level * (1 - 3e-7)) > 1.2 * pfa:
             raise InputError(
-                f"At a Pfa of {self.pfa:g}, the threshold of {stream.detector} is within rounding "
+                f"At a Pfa of {pfa:g}, the threshold of {stream.detector} is within rounding "
                 "of its largest value. Raise selector.training or the Pfa."
             )
         return level
@@ -204,7 +211,7 @@ class Cfar(Block, Thresholder):
             "untested_cells": self.untested,
             "detections": self.detections,
             "expected_false_alarms": None if pfa is None else self.tests * pfa,
-            "window": msgspec.to_builtins(self.outgoing.window),
+            "window": msgspec.to_builtins(self.outgoing.window or self.outgoing.doppler_window),
         }
 
 

@@ -18,7 +18,7 @@ from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame, frame_cells
 from burnthrough.core.looks import MAX_LOOKS, parse_looks
 from burnthrough.core.parameters import param
-from burnthrough.core.screening import Thresholder, single_levels
+from burnthrough.core.screening import lowest_detected
 from burnthrough.core.stage import set_up
 from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
@@ -55,6 +55,9 @@ class DetectorBlock(Block):
 
     look_deg: float | list[float] | str = param(
         0.0, 'A look direction, a list, or a fan such as "-60:60:5"', unit="deg"
+    )
+    look_elevation_deg: float | list[float] = param(
+        0.0, "The elevation of every look, or a list with one for each", unit="deg"
     )
     steering: list[list[complex]] | None = param(
         None, 'Steering vectors to use in place of look_deg, as [["1+0j", "0+1j", ...], ...]'
@@ -169,13 +172,7 @@ class DetectorBlock(Block):
     def _screening_levels(self) -> Array | None:
         if type(self).process is not DetectorBlock.process:  # it may read its own statistic
             return None
-        levels = []
-        for block in self.context.thresholders:
-            assert isinstance(block, Thresholder)
-            if (lowest := block.lowest_detected(self.outgoing)) is None:
-                return None
-            levels.append(lowest)
-        return single_levels(np.min(levels, axis=0)) if levels else None
+        return lowest_detected(self.context, self.outgoing)
 
     def on_stream(self, stream: Stream) -> Stream:
         window = window_of(stream)
@@ -192,12 +189,19 @@ class DetectorBlock(Block):
         self.outgoing = stream.changed(
             detector=self.label or name,
             looks_deg=tuple(parse_looks(self.look_deg)) if given is None else (None,) * len(given),
+            elevations_deg=self._elevations() if given is None else (),
             steering=b"" if given is None else given.tobytes(),
             null=self.null(stream.channels, window) if self.null_holds(stream) else None,
         )
         self.vectors = self.outgoing.looks.vectors
         self._levels = self._screening_levels()
         return self.outgoing
+
+    def _elevations(self) -> tuple[float, ...]:
+        looks, given = len(parse_looks(self.look_deg)), np.atleast_1d(self.look_elevation_deg)
+        if len(given) not in (1, looks) or np.abs(given).max() > 90:
+            raise InputError(f"Give look_elevation_deg as 1 or {looks} angle(s) within ±90°.")
+        return tuple(np.broadcast_to(given, looks).tolist()) if given.any() else ()
 
     def given_vectors(self, stream: Stream) -> Array:
         """`steering` follows the source's channel numbers; keep the channels that are left."""

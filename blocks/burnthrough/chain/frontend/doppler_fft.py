@@ -10,6 +10,7 @@ from burnthrough.core.frame import JAMMED, SKIRT, TARGET, Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.fourier import unitary_fft
@@ -25,6 +26,8 @@ class DopplerFft(DwellBlock):
     one. Speeds are in m/s if the source knows the carrier and the pulse interval. A frame with
     lost or blank pulses is made from its longest unbroken run: peaks widen, but no ghosts appear.
     """
+
+    adds = ("used_pulses",)
 
     window: Taper = param("hann", "The Doppler window; taylor has 35 dB sidelobes.")
 
@@ -53,22 +56,25 @@ class DopplerFft(DwellBlock):
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         samples = frame["samples"]
         run = _longest_run(samples)
+        arrays = {}
         if run.stop - run.start == self.rows:
             weights = self.weights
         elif run.stop - run.start >= _FEWEST_PULSES:
             self.short_frames += 1
-            samples[: run.start] = samples[run.stop :] = 0
             weights = self._weights(run)
+            arrays["used_pulses"] = np.full(self.rows, run.stop - run.start, np.int32)
         else:
             self.skipped_frames += 1
             return
+        spectra = buffers.empty(samples.shape, np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
-            samples *= weights
-            unitary_fft(samples, 0, samples)
+            np.multiply(samples, weights, out=spectra)
+            spectra[: run.start] = spectra[run.stop :] = 0
+            unitary_fft(spectra, 0, spectra)
         self.dwells += 1
         if "truth" in frame.arrays:
-            _truth_by_speed(frame["truth"], samples)
-        yield from batches(frame, slice(0, self.rows))
+            arrays["truth"] = _truth_by_speed(frame["truth"], spectra)
+        yield from batches(frame.adding(None, samples=spectra, **arrays), slice(0, self.rows))
 
     def finish(self) -> Iterator[Frame]:
         yield from super().finish()
@@ -111,10 +117,12 @@ def _longest_run(samples: Array) -> slice:
     return slice(int(breaks[longest]), int(breaks[longest + 1]) - 1)
 
 
-def _truth_by_speed(truth: Array, spectra: Array) -> None:
+def _truth_by_speed(truth: Array, spectra: Array) -> Array:
     """Mark each true target in its strongest Doppler row only, as the truth has no speeds."""
     marks = np.bitwise_or.reduce(truth, axis=0)
     bins = np.flatnonzero(marks & TARGET)
+    truth = np.empty_like(truth)
     truth[:] = marks & JAMMED | np.where(marks & (TARGET | SKIRT), SKIRT, 0)
     rows = np.linalg.norm(spectra[:, bins], axis=-1).argmax(axis=0)
     truth[rows, bins] = marks[bins] & JAMMED | TARGET
+    return truth

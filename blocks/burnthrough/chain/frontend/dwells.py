@@ -29,7 +29,7 @@ class DwellBlock(Block):
     )
 
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterable[Frame]:
-        """Work on one dwell, in place. Pulses outside the `arrived` runs are zero."""
+        """Work on one dwell. Pulses outside the `arrived` runs are zero."""
         raise NotImplementedError
 
     def start(self) -> None:
@@ -44,7 +44,12 @@ class DwellBlock(Block):
             if self.gathering and self.gathering.first_pulse != pulse - row:
                 yield from self._release()
             taken = min(self.rows - row, count - done)
-            self._gather(frame, slice(done, done + taken), slice(row, row + taken))
+            if taken == self.rows:  # nothing to gather, so nothing is copied
+                whole = {name: each[done : done + taken] for name, each in frame.arrays.items()}
+                dwell = replace(frame, arrays=whole, first_pulse=pulse)
+                yield from self.process_dwell(dwell, [slice(0, taken)])
+            else:
+                self._gather(frame, slice(done, done + taken), slice(row, row + taken))
             done += taken
             if row + taken == self.rows:
                 yield from self._release()

@@ -28,8 +28,10 @@ class Mimo(Block):
     )
 
     def on_stream(self, stream: Stream) -> Stream:
-        self.turns = self._turns(stream)
-        return stream.changed(transmitters=1)
+        delays, rows = self._delays(stream), stream.pulses_per_frame or 1
+        cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
+        self.turns = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
+        return stream.changed(transmitters=1, turn_delays=tuple(delays.tolist()))
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         samples = frame["samples"]
@@ -39,8 +41,8 @@ class Mimo(Block):
             np.multiply(samples, self.turns[rows, None], out=out)
         yield frame.adding(samples=out)
 
-    def _turns(self, stream: Stream) -> Array:
-        """The correction for each (Doppler row, channel)."""
+    def _delays(self, stream: Stream) -> Array:
+        """When each channel's transmitter has its turn, in pulse intervals."""
         name, rows = self.context.name, stream.pulses_per_frame
         if not (stream.doppler and rows):
             raise InputError(f"'{name}' needs Doppler bins. Put a doppler-fft block before it.")
@@ -53,7 +55,5 @@ class Mimo(Block):
             )
         numbers = np.array(stream.kept_channels or range(channels))
         share = stream.turn_share or 1 / transmitters
-        delays = numbers // (channels // transmitters) * share  # in pulse intervals
-        cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
-        turns: Array = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
-        return turns
+        delays: Array = numbers // (channels // transmitters) * share
+        return delays

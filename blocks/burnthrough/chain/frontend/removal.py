@@ -7,11 +7,12 @@ import numpy as np
 from burnthrough.chain.frontend.dwells import DwellBlock, batches
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
-from burnthrough.maths.tapers import taper
+from burnthrough.maths.tapers import Taper, taper
 
 
 class DcRemoval(Block):
@@ -28,9 +29,7 @@ class DcRemoval(Block):
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        samples = frame["samples"]
-        out = buffers.empty(samples.shape, samples.dtype)
-        yield frame.adding(samples=_less_mean(frame, 1, self.weights, out))
+        yield frame.adding(samples=_less_mean(frame, 1, self.weights))
 
 
 class ClutterRemoval(DwellBlock):
@@ -40,22 +39,35 @@ class ClutterRemoval(DwellBlock):
     they are.
     """
 
+    window: Taper = param(
+        "none",
+        "Weights for the mean. The Doppler FFT's own keeps a strong mover from leaving a ghost at "
+        "zero speed.",
+    )
+
+    def on_stream(self, stream: Stream) -> Stream:
+        super().on_stream(stream)
+        self.weights = taper(self.window, self.rows)
+        return stream.changed(clutter_removed=True)
+
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
-        _less_mean(frame, 0, np.ones(1), frame["samples"])
+        moving = frame.adding(samples=_less_mean(frame, 0, self.weights))
         for run in arrived:
-            yield from batches(frame, run)
+            yield from batches(moving, run)
 
 
-def _less_mean(frame: Frame, axis: int, range_weights: Array, out: Array) -> Array:
+def _less_mean(frame: Frame, axis: int, weights: Array) -> Array:
+    """The samples, less their weighted mean along the pulse axis (0) or the range axis (1)."""
     samples = frame["samples"]
     blank = blank_cells(samples, raw=not frame.stream.compressed)
-    weights = np.broadcast_to(range_weights, samples.shape[:2])
-    known = samples
+    weights, known = np.expand_dims(weights, 1 - axis), samples
     if blank is not None:
         weights, known = weights * ~blank, np.where(blank[..., None], 0, samples)
+    weights = np.broadcast_to(weights, samples.shape[:2])
     total = np.einsum("pr,prc->" + ("rc", "pc")[axis], weights, known)
     mean = np.expand_dims(total / np.maximum(weights.sum(axis), 1e-300)[:, None], axis)
     if blank is not None:
         mean = np.where(blank[..., None], 0, mean)
+    out = buffers.empty(samples.shape, samples.dtype)
     np.subtract(samples, mean.astype(samples.dtype), out=out)
     return out

@@ -1,38 +1,54 @@
-"""Merging detections into targets."""
+"""The block that makes the target list."""
 
-import time
 from collections.abc import Iterator
-from typing import ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from burnthrough.core.block import Block
-from burnthrough.core.frame import ARRAYS, DETECTION, Frame
+from burnthrough.chain.cfar.cfar import Cfar
+from burnthrough.chain.covariance.robust import RobustCovariance
+from burnthrough.chain.detectors.scan import Scan
+from burnthrough.chain.frontend.responses import dwell_rows, range_response, used_pulses
+from burnthrough.chain.selector.doppler import (
+    FEWEST_ROWS,
+    doppler_window,
+    in_columns,
+    with_correlations,
+)
+from burnthrough.chain.targets import surroundings
+from burnthrough.chain.targets.echoes import Echoes, EchoFinder, Surroundings
+from burnthrough.chain.targets.jammers import Jammer, JammerFinder
+from burnthrough.chain.targets.objects import merged, objects
+from burnthrough.chain.targets.rows import doppler_bins, measured_columns
+from burnthrough.core.block import Block, Context, discard
+from burnthrough.core.driver import Driver
+from burnthrough.core.dwell import WholeDwells
+from burnthrough.core.frame import ARRAYS, Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.records import as_records, detection_columns
 from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
 
-# Merging has a fixed cost, so it waits for this many detections or this long.
-_BATCH_DETECTIONS = 4096
-_LONGEST_WAIT_S = 0.25
-_WIDEST_LOOK_STEP_DEG = 20
-_PATTERN_MARGIN_DB = 3
+_FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter")
+_WIDEST_MARGIN_RAD = np.deg2rad(5)  # how far outside the looks an unsure bearing may lie
+_SCAN_TAKES = ("samples", "used_pulses")
+_FALSE_TARGETS = 0.01  # of the scan that it makes for itself, after another detector
 
 
 class Extractor(Block):
-    """Merges adjacent detections in range, Doppler and angle into targets.
+    """Makes one target of each echo among the detections, and lists the jammers.
 
-    Each target lies where the plain beam's power peaks among its detections, since an adaptive
-    statistic can dip at a strong target's own cell. Doppler data is merged over each radar
-    frame, other data over each pulse. Its frames hold `targets` alone. Their fields are the
-    numbers of detections.csv, then power_db, the beam's power in the recording's units, and
-    detections, the number that were merged.
+    Echoes are taken strongest first. A cell that the main lobe or the sidelobes of those so far
+    can explain is no new target, and nor is a jammer's. Each is measured with the jammers and its
+    stronger neighbours nulled. Doppler data is taken a radar frame at a time, other data a pulse
+    at a time. Its frames hold `targets` and `jammers`.
     """
 
     needs: ClassVar[tuple[str, ...]] = ("detections", "threshold", "samples")
-    adds: ClassVar[tuple[str, ...]] = ("targets",)
+    wants: ClassVar[tuple[str, ...]] = (*_FROM_SCAN, "used_pulses")
+    adds: ClassVar[tuple[str, ...]] = ("targets", "jammers")
     drops = tuple(ARRAYS)
     fan_in = True
 
@@ -48,112 +64,202 @@ class Extractor(Block):
         unit="dB",
         ge=0,
     )
+    calibration_deg: float = param(
+        5.0,
+        "The channels' RMS phase error. It sets the floor of the angles' standard errors.",
+        unit="deg",
+        ge=0,
+        le=60,
+    )
+    within_looks: bool = param(False, "Leave out the targets that lie outside the looks.")
 
     def start(self) -> None:
-        self.waiting: dict[Stream, _Waiting] = {}
+        self.branches: dict[Stream, _Branch] = {}
+        self.dwells = self.targets = self.jammers = 0
+        self.warned = False
 
     def on_stream(self, stream: Stream) -> Stream:
-        self.waiting.setdefault(stream, _Waiting(stream))
+        if stream not in self.branches:
+            self.branches[stream] = _Branch(stream)
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        waiting = self.waiting[frame.stream]
-        waiting.add(frame)
-        if waiting.is_due():
-            yield self._merged(waiting, waiting.whole_until)
+        branch = self.branches[frame.stream]
+        yield from self._listed(branch, list(branch.dwells.add(frame)))
 
     def finish(self) -> Iterator[Frame]:
-        for waiting in self.waiting.values():
-            yield self._merged(waiting, np.iinfo(np.int64).max)
+        for branch in self.branches.values():
+            yield from self._listed(branch, list(branch.dwells.finish()))
 
-    def _merged(self, waiting: "_Waiting", end_pulse: int) -> Frame:
-        first_pulse = waiting.merged_until
-        detections, power_db = waiting.take(end_pulse)
-        counts = np.zeros(0, int)
-        if len(detections):
-            owners = peak_of_each(power_db, waiting.touching(detections), self.dip_db)
-            counts = np.bincount(self._past_sidelobes(owners, detections, power_db, waiting.beams))
-        peaks = np.flatnonzero(counts)
-        columns = detection_columns(waiting.stream, detections[peaks], waiting.threshold)
-        targets = as_records(columns | {"power_db": power_db[peaks], "detections": counts[peaks]})
-        arrays = {"targets": targets}
-        return Frame(waiting.stream, arrays, first_pulse=first_pulse, born_s=waiting.born_s)
+    def results(self) -> dict[str, Any]:
+        return {"frames": self.dwells, "targets": self.targets, "jammers": self.jammers}
 
-    def _past_sidelobes(self, owners: Array, found: Array, power_db: Array, beams: Array) -> Array:
-        """Hand each peak that another look's echo explains over to that look's target."""
-        peaks = np.flatnonzero(owners == np.arange(len(owners)))
-        rivals = _strongest_in_cell(found, power_db)[peaks]
-        leak = np.abs(np.vecdot(beams[found["look"][peaks]], beams[found["look"][rivals]]))
-        leak_db = 20 * np.log10(np.fmax(leak, 1e-9)) + _PATTERN_MARGIN_DB  # grating lobes are high
-        explained_db = power_db[rivals] + np.clip(leak_db, -self.sidelobe_db, 0)
-        owners[peaks] = np.where(power_db[peaks] < explained_db, rivals, peaks)
-        return roots(owners)
+    def _listed(self, branch: "_Branch", dwells: list[Frame]) -> Iterator[Frame]:
+        """One frame for them all. Pulses that stand alone are many, and most hold nothing."""
+        if not dwells:
+            return
+        self.dwells += len(dwells)
+        if not branch.stream.doppler:
+            dwells = [dwells[0], *(each for each in dwells[1:] if len(each["detections"]))]
+        if branch.finder is None:
+            branch.set_up(dwells[0], self.calibration_deg)
+        targets, jammers = map(
+            np.concatenate, zip(*(self._of(branch, each) for each in dwells), strict=True)
+        )
+        self.targets, self.jammers = self.targets + len(targets), self.jammers + len(jammers)
+        arrays = {"targets": targets, "jammers": jammers}
+        yield Frame(
+            branch.stream, arrays, first_pulse=dwells[0].first_pulse, born_s=dwells[-1].born_s
+        )
+
+    def _of(self, branch: "_Branch", dwell: Frame) -> tuple[Array, Array]:
+        """A dwell's targets and jammers."""
+        assert branch.finder
+        detections, scanned = dwell["detections"], branch.scanned(dwell)
+        keys = _cell_keys(dwell, detections)
+        own = keys if scanned is None else _cell_keys(dwell, scanned["detections"])
+        every, cell_of = np.unique(np.concatenate([keys, own]), return_inverse=True)
+        rows, bins = np.divmod(every, dwell["samples"].shape[1])
+        if scanned is None:
+            samples = np.nan_to_num(dwell["samples"], posinf=0, neginf=0)
+            around = surroundings.along_range(samples, (bins, rows), branch.guard_bins)
+            jammers: list[Jammer] = []
+            unproven, level = _interfered(around, bins, rows), branch.level
+        else:
+            samples, around = scanned["samples"], surroundings.along_doppler(scanned, bins)
+            jammers, level = branch.jammer_finder.find(scanned), float(scanned["threshold"].min())
+            unproven = np.zeros(len(every), bool)
+            if scanned is not dwell:  # another detector may have taken a jammer for a target
+                unproven = _interfered(around, bins, rows) & ~np.isin(every, own)
+        found = samples, around, (bins, rows), unproven, level, used_pulses(dwell)
+        echoes, owners = branch.finder.find(*found)
+
+        parents = merged(echoes, samples, (bins, rows), owners, (self.dip_db, self.sidelobe_db))
+        owners = np.r_[parents, -1][owners[cell_of[: len(keys)]]]
+        kept, counts, best = _best_detections(branch.stream, dwell, echoes, parents, owners)
+        if self.within_looks and branch.finder.has_angles:
+            outside = branch.finder.outside_rad(echoes.bearings_rad, echoes.elevations_rad)
+            margin = np.minimum(2 * np.sqrt(echoes.variances[:, 2:].T), _WIDEST_MARGIN_RAD)
+            kept &= (outside <= margin).all(axis=0)
+        if branch.stream.compression and branch.stream.compression.kind == "range-fft":
+            kept &= echoes.bins + dwell.first_bin > 0  # a beat of zero is the converter's offset
+        kept = np.flatnonzero(kept)
+        kept = kept[np.lexsort((echoes.bearings_rad[kept], echoes.bins[kept], echoes.rows[kept]))]
+        echoes = echoes.only(kept)
+        jammed = np.zeros(len(kept), bool)
+        for jammer in jammers:
+            jammed |= jammer.covered[echoes.bins]
+            self._warn_of(branch.jammer_finder, jammer, echoes)
+        if scanned is None:
+            jammed = _interfered(around, echoes.bins, echoes.rows)
+        targets = _records(
+            branch.stream, dwell, echoes, detections[best[kept]], counts[kept], jammed
+        )
+        return targets, branch.jammer_finder.records(jammers, dwell.first_pulse // len(samples))
+
+    def _warn_of(self, finder: JammerFinder, jammer: Jammer, echoes: Echoes) -> None:
+        if self.warned:
+            return
+        under, looks = jammer.covered[echoes.bins], finder.stream.looks
+        middle = np.deg2rad([[looks.bearings_deg.mean()], [looks.elevations_deg.mean()]])
+        beams = np.hstack([middle, [echoes.bearings_rad[under], echoes.elevations_rad[under]]])
+        if text := finder.main_beam_warning(jammer, beams):
+            self.context.warn(text)
+            self.warned = True
 
 
-class _Waiting:
-    """One detector's detections, held until their pulse or dwell is whole."""
+class _Branch:
+    """What is kept for one detector's stream."""
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.rows = (stream.doppler and stream.pulses_per_frame) or 1
-        self.beams = stream.looks.vectors.conj()
-        self.look_places = _places(stream.looks.bearings_deg)
-        self.parts = [(np.empty(0, DETECTION), np.empty(0))]
-        self.count = self.whole_until = self.merged_until = 0
-        self.merged_s = time.monotonic()
+        self.dwells = WholeDwells(stream, dwell_rows(stream))
+        self.jammer_finder = JammerFinder(stream)
+        self.finder: EchoFinder | None = None
+        self.scan: Driver | None = None
+        # Where nothing is scanned, a cell that is in doubt must pass about the detector's own test.
+        self.level = -float(np.log(min(stream.pfa or 1, 1e-4)))
 
-    def add(self, frame: Frame) -> None:
-        samples, detections = frame["samples"], frame["detections"]
-        self.threshold, self.born_s = frame["threshold"], frame.born_s
-        if len(detections):
-            cells = samples[
-                detections["pulse"] - frame.first_pulse, detections["bin"] - frame.first_bin
-            ].astype(np.complex128)
-            power = np.abs((cells * self.beams[detections["look"]]).sum(axis=1)) ** 2
-            if (no_bearing := np.isnan(power)).any():
-                power[no_bearing] = np.linalg.norm(cells[no_bearing], axis=1) ** 2
-            self.parts.append((detections.copy(), 10 * np.log10(np.maximum(power, 1e-300))))
-            self.count += len(detections)
-        reached = frame.first_pulse + (0 if frame.span else len(samples))
-        self.whole_until = reached - reached % self.rows
+    def set_up(self, first: Frame, calibration_deg: float) -> None:
+        """Data that was compressed elsewhere shows the width of its echoes in its first dwell."""
+        stream = self.stream
+        if stream.doppler_window is None:
+            stream = with_correlations(stream, np.ascontiguousarray(first["samples"]))
+        self.finder = EchoFinder(stream, calibration_deg)
+        self.guard_bins = range_response(stream).lobe_bins + 1
+        if _has_scan(first) or dwell_rows(stream) < FEWEST_ROWS:
+            return
+        try:
+            self.plain = stream.of_samples().changed(doppler_window=doppler_window(stream))
+        except InputError:  # too few cells to train on
+            return
+        blocks = {"covariance": RobustCovariance(), "scan": Scan()}
+        blocks["cfar"] = Cfar(false_targets=_FALSE_TARGETS)
+        self.scan = Driver(blocks, Context(note=discard, warn=discard), screen=True).__enter__()
 
-    def is_due(self) -> bool:
-        return self.whole_until > self.merged_until and (
-            self.count >= _BATCH_DETECTIONS or time.monotonic() - self.merged_s > _LONGEST_WAIT_S
-        )
-
-    def take(self, end_pulse: int) -> tuple[Array, Array]:
-        detections, power_db = (np.concatenate(each) for each in zip(*self.parts, strict=True))
-        cut = np.searchsorted(detections["pulse"], end_pulse)
-        self.parts, self.count = [(detections[cut:], power_db[cut:])], len(detections) - int(cut)
-        self.merged_until, self.merged_s = end_pulse, time.monotonic()
-        return detections[:cut], power_db[:cut]
-
-    def touching(self, detections: Array) -> Array:
-        """Index pairs of the detections that are adjacent. Doppler rows wrap round."""
-        indices = np.arange(len(detections))
-        group, row = np.divmod(detections["pulse"], self.rows)
-        if self.rows > 1:  # the first row again, after the last
-            indices = np.concatenate([indices, np.flatnonzero(row == 0)])
-            row = np.pad(row, (0, len(indices) - len(row)), constant_values=self.rows)
-        line = (group[indices] - group[0]) * (self.rows + 2) + row
-        places = self.look_places[detections["look"][indices]]
-        pairs: Array = indices[adjacent_pairs(np.array([line, detections["bin"][indices], places]))]
-        return pairs
+    def scanned(self, dwell: Frame) -> Frame | None:
+        """The dwell as `scan` sees it, unless it has too few rows for that."""
+        if self.scan is None:
+            return dwell if _has_scan(dwell) else None
+        arrays = {name: each for name, each in dwell.arrays.items() if name in _SCAN_TAKES}
+        (scanned,) = self.scan.feed(in_columns(replace(dwell, stream=self.plain, arrays=arrays)))
+        return scanned
 
 
-def _places(looks_deg: Array) -> Array:
-    """Numbers for the looks that differ by one only between neighbours in a fan."""
-    order = np.argsort(looks_deg, kind="stable")
-    near = np.diff(looks_deg[order], prepend=np.nan) <= _WIDEST_LOOK_STEP_DEG
-    places = np.empty(len(order), np.int64)
-    places[order] = np.cumsum(np.where(near, 1, 2))
-    return places
+def _has_scan(dwell: Frame) -> bool:
+    return dwell.stream.doppler_window is not None and set(_FROM_SCAN) <= set(dwell.arrays)
 
 
-def _strongest_in_cell(detections: Array, power_db: Array) -> Array:
-    """For each detection, the index of the strongest one at its pulse and bin."""
-    starts = np.r_[True, (np.diff(detections["pulse"]) != 0) | (np.diff(detections["bin"]) != 0)]
-    cell = starts.cumsum() - 1
-    strongest: Array = np.lexsort((-power_db, cell))[starts][cell]
-    return strongest
+def _cell_keys(dwell: Frame, detections: Array) -> Array:
+    rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
+    keys: Array = rows * dwell["samples"].shape[1] + bins
+    return keys
+
+
+def _interfered(around: Surroundings, bins: Array, rows: Array) -> Array:
+    """Marks the cells whose interference is at least twice the receiver's noise."""
+    slots = around.slot_of_bin[bins]
+    mean = around.covariance.diagonal(axis1=1, axis2=2).real.mean(axis=1)
+    marks: Array = mean[slots] * around.clutter[bins, rows] > 2 * around.noise[slots]
+    return marks
+
+
+def _best_detections(
+    stream: Stream, dwell: Frame, echoes: Echoes, parents: Array, owners: Array
+) -> tuple[Array, Array, Array]:
+    """Which echoes are targets, how many detections each has, and the one nearest to its peak."""
+    detections, count = dwell["detections"], len(parents)
+    counts, best = np.bincount(owners + 1, minlength=count + 1)[1:], np.zeros(count, int)
+    owned = np.flatnonzero(owners >= 0)
+    mine, rows = owners[owned], detections["pulse"][owned] - dwell.first_pulse
+    apart = np.abs(rows - echoes.rows[mine])
+    apart += np.abs(detections["bin"][owned] - dwell.first_bin - echoes.bins[mine])
+    aim = np.abs(np.vecdot(stream.looks.vectors[detections["look"][owned]], echoes.vectors[mine]))
+    order = np.argsort(aim - 2 * apart, kind="stable")
+    best[mine[order]] = owned[order]
+    # An echo that shares its cell with another has no detection to itself.
+    keys = _cell_keys(dwell, detections)
+    peaks = echoes.rows * dwell["samples"].shape[1] + echoes.bins
+    for echo in np.flatnonzero((counts == 0) & (parents == np.arange(count))):
+        if len(shared := np.flatnonzero(keys == peaks[echo])):
+            counts[echo], best[echo] = 1, shared[detections["statistic"][shared].argmax()]
+    return counts > 0, counts, best
+
+
+def _records(
+    stream: Stream, dwell: Frame, echoes: Echoes, peaks: Array, counts: Array, jammed: Array
+) -> Array:
+    """The columns of detections.csv at each target's nearest cell, then those of a target."""
+    looks = stream.looks.vectors
+    peaks["pulse"], peaks["bin"] = echoes.rows + dwell.first_pulse, echoes.bins + dwell.first_bin
+    peaks["look"] = np.abs(echoes.vectors.conj() @ looks.T).argmax(axis=1)
+    beam = np.vecdot(looks[peaks["look"]], dwell["samples"][echoes.rows, echoes.bins])
+    columns = detection_columns(stream, peaks, dwell["threshold"])
+    measured = measured_columns(stream, echoes)
+    which_look = {
+        name: columns.pop(name) for name in ("look_elevation_deg", "look") if name in columns
+    }
+    columns["snr_db"] = measured["snr_db"]
+    columns |= {"power_db": 20 * np.log10(np.abs(beam) + 1e-150), "detections": counts}
+    groups = objects(echoes, measured, doppler_bins(stream, echoes), dwell_rows(stream))
+    return as_records(columns | which_look | measured | {"jammed": jammed, "object": groups})

@@ -1,0 +1,107 @@
+"""One covariance for each range bin, which targets and clutter do not train."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from burnthrough.chain.frontend.responses import doppler_response, range_response, used_pulses
+from burnthrough.core.block import Block
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
+from burnthrough.kernels.columns import censor, column_scatter, whitened_energy, window_means
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.nulls import energy_quantile
+from burnthrough.maths.window import DopplerWindow
+
+_OUTLIER = 1e-4  # the share of noise cells that is left out, which biases the estimate by 0.1%
+_SETTLED = 0.02  # of a window's energy in one direction; changing less is not worth another round
+
+
+class RobustCovariance(Block):
+    """Estimates each range bin's covariance from its Doppler window, without the outliers.
+
+    Cells far above their bin's median power are left out first. Then, in rounds, so are cells
+    whose whitened energy is too high for noise, with the rows next to them. So a strong target
+    does not null itself, and a weak one under a jammer is found and left out too.
+    """
+
+    needs = ("samples", "usable", "columns", "power")
+    wants = ("used_pulses",)
+    adds = ("bin_covariance", "trained", "training")
+    stateless = True
+
+    rounds: int = param(6, "The most rounds of leaving out; 0 leaves nothing out", ge=0, le=100)
+
+    def on_stream(self, stream: Stream) -> Stream:
+        self.window = doppler_window_of(stream)
+        self.first_bins, self.width = self.window.spans(stream.profile_bins)
+        self.range_share = range_response(stream).independent_share(self.width)
+        rows = stream.pulses_per_frame or 1
+        self.open_rows = self.window.open_rows(rows)
+        return stream
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        columns, power = frame["columns"], frame["power"]
+        bins, rows = power.shape
+        channels = frame.stream.channels
+        allowed = np.ascontiguousarray(frame["usable"].T) & self.open_rows
+        trained, changes = allowed.copy(), np.zeros(bins)
+        scatter = buffers.empty((bins, channels, channels), np.complex128)
+        covariance = buffers.empty(scatter.shape, np.complex128)
+        whiteners = buffers.empty(scatter.shape, np.complex128)
+        energy = buffers.empty(power.shape, np.float32)
+        chosen = np.arange(bins)
+        if self.rounds:  # a jammer makes the power as spread as one channel's
+            limits = _medians(power) * (energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5))
+            censor(trained, changes, power, allowed, limits, chosen, 0.0)
+        for round_ in range(self.rounds + 1):
+            column_scatter(scatter, np.empty(columns.shape[1:]), columns, trained, chosen)
+            counts = self._over_windows(np.count_nonzero(trained, axis=1))
+            chosen = np.flatnonzero(self._over_windows(np.bincount(chosen, minlength=bins)))
+            flat = covariance.view(float).reshape(bins, -1), scatter.view(float).reshape(bins, -1)
+            window_means(*flat, counts, self.first_bins, self.width, chosen)
+            if round_ == self.rounds:
+                break
+            work = np.empty((2, rows), np.float32)
+            whitened_energy(energy, whiteners, work, columns, covariance, chosen)
+            limits = _energy_limits(_medians(energy[chosen]), channels)
+            changes[:] = 0
+            censor(trained, changes, energy, allowed, limits, chosen, _SETTLED * rows * self.width)
+            if not len(chosen := np.flatnonzero(changes)):
+                break
+        row_share = doppler_response(frame.stream, used_pulses(frame)).independent_share(rows)
+        training = counts * (self.range_share * row_share)
+        yield frame.adding(bin_covariance=covariance, trained=trained, training=training)
+
+    def _over_windows(self, values: Array) -> Array:
+        totals = np.concatenate([[0], values.cumsum()])
+        sums: Array = totals[self.first_bins + self.width] - totals[self.first_bins]
+        return sums
+
+
+def doppler_window_of(stream: Stream) -> DopplerWindow:
+    if stream.doppler_window is None:
+        raise InputError("It needs a window along Doppler. Put a doppler-selector block before it.")
+    return stream.doppler_window
+
+
+def _medians(values: Array) -> Array:
+    middle = values.shape[1] // 2
+    return np.partition(values, middle, axis=1)[:, middle].astype(float)
+
+
+def _energy_limits(medians: Array, channels: int) -> Array:
+    """The most whitened energy that trains, for bins with these medians of it.
+
+    A high median is a jammer that its window dilutes, and must train. A very low one means that
+    outliers have swollen the covariance. Between the two, the median is only noisy.
+    """
+    ratios = medians / energy_quantile(channels, 0.5)
+    scales = np.minimum(1.5 * ratios, np.maximum(ratios, 1))
+    limits: Array = np.maximum(
+        scales * energy_quantile(channels, _OUTLIER), energy_quantile(1, _OUTLIER)
+    )
+    return limits

@@ -1,0 +1,64 @@
+"""The clutter level of whitened cells, from the energy that no single plane wave explains."""
+
+import math
+
+import numpy as np
+
+from burnthrough.kernels.scan import SIDE_BINS, side_medians
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.nulls import energy_quantile
+
+_MISMATCH = 0.08  # the share of a wave that the nearest look and calibration errors leave behind
+_SECTOR = 1.25  # clutter seldom fills every direction, so it is denser in those that it does
+_RIDGE_SHARE = 0.2  # of a row's bins; a row with more clutter than this is a ridge
+_TALLEST_SPIKE = 100  # over the median around it; K clutter of shape 0.3 seldom goes higher
+_UNLIKELY = 0.01
+
+
+class ClutterLevel:
+    """Levels are 1 for noise. A point target, however strong, raises none."""
+
+    def __init__(self, channels: int, folds: int, guard_bins: int) -> None:
+        self.channels, self.guard_bins = channels, guard_bins
+        # The best of the looks takes this many dimensions' worth of energy from pure noise.
+        self.spare = channels - (math.log(1.8 * channels * folds) + np.euler_gamma)
+        self.loud_energy = energy_quantile(channels, _UNLIKELY)
+        self.usual = energy_quantile(channels, _RIDGE_SHARE) / channels
+        self.raised_median = energy_quantile(channels, 0.15) / channels
+        self.median = energy_quantile(channels, 0.5) / channels
+        self.samples = max(2 * self.spare, 8)  # a level is as sure as a mean of this many cells
+
+    def diffuse(self, energy: Array, along: Array) -> Array:
+        """Each cell's own level, from its energy in all and along its best look."""
+        level: Array = energy / self.channels
+        if self.spare >= 1:
+            unexplained = _SECTOR * (energy - (1 + _MISMATCH) * along) / self.spare
+            level = np.where(energy > self.loud_energy, np.clip(unexplained, 1, level), level)
+        return level
+
+    def around(self, diffuse: Array, bins: Array, rows: Array) -> Array:
+        """The level at some cells of a (bin, row) map of `diffuse` levels."""
+        sides = np.empty(len(bins))
+        work = np.empty(SIDE_BINS)
+        side_medians(sides, work, bins, rows, diffuse, self.guard_bins, self.raised_median)
+        levels = np.maximum(sides / self.median, self._from_ridges(diffuse, bins, rows))
+        if self.spare >= 1:  # a spike in clutter; elsewhere this would be a second target
+            levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides))
+        return levels
+
+    def _from_ridges(self, diffuse: Array, bins: Array, rows: Array) -> Array:
+        """Clutter as a spectrum along Doppler times a texture along range.
+
+        A spike's skirts reach rows that are clear in other bins, and its ridge rows foretell that.
+        """
+        rank = int((1 - _RIDGE_SHARE) * len(diffuse))
+        upper = np.partition(diffuse.T, rank, axis=1)[:, rank]
+        ridges = upper * self.channels > self.loud_energy
+        if not ridges.any() or len(diffuse) < SIDE_BINS:
+            return np.ones(len(bins))
+        spectrum = np.maximum(upper - self.usual, 0)
+        texture = np.maximum(diffuse[:, ridges] - 1, 0).sum(axis=1) / spectrum[ridges].sum()
+        if self.spare < 1:  # nothing tells a spike from a target, so the strongest count as targets
+            texture = np.minimum(texture, 4 * np.quantile(texture, 0.95))
+        levels: Array = 1 + spectrum[rows] * texture[bins]
+        return levels

@@ -1,0 +1,160 @@
+"""The detector that `search` uses: whiten each range bin, and scan a fine grid of directions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from burnthrough.chain.covariance.robust import doppler_window_of
+from burnthrough.chain.detectors.clutter import ClutterLevel
+from burnthrough.chain.frontend.responses import doppler_response, range_response, used_pulses
+from burnthrough.core.block import Block
+from burnthrough.core.frame import DETECTION, Frame
+from burnthrough.core.looks import MAX_LOOKS, Field, field_grid
+from burnthrough.core.parameters import param
+from burnthrough.core.screening import lowest_detected
+from burnthrough.core.stream import Stream
+from burnthrough.kernels.columns import whitened_energy
+from burnthrough.kernels.scan import own_bin_levels, strongest_waves, trained_shares
+from burnthrough.kernels.whitening import planar
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.grid import nearest_folds, with_folds
+from burnthrough.maths.nulls import Null
+from burnthrough.maths.steering import steering_vectors
+
+_MOST_FOLDS = 4
+
+
+class Scan(Block):
+    """Kelly's test in each cell's best direction, held to the level of the clutter around it.
+
+    The statistic is −ln of the chance that noise does as well in one look, and it is zero in a
+    cell's other looks. Where transmitters take turns, the looks repeat for each fold of speed.
+    """
+
+    needs = ("samples", "usable", "columns", "bin_covariance", "trained", "training")
+    wants = ("used_pulses",)
+    adds = ("statistic", "clutter", "whiteners")
+    drops = ("columns", "power")
+    stateless = True
+
+    field_deg: Field = param(
+        None, "The bearings to search; ±75, or less where grating lobes begin", unit="deg"
+    )
+    elevation_deg: Field = param(
+        None, "The elevations to search; ±40 or less if the array has height", unit="deg"
+    )
+    label: str | None = param(None, "Its name in the results; the type's name if unset")
+
+    def on_stream(self, stream: Stream) -> Stream:
+        doppler_window_of(stream)
+        delays = stream.delays
+        folds = nearest_folds(delays)[:_MOST_FOLDS]
+        positions = stream.element_positions
+        angles = field_grid(positions, self.field_deg, self.elevation_deg, MAX_LOOKS // len(folds))
+        self.vectors = with_folds(steering_vectors(positions, *angles), delays, folds)
+        self.looks = planar(self.vectors)
+        bearings_deg, elevations_deg = (tuple(each.tolist()) * len(folds) for each in angles)
+        outgoing = stream.changed(
+            detector=self.label or "scan",
+            looks_deg=bearings_deg,
+            elevations_deg=elevations_deg if any(elevations_deg) else (),
+            steering=self.vectors.astype("<c16").tobytes() if len(folds) > 1 else b"",
+            null=Null("exponential"),
+        )
+        lowest = lowest_detected(self.context, outgoing)
+        self.least = None if lowest is None else float(lowest.min())
+        self.along_range = range_response(stream)
+        self.clutter = ClutterLevel(stream.channels, len(folds), self.along_range.lobe_bins + 1)
+        return outgoing
+
+    def process(self, frame: Frame) -> Iterator[Frame]:
+        columns, covariance = frame["columns"], frame["bin_covariance"]
+        channels, shape = frame.stream.channels, frame["trained"].shape
+        training = np.maximum(frame["training"], channels)
+        energy = buffers.empty(shape, np.float32)
+        whiteners = buffers.empty(covariance.shape, np.complex128)
+        work = np.empty((2, shape[1]), np.float32)
+        whitened_energy(energy, whiteners, work, columns, covariance, np.arange(shape[0]))
+
+        # No look can match more than a cell's whole energy, so most cells need no scan.
+        least = self.least or 0.0
+        needed = -training * np.expm1(-least / (training - channels + 1))
+        needed = np.minimum(needed, self.clutter.loud_energy).astype(np.float32)
+        bins, rows = np.divmod(np.flatnonzero(energy > needed[:, None]), shape[1])
+        looks, along = np.empty(len(bins), np.int64), np.empty(len(bins))
+        works = np.empty((3, len(self.vectors))), np.empty(channels, complex)
+        grid = self.looks, np.ones(len(self.vectors))
+        strongest_waves(looks, along, *works, bins, rows, columns, whiteners, *grid)
+        whole = energy[bins, rows].astype(float)
+        clutter = np.multiply(energy, np.float32(1 / channels), out=energy)
+        clutter[bins, rows] = self.clutter.diffuse(whole, along)
+
+        statistic = self._kelly(frame, bins, rows, whole, along, training[bins])
+        kept = statistic > least
+        bins, rows, looks, along = bins[kept], rows[kept], looks[kept], along[kept]
+        levels = self.clutter.around(clutter, bins, rows)
+        statistic = np.minimum(statistic[kept], _over(along, levels, self.clutter.samples))
+        in_bin = self._in_own_bin(frame, whiteners, bins, rows, looks, along)
+        statistic = np.minimum(statistic, in_bin)
+        np.maximum(clutter, 1, out=clutter)
+        clutter[bins, rows] = levels
+        tested = self._arrays(frame, bins, rows, looks, statistic, least)
+        yield frame.adding(None, clutter=clutter, whiteners=whiteners, **tested)
+
+    def _kelly(
+        self, frame: Frame, bins: Array, rows: Array, energy: Array, along: Array, training: Array
+    ) -> Array:
+        """Kelly's test, as if each cell had taken no part in its own covariance."""
+        by_row = doppler_response(frame.stream, used_pulses(frame))
+        overlap = np.outer(self.along_range.overlap, by_row.overlap)
+        shares = np.empty(len(bins))
+        trained_shares(shares, bins, rows, frame["trained"], overlap)
+        whole, across = (
+            part / np.maximum(training - shares * part, 0.05 * training)
+            for part in (energy, np.maximum(energy - along, 0))
+        )
+        freedom = training - frame.stream.channels + 1
+        statistic: Array = freedom * np.log((1 + whole) / (1 + across))
+        return statistic
+
+    def _in_own_bin(
+        self, frame: Frame, whiteners: Array, bins: Array, rows: Array, looks: Array, along: Array
+    ) -> Array:
+        """The test against the bin's other rows, if a jammer is stronger there than around it."""
+        by_row = doppler_response(frame.stream, used_pulses(frame))
+        levels, counts = np.empty((2, len(bins)))
+        work = np.empty(frame.stream.channels, complex)
+        data = self.vectors[looks], frame["columns"], whiteners, frame["trained"]
+        own_bin_levels(levels, counts, work, bins, rows, *data, by_row.lobe_bins + 1)
+        samples = np.maximum(counts * by_row.independent_share(frame["trained"].shape[1]), 1)
+        raised = levels > 1 + 3 / np.sqrt(samples)
+        return np.where(
+            raised, samples * np.log1p(along / (samples * np.maximum(levels, 1))), np.inf
+        )
+
+    def _arrays(
+        self, frame: Frame, bins: Array, rows: Array, looks: Array, statistic: Array, least: float
+    ) -> dict[str, Array]:
+        usable = frame["usable"]
+        if self.least is None:
+            full = np.zeros((len(self.vectors), *usable.shape), np.float32)
+            full[looks, rows, bins] = statistic
+            full[:, ~usable] = np.nan
+            return {"statistic": full}
+        order = np.lexsort((bins, rows))
+        order = order[statistic[order] > least]
+        candidates = np.empty(len(order), DETECTION)
+        candidates["pulse"] = rows[order] + frame.first_pulse
+        candidates["bin"] = bins[order] + frame.first_bin
+        candidates["look"], candidates["statistic"] = looks[order], statistic[order]
+        bound = np.where(usable, np.float32(0), np.float32(np.nan))
+        bound[rows, bins] = statistic
+        return {"candidates": candidates, "bound": bound}
+
+
+def _over(along: Array, levels: Array, samples: float) -> Array:
+    """The test against a clutter level, of which only the part above the noise is in doubt."""
+    sure = samples * (levels / np.maximum(levels - 1, 1e-3)) ** 2
+    statistic: Array = np.where(levels > 1, sure * np.log1p(along / (levels * sure)), np.inf)
+    return statistic

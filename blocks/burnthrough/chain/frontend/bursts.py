@@ -1,0 +1,93 @@
+"""Cutting the bursts that another FMCW radar leaves in the raw samples."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
+from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
+from burnthrough.maths import buffers
+from burnthrough.maths.arrays import Array
+
+_SKIRT_SAMPLES = 4
+
+
+class BurstRemoval(DwellBlock):
+    """Cuts the few samples in which another radar's ramp crosses the band.
+
+    A sample is cut if it stands far above the usual power both of its own chirp and of the same
+    sample in the other chirps. An echo lasts the whole chirp, so however strong, it is never cut.
+    """
+
+    threshold_db: float = param(13.0, "How far above the usual power a burst is", unit="dB", gt=0)
+
+    def start(self) -> None:
+        super().start()
+        self.bursts = self.cut_samples = 0
+
+    def on_stream(self, stream: Stream) -> Stream:
+        if stream.compressed:
+            raise InputError("It cuts raw samples. Put it before the range FFT, or remove it.")
+        channels = stream.source_channels or stream.channels
+        numbers = np.array(stream.kept_channels or range(channels))
+        turns = numbers * stream.transmitters // channels
+        self.turns = np.equal.outer(np.unique(turns), turns)  # (transmitter, channel)
+        # Each transmitter's chirp is a stretch of time of its own, and so has bursts of its own.
+        self.sums = np.repeat(self.turns, 2, axis=1).T.astype(np.float32)
+        return super().on_stream(stream)
+
+    def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
+        samples = np.ascontiguousarray(frame["samples"])
+        parts = samples.view(np.float32)
+        with np.errstate(invalid="ignore", over="ignore"):
+            squares = np.square(parts, out=buffers.empty(parts.shape, np.float32))
+            power = self.sums.T @ squares.reshape(-1, len(self.sums)).T
+        bursts = self._bursts(power.reshape(-1, *samples.shape[:2]))
+        if bursts is not None:
+            self.bursts += int(np.count_nonzero(np.diff(bursts, prepend=False) & bursts))
+            self.cut_samples += int(np.count_nonzero(bursts))
+            cut = bursts[self.turns.argmax(axis=0)].transpose(1, 2, 0)
+            frame = frame.adding(samples=np.where(cut, 0, samples))
+        for run in arrived:
+            yield from batches(frame, run)
+
+    def _bursts(self, power: Array) -> Array | None:
+        """Marks them in the (transmitter, pulse, sample) power. None if there are none."""
+        ratio, (_, pulses, length) = 10 ** (self.threshold_db / 10), power.shape
+        low = power < power.max(axis=2, keepdims=True) / ratio
+        if not (low.sum(axis=2, dtype=np.int32) > length // 2).any():
+            return None
+        usual = np.maximum(
+            np.partition(power, length // 2, axis=2)[:, :, length // 2, None],
+            np.partition(power, pulses // 2, axis=1)[:, None, pulses // 2],
+        )
+        bursts: Array = (power > ratio * usual) & (usual > 0)
+        if not bursts.any():
+            return None
+        skirts = (
+            power > np.sqrt(ratio) * usual
+        )  # the receiver's filter lets a burst fade in and out
+        for _ in range(_SKIRT_SAMPLES):
+            bursts = _widened(bursts) & skirts
+        return _widened(bursts)
+
+    def close(self) -> None:
+        if self.bursts:
+            self.context.note(
+                f"{self.bursts:,} burst(s) of interference were cut, {self.cut_samples:,} samples "
+                "in all."
+            )
+
+    def results(self) -> dict[str, Any]:
+        return {"bursts": self.bursts, "cut_samples": self.cut_samples}
+
+
+def _widened(marks: Array) -> Array:
+    wider = marks.copy()
+    wider[..., 1:] |= marks[..., :-1]
+    wider[..., :-1] |= marks[..., 1:]
+    return wider

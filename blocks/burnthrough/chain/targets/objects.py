@@ -1,0 +1,88 @@
+"""Grouping targets: the parts of one object, and the peaks that a user wants merged."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from burnthrough.chain.targets.echoes import Echoes
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
+
+_GAP_M = 2.0  # between the bright spots of one vehicle; the lanes of a road are further apart
+_GAP_BINS = 3  # in its place, where bins have no size
+_SAME_BEAM = 0.5  # the power that two directions share
+_GHOST_DB = 10.0  # an echo this much weaker may be a ghost, so it never joins two objects
+
+
+def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, rows: int) -> Array:
+    """A number for each target, from 0, which those that lie close and move alike share."""
+    metres = "range_m" in columns
+    ranges, gap = (columns["range_m"], _GAP_M) if metres else (echoes.bins, _GAP_BINS)
+    first, second = _pairs_within(ranges, gap)
+    speeds = doppler_bins[first], doppler_bins[second]
+    # A ghost that left in one direction and came back from another can seem folded.
+    apart = np.abs((speeds[0] - speeds[1] + rows / 2) % rows - rows / 2)
+    apart = (apart - 2) / np.minimum(*np.abs(speeds)).clip(1)
+    if metres and "bearing_deg" in columns:
+        b, e = echoes.bearings_rad, echoes.elevations_rad
+        places = ranges * np.array([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)])
+        close = np.square(places[:, first] - places[:, second]).sum(axis=0) <= gap**2
+    else:
+        close = _shared(echoes, first, second) > _SAME_BEAM
+    # Wheels and limbs move at twice their body's speed, or at a fraction of it.
+    linked = close & (apart <= np.where(speeds[0] * speeds[1] > 0, 3, 0.5))
+    # At one range and speed, glint moves a bearing within the beam, and a weak echo from
+    # elsewhere has bounced on its way.
+    snr_db = columns["snr_db"]
+    stray = (_shared(echoes, first, second) > _SAME_BEAM / 2) | (
+        np.abs(snr_db[first] - snr_db[second]) > _GHOST_DB
+    )
+    linked |= stray & (apart <= 0.1)
+    groups = peak_of_each(snr_db, np.array([first[linked], second[linked]]), _GHOST_DB)
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def merged(
+    echoes: Echoes,
+    samples: Array,
+    cells: tuple[Array, Array],
+    owners: Array,
+    limits_db: tuple[float, float],
+) -> Array:
+    """For each echo, the one that it is part of under `dip_db` and `sidelobe_db`; often itself."""
+    dip_db, sidelobe_db = limits_db
+    parents = np.arange(len(echoes.bins))
+    if len(parents) < 2:
+        return parents
+    weaker, stronger = _pairs_within(echoes.bins, 0)
+    weaker, stronger = np.r_[weaker, stronger], np.r_[stronger, weaker]
+    under = echoes.snr[weaker] * 10 ** (sidelobe_db / 10) < echoes.snr[stronger]
+    under &= echoes.rows[weaker] == echoes.rows[stronger]
+    parents[weaker[under]] = stronger[under]
+    if dip_db:
+        owned = np.flatnonzero(owners >= 0)
+        bins, rows, owners = cells[0][owned], cells[1][owned], owners[owned]
+        output = np.vecdot(echoes.weights[owners], samples[rows, bins])
+        pairs = adjacent_pairs(np.array([rows, bins]))
+        pairs = pairs[:, _shared(echoes, *owners[pairs]) > _SAME_BEAM]
+        hills = peak_of_each(20 * np.log10(np.abs(output) + 1e-150), pairs, dip_db)
+        peaks = np.flatnonzero((echoes.bins[owners] == bins) & (echoes.rows[owners] == rows))
+        parts, wholes = owners[peaks], owners[hills[peaks]]
+        lower = echoes.snr[parts] < echoes.snr[wholes]
+        parents[parts[lower]] = wholes[lower]
+    return roots(parents)
+
+
+def _shared(echoes: Echoes, first: Array, second: Array) -> Array:
+    power: Array = np.abs(np.vecdot(echoes.vectors[first], echoes.vectors[second])) ** 2
+    return power
+
+
+def _pairs_within(values: Array, gap: float) -> tuple[Array, Array]:
+    """Index pairs, each once, of the values that are at most `gap` apart."""
+    order = np.argsort(values, kind="stable")
+    places = np.arange(len(values))
+    counts = np.searchsorted(values[order], values[order] + gap, "right") - places - 1
+    first = np.repeat(places, counts)
+    second = first + 1 + np.arange(len(first)) - np.repeat(counts.cumsum() - counts, counts)
+    return order[first], order[second]

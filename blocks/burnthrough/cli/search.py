@@ -1,0 +1,52 @@
+"""`burnthrough search`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from burnthrough.cli.detect import SaveFlowgraph, save
+from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
+from burnthrough.cli.reading import with_options, with_reading_options
+from burnthrough.core.parameters import validated
+from burnthrough.jobs.chain_options import SearchOptions
+
+
+@with_reading_options
+@with_options("chain", {"The search": SearchOptions})
+def search(
+    file: Annotated[Path, Argument(help="The recording.", show_default=False)],
+    detector: Annotated[
+        str | None,
+        Option(metavar="NAME", help="In place of `scan`: r-ncp, pooled, amf, ... or FILE.py:NAME."),
+    ] = None,
+    settings: Set = None,
+    save_flowgraph: SaveFlowgraph = None,
+    transport: Transport = TransportName.inproc,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    live: Live = False,
+    no_report: NoReport = False,
+    *,
+    chain: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """List the targets and the jammers in a recording. It needs only the file and the radar."""
+    from burnthrough.cli.display import show_summary
+    from burnthrough.jobs import run as job
+    from burnthrough.jobs.search_chain import search_flowgraph
+
+    options = validated(SearchOptions, chain, "search")
+    graph = search_flowgraph({"path": file} | reading, options, settings or (), detector)
+    if save_flowgraph:
+        save(graph, save_flowgraph, overwrite)
+    summary = job.run(
+        graph,
+        out,
+        transport=transport,
+        overwrite=overwrite,
+        live=live,
+        report=not no_report,
+        progress=True,
+    )
+    show_summary(summary)

@@ -1,0 +1,154 @@
+"""The chain for a recording, while `detect` or `search` chooses its blocks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from burnthrough.core.block import Block, Context, discard, status
+from burnthrough.core.catalogue import make_block
+from burnthrough.core.driver import run_chain
+from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import validated
+from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
+from burnthrough.jobs.chain_options import FrontEndOptions
+from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
+from burnthrough.simulation.scene import Jammer, Target
+
+# Every block that a chain may have, in order. Most are named after their type.
+FRONT_END = (
+    "channels",
+    "burst-removal",
+    "dc-removal",
+    "matched-filter",
+    "range-fft",
+    "clutter-removal",
+    "doppler-fft",
+    "mimo",
+    "inject",
+)
+_CHAIN = ("source", "framer", *FRONT_END, "selector", "covariance", "detector", "cfar")
+
+
+class Draft:
+    """Starts with every block, so that --set can reach any, and ends with those that are needed.
+
+    Naming an optional block in a setting adds that block.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        types: Mapping[str, str],
+        given: Mapping[str, Mapping[str, Any]],
+        options: FrontEndOptions,
+        settings: Sequence[str],
+    ) -> None:
+        """`types` are of the blocks that are not named after theirs, and of all after `cfar`."""
+        self.graph, self.options = Flowgraph(name=name), options
+        given = {
+            "framer": {"gate": options.gate and list(options.gate)},
+            "inject": {
+                "jammers": _emitters(Jammer, options.inject_jammer, "--inject-jammer"),
+                "targets": _emitters(Target, options.inject_target, "--inject-target"),
+            },
+            **given,
+        }
+        for block in dict.fromkeys((*_CHAIN, *types)):
+            stated = {
+                key: value for key, value in given.get(block, {}).items() if value is not None
+            }
+            self.graph.add(block, types.get(block, block), **stated)
+        apply_settings(self.graph, settings)
+        self.named = {setting.partition("=")[0].strip() for setting in settings}
+        self.asked = {path.partition(".")[0] for path in self.named}
+        self.needs: dict[str, bool] = {}
+
+    def block(self, name: str) -> Block:
+        entry = self.graph.blocks[name]
+        if entry.given_class:
+            return validated(entry.given_class, entry.parameters, name)
+        return make_block(name, entry.type, entry.parameters)
+
+    def tell(self, choice: str) -> None:
+        """Show a choice now, and keep it with the flowgraph."""
+        status.info(choice)
+        self.graph.description = f"{self.graph.description} {choice}".strip()
+
+    def prefer(self, path: str, value: Any) -> None:
+        """Set BLOCK.PARAMETER, unless the user has."""
+        if path not in self.named:
+            self.graph.set(path, value)
+
+    def first_frame(self) -> Frame:
+        """The first frame past the channels block, which is kept if it finds faulty channels."""
+        blocks = {name: self.block(name) for name in ("source", "framer", "channels")}
+        silent = Context(note=discard, warn=discard)  # the run will say it all
+        first = next(run_chain(blocks, context=silent), None)
+        if first is None:
+            raise InputError(
+                "The recording holds no whole pulse. Check it with `burnthrough inspect`."
+            )
+        found = blocks["channels"].results()
+        self.needs["channels"] = bool(found.get("dead") or found.get("copies"))
+        return first
+
+    def is_fmcw(self, stream: Stream) -> bool:
+        pulsed = "matched-filter" in self.asked or stream.pulse_length_s is not None
+        return not stream.compressed and ("range-fft" in self.asked or not pulsed)
+
+    def choose_front_end(self, stream: Stream, *, doppler: bool) -> None:
+        """`doppler` says whether there is a Doppler FFT if the user does not."""
+        options, fmcw = self.options, self.is_fmcw(stream)
+        if stream.compressed and stream.sample_rate_hz and not stream.range_step_m:
+            self.tell("These are range bins, so --range-step-m gives their ranges in metres.")
+        if fmcw and not (stream.slope_hz_per_s and stream.sample_rate_hz):
+            self.tell(
+                "Taking the samples for FMCW. --slope-hz-per-s and --sample-rate-hz give ranges in "
+                "metres; for a pulsed radar, add --pulse-length-s.",
+            )
+        doppler = doppler if options.doppler is None else options.doppler
+        doppler |= "doppler-fft" in self.asked or ("mimo" in self.asked and not stream.doppler)
+        if stream.transmitters > 1 and not (doppler or stream.doppler):
+            self.tell("The transmitters take turns, so moving targets' bearings need --doppler.")
+        self.need(
+            {
+                "burst-removal": False,
+                "dc-removal": bool(options.remove_dc),
+                "matched-filter": not stream.compressed and not fmcw,
+                "range-fft": fmcw,
+                "clutter-removal": bool(options.remove_clutter),
+                "doppler-fft": doppler,
+                "mimo": stream.transmitters > 1 and (doppler or stream.doppler),
+                "inject": options.inject_jammer is not None or options.inject_target is not None,
+                "channels": self.needs.get("channels", False),
+            }
+        )
+
+    def need(self, needs: Mapping[str, bool]) -> None:
+        self.needs |= {name: needed or name in self.asked for name, needed in needs.items()}
+
+    def need_covariance(self, *arrays: str) -> None:
+        """Keep the estimator if the detector takes any of these arrays."""
+        self.needs["covariance"] = bool(set(arrays) & set(self.block("detector").needs))
+        if "covariance" in self.asked and not self.needs["covariance"]:
+            self.tell(
+                "This detector uses no covariance, so the covariance settings have no effect."
+            )
+
+    def joined(self, branches: Sequence[tuple[str, str]]) -> Flowgraph:
+        """The needed blocks in a line up to `cfar`, and then along those of these edges."""
+        graph = self.graph
+        for name, needed in self.needs.items():
+            if not needed:
+                graph.remove(name)
+        graph.connect(*(name for name in _CHAIN if name in graph.blocks))
+        for edge in branches:
+            if set(edge) <= set(graph.blocks):
+                graph.connect(*edge)
+        return graph
+
+
+def _emitters(
+    kind: type[Jammer | Target], given: dict[str, Any] | None, flag: str
+) -> list[dict[str, Any]] | None:
+    return None if given is None else [validated(kind, given, flag).settings(defaults=False)]

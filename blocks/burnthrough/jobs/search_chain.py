@@ -1,0 +1,178 @@
+"""Choosing the chain that `search` runs: the front end, the detector and its grid."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from burnthrough.chain.frontend.responses import dwell_rows
+from burnthrough.chain.selector.doppler import FEWEST_ROWS
+from burnthrough.core.block import Context, discard
+from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
+from burnthrough.core.stage import naming
+from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
+from burnthrough.jobs.chain_options import SearchOptions
+from burnthrough.jobs.draft import FRONT_END, Draft
+from burnthrough.jobs.radar_checks import radar_faults
+from burnthrough.maths.grid import extents
+from burnthrough.runtime.flowgraph import Flowgraph
+
+FALSE_TARGETS = 0.01
+_TYPES = {
+    "source": "file",
+    "selector": "doppler-selector",
+    "covariance": "robust-covariance",
+    "detector": "scan",
+    "extractor": "extractor",
+    "detections": "detections",
+    "targets": "csv",
+    "jammers": "csv",
+    "score": "score",
+}
+_BRANCHES = (
+    ("cfar", "extractor"),
+    ("extractor", "targets"),
+    ("extractor", "jammers"),
+    ("cfar", "detections"),
+    ("cfar", "score"),
+)
+# Peaks are told apart by the point response alone. A second wave in a cell may be 20 dB weaker.
+_EXTRACTOR = {"dip_db": 0.0, "sidelobe_db": 20.0, "within_looks": True}
+_FEWEST_TAPERED_PULSES = 4
+
+
+def search_flowgraph(
+    source: Mapping[str, Any],
+    options: SearchOptions | None = None,
+    settings: Sequence[str] = (),
+    detector: str | None = None,
+) -> Flowgraph:
+    """The flowgraph for the recording that `source`, the `file` block's parameters, describes."""
+    options = options or SearchOptions()
+    draft = search_draft(Path(source["path"]).stem, source, options, settings, detector)
+    return chosen_chain(draft, options, draft.first_frame().stream)
+
+
+def search_draft(
+    name: str,
+    source: Mapping[str, Any],
+    options: SearchOptions,
+    settings: Sequence[str],
+    detector: str | None,
+) -> Draft:
+    given = {"source": source, "extractor": _EXTRACTOR, "jammers": {"records": "jammers"}}
+    draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
+    if detector:
+        draft.named.add("detector.type")
+    return draft
+
+
+def chosen_chain(draft: Draft, options: SearchOptions, stream: Stream) -> Flowgraph:
+    """Fit a draft to the stream that leaves its `channels` block."""
+    if fault := next(radar_faults(stream, draft.graph.blocks["source"].parameters), None):
+        raise InputError(fault)
+    stream = _choose_front_end(draft, stream)
+    _choose_detector(draft, stream)
+    _aim(draft, options, stream)
+    if not draft.named & {"cfar.pfa", "cfar.threshold"}:
+        draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
+    elif options.false_targets:
+        raise InputError("--false-targets and --set both give the threshold. Leave one out.")
+    draft.need({"score": False})
+    return draft.joined(_BRANCHES)
+
+
+def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
+    """Returns the stream that the front end passes on."""
+    pulses = stream.pulses_per_frame or stream.pulses or FEWEST_ROWS
+    draft.choose_front_end(stream, doppler=pulses > 1 and not stream.doppler)
+    needs = draft.needs
+    draft.need({"burst-removal": needs["range-fft"] and pulses > 1 and not stream.doppler})
+    if pulses < _FEWEST_TAPERED_PULSES:
+        draft.prefer("doppler-fft.window", "none")
+    if needs["doppler-fft"]:
+        draft.prefer(
+            "clutter-removal.window", getattr(draft.block("doppler-fft"), "window", "none")
+        )
+    for name in FRONT_END[1:]:
+        if needs[name]:
+            block = draft.block(name)
+            block.context = Context(name, note=discard, warn=discard)  # the run will say it all
+            try:
+                block.start()
+                stream = block.on_stream(stream) or stream
+            except InputError as error:
+                raise InputError(naming(name, error)) from None
+            finally:
+                block.close()
+    steps = ["cutting bursts of interference"] * needs["burst-removal"]
+    if compression := stream.compression if needs["range-fft"] or needs["matched-filter"] else None:
+        kind = "a range FFT" if needs["range-fft"] else "a matched filter"
+        steps.append(f"{kind} ({_taper(compression.taper)})")
+    steps += ["removing still clutter"] * needs["clutter-removal"]
+    if needs["doppler-fft"]:
+        steps.append(
+            f"a Doppler FFT of {dwell_rows(stream)} pulses ({_taper(stream.doppler_taper)})"
+        )
+    if steps:
+        draft.tell(f"Front end: {', then '.join(steps)}.")
+    return stream
+
+
+def _taper(name: str | None) -> str:
+    return "no taper" if name in (None, "none") else f"{name} taper"
+
+
+def _choose_detector(draft: Draft, stream: Stream) -> None:
+    rows = dwell_rows(stream)
+    if "detector.type" in draft.named:
+        pass
+    elif rows >= FEWEST_ROWS:
+        draft.tell("The detector is 'scan', trained along Doppler.")
+    else:
+        name = "pooled" if stream.channels > 1 else "beam"
+        draft.graph.set("detector.type", name)
+        draft.tell(
+            f"With {rows} Doppler row(s) to train on, the detector is '{name}', along range."
+        )
+    if "bin_covariance" not in draft.block("detector").needs:
+        draft.prefer("selector.type", "selector")
+        draft.prefer("covariance.type", "sample-covariance")
+    draft.need_covariance("covariance", "bin_covariance")
+
+
+def _aim(draft: Draft, options: SearchOptions, stream: Stream) -> None:
+    """Give the detector its limits, or if it takes looks, a grid over them."""
+    positions, limits = stream.element_positions, (options.field, options.elevation)
+    if not any(extents(positions)):
+        if any(limits):
+            raise InputError("One channel tells no direction. Leave --field and --elevation out.")
+        return
+    aimed = {"look_deg", "steering", "field_deg", "elevation_deg"}
+    if aimed & set(draft.graph.blocks["detector"].parameters):
+        if any(limits):
+            raise InputError("--field or --elevation and --set both give the looks. Leave one out.")
+        draft.prefer(
+            "extractor.within_looks", "field_deg" in type(draft.block("detector")).model_fields
+        )
+        return
+    field_deg, elevation_deg = field_limits(positions, *limits)
+    bearings_deg, elevations_deg = field_grid(positions, *limits, MAX_LOOKS)
+    takes = type(draft.block("detector")).model_fields
+    if "field_deg" in takes:
+        for name, given in zip(("field_deg", "elevation_deg"), limits, strict=True):
+            if given:
+                draft.graph.set(f"detector.{name}", list(given))
+    elif "look_deg" in takes:
+        draft.graph.set("detector.look_deg", bearings_deg.tolist())
+        if np.any(elevations_deg):
+            draft.graph.set("detector.look_elevation_deg", elevations_deg.tolist())
+    else:
+        return
+    up = " and {:g} to {:g} in elevation".format(*elevation_deg) * any(elevation_deg)
+    draft.tell(
+        f"Searching {field_deg[0]:g} to {field_deg[1]:g} degrees in bearing{up}, with "
+        f"{len(bearings_deg)} looks."
+    )

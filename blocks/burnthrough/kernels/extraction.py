@@ -1,0 +1,277 @@
+"""Turning detected cells into echoes, strongest first.
+
+What an echo can put into another cell is added to that cell's covariance. A cell that still passes
+the threshold then holds something else, and its direction is measured with the first one nulled.
+"""
+
+import math
+
+from burnthrough.kernels.jit import general_kernel, routine
+from burnthrough.kernels.scan import evidence, median
+from burnthrough.kernels.waves import FOLD, WAVE_COLUMNS, fit_waves, refine, steer
+from burnthrough.kernels.whitening import (
+    best_look,
+    factor,
+    inner,
+    look_gains,
+    power,
+    to_weights,
+    whiten,
+)
+from burnthrough.maths.arrays import Array
+
+# An echo's row starts with its wave. DOUBT is the share of its power whose direction is not known,
+# SPREAD the cells that its motion blurs it by, and SKIRT the most that another bin can hold of it.
+CELL, POWER, DOUBT, INTERFERENCE, SPREAD, SKIRT = range(WAVE_COLUMNS, WAVE_COLUMNS + 6)
+ECHO_COLUMNS = SKIRT + 1
+RIDGE_CELLS = 32  # on each side
+_RIDGE_STRIDE = 3
+_RIDGE_LEVEL = 2.0  # noise alone gives a median this high once in a thousand tries
+_SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another echo's sidelobes
+_SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
+_FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
+_NEGLIGIBLE = 0.05  # of the noise
+
+
+@general_kernel
+def extract(
+    out_echoes: Array,
+    out_weights: Array,
+    out_owners: Array,
+    work_order: Array,
+    work_strengths: Array,
+    work_signatures: Array,
+    work_matrices: Array,
+    work_vectors: Array,
+    work_waves: Array,
+    work_looks: Array,
+    work_ratios: Array,
+    bins: Array,
+    rows: Array,
+    slots: Array,
+    unproven: Array,
+    samples: Array,
+    covariance: Array,
+    training: Array,
+    clutter: Array,
+    noise: Array,
+    range_envelope: Array,
+    doppler_envelope: Array,
+    looks: Array,
+    look_waves: Array,
+    favour: Array,
+    elements: Array,
+    longest_step: float,
+    level: float,
+    calibration: float,
+    migration: float,
+    least_skirt: float,
+) -> int:
+    """Fill `out_echoes` and their adapted weights, and return how many there are.
+
+    `work_order` lists the cells by `work_strengths`, which start as upper bounds and are lowered
+    as cells come up. Each cell's owner is the echo that explains it, or -1. An `unproven` cell must
+    pass `level` even if no echo reaches it. A cell's slot says which `covariance`, `training` and
+    `noise` are its own. `clutter` is (bin, row).
+    """
+    row_count, bin_count, channels = samples.shape
+    total, measuring, whitener = work_matrices[0], work_matrices[1], work_matrices[2]
+    x, z, v = work_vectors[-1], work_vectors[-2], work_vectors[0]
+    grid = looks, look_waves, favour, elements, longest_step
+    cells = bins, rows, slots, covariance, clutter, noise, elements
+    known = out_echoes, work_signatures, range_envelope, doppler_envelope, _SIDELOBE_MARGIN / level
+    count = at = 0
+    while at < len(bins) and count < len(out_echoes):
+        cell = work_order[at]
+        b, row, slot = bins[cell], rows[cell], slots[cell]
+        for i in range(channels):
+            x[i] = samples[row, b, i]
+        owner, leak = _interference(total, v, cell, cells, known, count, 0)
+        doubted = owner >= 0 or unproven[cell]
+        if out_owners[cell] < 0:
+            out_owners[cell] = owner
+        factor(whitener, total)
+        energy = whiten(z, whitener, x)
+        freedom = max(training[slot] - channels + 1, 1.0)
+        if doubted and freedom * math.log1p(energy / training[slot]) < level:
+            at += 1
+            continue
+        to_weights(z, whitener)
+        look_gains(work_looks, whitener, looks)
+        look, along = best_look(work_looks, z, looks, favour)
+        if doubted and freedom * math.log1p(along / (training[slot] + energy - along)) < level:
+            at += 1
+            continue
+        strength = along / work_looks[0, look]
+        if _put_back(work_order, work_strengths, at, strength):
+            continue
+
+        # Calibration errors act like white noise that grows with the echo.
+        _interference(measuring, v, cell, cells, known, count, 1)
+        for i in range(channels):
+            measuring[i, i] += calibration * strength / channels
+        factor(whitener, measuring)
+        whiten(z, whitener, x)
+        look_gains(work_looks, whitener, looks)
+        # What is left beside a stronger echo is too bent by its null to tell folds apart.
+        prior = (out_echoes[owner, FOLD], math.inf) if leak > strength else (0.0, _FOLD_ODDS)
+        waves = work_waves[0]
+        found = fit_waves(
+            waves, work_waves[1], work_vectors, work_looks, z, whitener, grid, level, prior
+        )
+        for k in range(1, found):
+            steer(work_vectors, grid, waves[k])
+            _add_outer(measuring, v, strength * channels)
+        factor(whitener, measuring)
+        whiten(z, whitener, x)
+        refine(waves[0], work_vectors[3], work_vectors, z, whitener, grid)
+        steer(work_vectors, grid, waves[0])
+        weights = out_weights[count]
+        gain = whiten(weights, whitener, v) + 1e-300
+        to_weights(weights, whitener)
+        for i in range(channels):
+            weights[i] *= 1 / gain
+        amplitude = inner(weights, x)
+        ratio = power(amplitude) / (
+            clutter[b, row] * _quadratic(covariance[slot], weights) + 1e-300
+        )
+        ridge = _ridge(work_ratios, z, weights, b, row, samples, covariance, clutter)
+        if ridge > _RIDGE_LEVEL and evidence(ratio / ridge, RIDGE_CELLS / 2) < level:
+            at += 1
+            continue
+
+        echo = out_echoes[count]
+        for column in range(WAVE_COLUMNS):
+            echo[column] = waves[0, column]
+        for i in range(channels):  # alone in its cell, an echo shows its own true signature
+            work_signatures[count, i] = x[i] if found == 1 else amplitude * v[i]
+        echo[CELL], echo[POWER] = cell, power(amplitude)
+        echo[DOUBT] = _SIGNATURE_DOUBT + (calibration if found > 1 else 0.0)
+        echo[INTERFERENCE] = _quadratic(total, weights)
+        echo[SPREAD] = int(0.7 + migration * abs(row - row_count // 2 + waves[0, FOLD] * row_count))
+        echo[SKIRT] = least_skirt
+        for other in (b - 1, b + 1):
+            if 0 <= other < bin_count:
+                for i in range(channels):
+                    z[i] = samples[row, other, i]
+                echo[SKIRT] = max(echo[SKIRT], power(inner(weights, z)) / (echo[POWER] + 1e-300))
+        out_owners[cell] = count
+        count += 1
+        at += found == 1  # otherwise the cell is tried again, for its other waves
+    return count
+
+
+@routine
+def _interference(
+    out: Array,
+    work: Array,
+    cell: int,
+    cells: tuple[Array, Array, Array, Array, Array, Array, Array],
+    known: tuple[Array, Array, Array, Array, float],
+    count: int,
+    closer: int,
+) -> tuple[int, float]:
+    """A cell's covariance, with what the echoes so far could put `closer` bins nearer to them.
+
+    Returns the echo that adds most, or -1 if none reaches the cell, and the power that it adds.
+    """
+    bins, rows, slots, covariance, clutter, noise, elements = cells
+    echoes, signatures, range_envelope, doppler_envelope, margin = known
+    b, row, channels = bins[cell], rows[cell], len(out)
+    for i in range(channels):
+        for j in range(channels):
+            out[i, j] = covariance[slots[cell], i, j] * clutter[b, row]
+    owner, most = -1, 0.0
+    for k in range(count):
+        source, spread = int(echoes[k, CELL]), int(echoes[k, SPREAD])
+        bins_apart, rows_apart = max(abs(b - bins[source]) - spread, 0), abs(row - rows[source])
+        rows_near = max(min(rows_apart, len(doppler_envelope) - rows_apart) - spread, 0)
+        share = max(
+            range_envelope[max(bins_apart - closer, 0)] * doppler_envelope[rows_near],
+            range_envelope[bins_apart] * doppler_envelope[max(rows_near - closer, 0)],
+        )
+        if bins_apart > closer:
+            share = min(share, echoes[k, SKIRT])
+        leak = share * echoes[k, POWER]
+        if leak < _NEGLIGIBLE * noise[slots[cell]]:
+            continue
+        if leak > most:
+            owner, most = k, leak
+        # The transmitters' turns were undone for this cell's speed, not for the echo's.
+        turn = 2 * math.pi * (rows[source] - row) / len(doppler_envelope)
+        phasor, delay = 1 + 0j, 0.0
+        for i in range(channels):
+            if elements[i, 3] != delay:
+                delay = elements[i, 3]
+                phasor = complex(math.cos(turn * delay), math.sin(turn * delay))
+            work[i] = signatures[k, i] * phasor
+        _add_outer(out, work, margin * share)
+        noisy = share * clutter[bins[source], rows[source]]  # the signature holds noise too
+        for i in range(channels):
+            out[i, i] += margin * leak * echoes[k, DOUBT] / channels
+            for j in range(channels):
+                out[i, j] += noisy * covariance[slots[source], i, j]
+    return owner, most
+
+
+@routine
+def _put_back(work_order: Array, work_strengths: Array, at: int, strength: float) -> bool:
+    """Move the cell at `at` behind those that may be stronger. Returns whether there are any."""
+    cell, place = work_order[at], at
+    while place + 1 < len(work_order) and work_strengths[work_order[place + 1]] > strength:
+        work_order[place] = work_order[place + 1]
+        place += 1
+    work_order[place], work_strengths[cell] = cell, strength
+    return place > at
+
+
+@routine
+def _ridge(
+    work_ratios: Array,
+    work: Array,
+    weights: Array,
+    b: int,
+    row: int,
+    samples: Array,
+    covariance: Array,
+    clutter: Array,
+) -> float:
+    """How much more than expected these weights let through, all along one side of this row.
+
+    Clutter from one direction does that, and so does a tone. It takes a covariance for every bin;
+    an empty `work_ratios` turns it off.
+    """
+    greatest = 0.0
+    for side in (-1, 1):
+        count = 0
+        for step in range(1, len(work_ratios) + 1):
+            other = b + side * _RIDGE_STRIDE * step
+            if 0 <= other < len(covariance):
+                for i in range(len(work)):
+                    work[i] = samples[row, other, i]
+                expected = clutter[other, row] * _quadratic(covariance[other], weights)
+                work_ratios[count] = power(inner(weights, work)) / (expected + 1e-300)
+                count += 1
+        if 2 * count >= RIDGE_CELLS:
+            greatest = max(greatest, median(work_ratios, count) / math.log(2))
+    return greatest
+
+
+@routine
+def _add_outer(out: Array, vector: Array, weight: float) -> None:
+    for i in range(len(out)):
+        scaled = weight * vector[i]
+        for j in range(len(out)):
+            out[i, j] += scaled * vector[j].conjugate()
+
+
+@routine
+def _quadratic(matrix: Array, vector: Array) -> float:
+    """v†Rv, from the lower triangle."""
+    total = 0.0
+    for i in range(len(vector)):
+        partial = 0.5 * matrix[i, i].real * vector[i]
+        for j in range(i):
+            partial += matrix[i, j] * vector[j]
+        total += 2 * (vector[i].real * partial.real + vector[i].imag * partial.imag)
+    return total

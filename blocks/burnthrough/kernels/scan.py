@@ -1,0 +1,126 @@
+"""Scanning whitened cells over the looks, and testing what stands out against its surroundings."""
+
+import math
+
+from burnthrough.kernels.jit import general_kernel, routine
+from burnthrough.kernels.whitening import best_look, look_gains, power, to_weights, whiten
+from burnthrough.maths.arrays import Array
+
+SIDE_BINS = 24  # a median of these is good to a dB, and a target covers too few to move it
+
+
+@general_kernel
+def strongest_waves(
+    out_looks: Array,
+    out_along: Array,
+    work_looks: Array,
+    work_vector: Array,
+    bins: Array,
+    rows: Array,
+    columns: Array,
+    whiteners: Array,
+    looks: Array,
+    favour: Array,
+) -> None:
+    """For cells in order of bin, the best look and the whitened energy along it."""
+    for cell in range(len(bins)):
+        b, row = bins[cell], rows[cell]
+        if cell == 0 or b != bins[cell - 1]:
+            look_gains(work_looks, whiteners[b], looks)
+        for i in range(len(work_vector)):
+            work_vector[i] = complex(columns[b, 2 * i, row], columns[b, 2 * i + 1, row])
+        whiten(work_vector, whiteners[b], work_vector)
+        to_weights(work_vector, whiteners[b])
+        out_looks[cell], out_along[cell] = best_look(work_looks, work_vector, looks, favour)
+
+
+@general_kernel
+def trained_shares(
+    out_shares: Array, bins: Array, rows: Array, trained: Array, overlap: Array
+) -> None:
+    """How much of each cell its own covariance holds: itself, and what its neighbours share."""
+    reach_bins, reach_rows = overlap.shape[0] // 2, overlap.shape[1] // 2
+    bin_count, row_count = trained.shape
+    for cell in range(len(bins)):
+        share = 0.0
+        for i in range(overlap.shape[0]):
+            b = bins[cell] + i - reach_bins
+            if 0 <= b < bin_count:
+                for j in range(overlap.shape[1]):
+                    share += overlap[i, j] * trained[b, (rows[cell] + j - reach_rows) % row_count]
+        out_shares[cell] = share
+
+
+@general_kernel
+def own_bin_levels(
+    out_levels: Array,
+    out_counts: Array,
+    work_vector: Array,
+    bins: Array,
+    rows: Array,
+    vectors: Array,
+    columns: Array,
+    whiteners: Array,
+    trained: Array,
+    guard_rows: int,
+) -> None:
+    """The mean whitened energy along each cell's steering vector, over its bin's other rows."""
+    row_count = trained.shape[1]
+    for cell in range(len(bins)):
+        b = bins[cell]
+        gain = whiten(work_vector, whiteners[b], vectors[cell])
+        to_weights(work_vector, whiteners[b])
+        total, count = 0.0, 0
+        for step in range(guard_rows + 1, row_count - guard_rows):
+            row = (rows[cell] + step) % row_count
+            if trained[b, row]:
+                output = 0j
+                for i in range(len(work_vector)):
+                    x = complex(columns[b, 2 * i, row], columns[b, 2 * i + 1, row])
+                    output += work_vector[i].conjugate() * x
+                total, count = total + power(output), count + 1
+        out_levels[cell], out_counts[cell] = total / (max(count, 1) * gain + 1e-300), count
+
+
+@general_kernel
+def side_medians(
+    out_medians: Array,
+    work: Array,
+    bins: Array,
+    rows: Array,
+    values: Array,
+    guard_bins: int,
+    least: float,
+) -> None:
+    """The greater of the medians to each side of a cell in range, or 0 if it is under `least`."""
+    for cell in range(len(bins)):
+        greatest = 0.0
+        for side in (-1, 1):
+            count = above = 0
+            for step in range(guard_bins + 1, guard_bins + SIDE_BINS + 1):
+                b = bins[cell] + side * step
+                if 0 <= b < len(values):
+                    work[count] = values[b, rows[cell]]
+                    count, above = count + 1, above + (values[b, rows[cell]] > least)
+            if 2 * above > count >= SIDE_BINS // 2:
+                greatest = max(greatest, median(work, count))
+        out_medians[cell] = greatest
+
+
+@routine
+def median(work: Array, count: int) -> float:
+    """Of the first `count` values, which it sorts."""
+    for i in range(1, count):
+        value, j = work[i], i
+        while j > 0 and work[j - 1] > value:
+            work[j] = work[j - 1]
+            j -= 1
+        work[j] = value
+    middle: float = work[(count - 1) // 2]
+    return middle
+
+
+@routine
+def evidence(ratio: float, samples: float) -> float:
+    """−ln of the chance that an exponential passes `ratio` times a mean of `samples` like it."""
+    return samples * math.log1p(ratio / samples)

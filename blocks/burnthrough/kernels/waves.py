@@ -1,0 +1,158 @@
+"""Fitting plane waves to one whitened cell: their directions, and how well those are known.
+
+A wave is a row of a table, with the columns below. Angles are in radians.
+"""
+
+import math
+from typing import TypeAlias
+
+from burnthrough.kernels.jit import routine
+from burnthrough.kernels.whitening import best_look, inner, power, to_weights, whiten
+from burnthrough.maths.arrays import Array
+
+# GIVEN is the number of a steering vector that was given as such and has no angles, or else -1.
+BEARING, ELEVATION, FOLD, GIVEN, BEARING_VARIANCE, ELEVATION_VARIANCE, WAVE_COLUMNS = range(7)
+# The looks' vectors, their rows as waves, their favour, the elements, and the longest step.
+# An element's row holds its place in wavelengths, and its transmitter's delay.
+Grid: TypeAlias = tuple[Array, Array, Array, Array, float]
+MOST_WAVES = 3
+_PRIOR = 1.0  # 1/rad²: an angle that the array cannot measure stays put, and is known to a radian
+_ROUNDS = 8
+_CHANCE = 1e-2  # that what one wave leaves unexplained looks like one more, by luck
+
+
+@routine
+def steer(out_vectors: Array, grid: Grid, wave: Array) -> None:
+    """A wave's steering vector, then its derivatives by bearing and by elevation."""
+    looks, elements, given = grid[0], grid[3], int(wave[GIVEN])
+    sin_b, cos_b = math.sin(wave[BEARING]), math.cos(wave[BEARING])
+    sin_e, cos_e = math.sin(wave[ELEVATION]), math.cos(wave[ELEVATION])
+    size = 1 / math.sqrt(len(elements))
+    for i in range(len(elements)):
+        x, y, z = elements[i, 0], elements[i, 1], elements[i, 2]
+        level = x * sin_b + y * cos_b
+        phase = 2 * math.pi * (level * cos_e + z * sin_e + wave[FOLD] * elements[i, 3])
+        value = complex(size * math.cos(phase), size * math.sin(phase))
+        if given >= 0:
+            value = complex(looks[i, 0, given], looks[i, 1, given])
+        out_vectors[0, i] = value
+        out_vectors[1, i] = value * complex(0, 2 * math.pi * (x * cos_b - y * sin_b) * cos_e)
+        out_vectors[2, i] = value * complex(0, 2 * math.pi * (z * cos_e - level * sin_e))
+
+
+@routine
+def refine(
+    out_wave: Array,
+    out_part: Array,
+    work_vectors: Array,
+    cell: Array,
+    whitener: Array,
+    grid: Grid,
+) -> float:
+    """One Gauss-Newton step towards the wave that best fits a whitened cell.
+
+    `out_part` gets the whitened wave as it stood. Returns the step, squared, in standard errors.
+    """
+    steer(work_vectors, grid, out_wave)
+    v, by_b, by_e = work_vectors[0], work_vectors[1], work_vectors[2]
+    scale = 1 / (whiten(v, whitener, v) + 1e-300)
+    for derivative in (by_b, by_e):  # a change along the vector only changes the amplitude
+        whiten(derivative, whitener, derivative)
+        along = inner(v, derivative) * scale
+        for i in range(len(v)):
+            derivative[i] -= along * v[i]
+    amplitude = inner(v, cell) * scale
+    for i in range(len(v)):
+        out_part[i] = amplitude * v[i]
+    weight = 2 * power(amplitude)
+    bb, ee = weight * inner(by_b, by_b).real + _PRIOR, weight * inner(by_e, by_e).real + _PRIOR
+    be = weight * inner(by_b, by_e).real
+    pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real
+    pull_e = 2 * (amplitude.conjugate() * inner(by_e, cell)).real
+    determinant = bb * ee - be * be
+    step_b, step_e = (
+        (ee * pull_b - be * pull_e) / determinant,
+        (bb * pull_e - be * pull_b) / determinant,
+    )
+    shrink = grid[4] / max(math.sqrt(step_b * step_b + step_e * step_e), grid[4])
+    out_wave[BEARING] += shrink * step_b
+    out_wave[ELEVATION] += shrink * step_e
+    out_wave[BEARING_VARIANCE], out_wave[ELEVATION_VARIANCE] = ee / determinant, bb / determinant
+    moved: float = step_b * pull_b + step_e * pull_e
+    return moved
+
+
+@routine
+def likeliest_look(
+    work_looks: Array, weights: Array, grid: Grid, unexplained: float, prior: tuple[float, float]
+) -> tuple[int, float]:
+    """As `best_look`, but in the expected fold unless another fits clearly better.
+
+    `prior` is that fold, and the log of the odds on it. A cell with several scatterers fits every
+    fold a little, so another must also win by what it leaves of the `unexplained` energy.
+    """
+    fold, odds = prior
+    looks, look_waves, favour, _, _ = grid
+    best, along = best_look(work_looks, weights, looks, favour)
+    if look_waves[best, FOLD] == fold:
+        return best, along
+    every, home, most = work_looks[1], best, -1.0
+    for look in range(len(favour)):
+        if look_waves[look, FOLD] == fold and every[look] * favour[look] > most:
+            home, most = look, every[look] * favour[look]
+    clearly = along - every[home] > odds + max(unexplained - along, 0.0)
+    return (best, along) if clearly else (home, every[home])
+
+
+@routine
+def fit_waves(
+    out_waves: Array,
+    work_waves: Array,
+    work_vectors: Array,
+    work_looks: Array,
+    cell: Array,
+    whitener: Array,
+    grid: Grid,
+    level: float,
+    prior: tuple[float, float],
+) -> int:
+    """Fit one wave, then two, and so on, each in turn to what the others leave (RELAX).
+
+    Keeps the largest number that the cell bears out, and returns it.
+    """
+    look_waves, channels = grid[1], len(cell)
+    rest, weights, parts = work_vectors[3], work_vectors[4], work_vectors[5:]
+    for i in range(channels):
+        rest[i] = cell[i]
+    kept, left, kept_left = 0, 0.0, 0.0
+    for count in range(1, max(min(MOST_WAVES, channels // 2), 1) + 1):
+        for i in range(channels):
+            weights[i], parts[count - 1, i] = rest[i], 0
+        to_weights(weights, whitener)
+        unexplained = inner(rest, rest).real - channels
+        look, along = likeliest_look(work_looks, weights, grid, unexplained, prior)
+        if count > 1 and along < level / 2:  # half, since the waves so far have taken some of it
+            break
+        for column in range(GIVEN + 1):
+            work_waves[count - 1, column] = look_waves[look, column]
+        for _ in range(_ROUNDS * count):
+            moved = 0.0
+            for k in range(count - 1, -1, -1):
+                for i in range(channels):
+                    rest[i] += parts[k, i]
+                moved += refine(work_waves[k], parts[k], work_vectors, rest, whitener, grid)
+                for i in range(channels):
+                    rest[i] -= parts[k, i]
+            if moved < 0.01:
+                break
+        left = inner(rest, rest).real + 1e-300
+        spare = channels - 1.5 * count  # a wave takes a complex amplitude and a real angle
+        unlikely = spare * math.log(kept_left / left + 1e-300) > math.log(channels / _CHANCE)
+        # With few channels that test is weak, so a wave also counts if only noise is left.
+        only_noise = left < 2 * spare + 3 and 10 * along > inner(parts[0], parts[0]).real
+        if count == 1 or unlikely or only_noise:
+            kept, kept_left = count, left
+            for k in range(count):
+                for column in range(WAVE_COLUMNS):
+                    out_waves[k, column] = work_waves[k, column]
+    return kept
