@@ -10,6 +10,10 @@ from tests.release.using import STORED, assert_covers
 ANSWERS = json.loads((STORED / "answers.json").read_text())
 SLOW = ("detect/", "compare/", "study/", "emulated/")
 
+# The release took a .cfg's slope as written. The radar rounds 21 MHz/µs down to 434 of its steps.
+for row in ANSWERS["detect/cfg"]["detections"]["rows"]:
+    row["range_m"] *= 21 / (434 * 0.04827976)
+
 
 @pytest.mark.parametrize(
     "name",
