@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from burnthrough import Flowgraph, run
+from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.runtime.flowgraph import shipped
 from tests.reference import scene
 from tests.runtime.launching import free_ports
@@ -40,3 +41,18 @@ def test_it_finds_a_target_in_most_pulses(name, tmp_path):
     else:
         rows = np.genfromtxt(tmp_path / "out" / "detections.csv", delimiter=",", names=True)
         assert np.count_nonzero(rows["bin"] == 100) == PULSES
+
+
+@pytest.mark.parametrize("name", ["pulsed-search", "fmcw-search"])
+def test_a_search_lists_its_targets_and_is_the_chain_that_search_chooses(name, tmp_path):
+    graph = Flowgraph.load(name).set("source.radar_frames", 10)
+    graph.add("recorder", "recorder").connect("framer", "recorder")
+    score = run(graph, tmp_path / "run")["detectors"]["scan"]["by_target"]
+    assert (score["frames"], score["targets"]) == (10, 30)
+    assert score["found"] >= 29
+    assert score["false_targets"] <= 1
+
+    searched = search_flowgraph({"path": tmp_path / "run" / "recording.sigmf-meta"})
+    run(searched, tmp_path / "search", report=False)
+    for file in "targets.csv", "jammers.csv":
+        assert (tmp_path / "search" / file).read_text() == (tmp_path / "run" / file).read_text()

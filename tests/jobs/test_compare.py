@@ -72,3 +72,16 @@ def test_in_the_crowded_scene_pooled_finds_the_targets_and_r_ncp_raises_ghosts(t
     assert pooled["targets"] == 4 * 60
     assert pooled["pd"] > 0.95
     assert pooled["pfa_low"] < 1.5e-4 < 1e-2 < ncp["pfa_low"]
+
+
+def test_a_search_is_compared_by_target(tmp_path):
+    graph = Flowgraph.load("pulsed-search").set("source.radar_frames", 3)
+    graph.set("detector.field_deg", [-10, 30])  # which leaves out the target at -25 degrees
+    _, rows = compare(graph, "scan,pooled,beam", tmp_path, report=False)
+    scan, pooled, beam = rows
+    assert [row["true_targets"] for row in rows] == [9, 9, 9]
+    assert scan["target_pd"] == pytest.approx(2 / 3)
+    for row in pooled, beam:  # with one look they would find one target at most
+        assert 1 / 3 < row["target_pd"] <= 2 / 3
+    assert scan["rms_bearing_deg"] < 1.5
+    assert "false_targets_per_frame" in (tmp_path / "compare.csv").read_text()

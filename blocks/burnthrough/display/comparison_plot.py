@@ -14,6 +14,8 @@ Rows: TypeAlias = Sequence[Mapping[str, Any]]  # as in compare.csv
 
 def plot_comparison(path: Path, rows: Rows) -> None:
     panels = [_pd, _pfa] if "pd" in rows[0] else [_detections]
+    if "target_pd" in rows[0]:
+        panels = [_target_pd, _false_targets]
     if f"agreement_with_{rows[0]['detector']}" in rows[0]:
         panels.append(_agreement)
     panels.append(_speed)
@@ -28,6 +30,17 @@ def plot_comparison(path: Path, rows: Rows) -> None:
 def _pd(axes: Axes, rows: Rows) -> None:
     _estimates(axes, rows, "pd", "pd")
     axes.set(title="Pd, with 95% intervals", xlim=(-0.03, 1.03))
+
+
+def _target_pd(axes: Axes, rows: Rows) -> None:
+    _estimates(axes, rows, "target_pd", "target_pd")
+    axes.set(title="Pd by target, with 95% intervals", xlim=(-0.03, 1.03))
+
+
+def _false_targets(axes: Axes, rows: Rows) -> None:
+    _bars(axes, [row["false_targets_per_frame"] or 0 for row in rows], "{:.3g}")
+    axes.set(title="False targets a frame")
+    axes.set_xlim(left=0)
 
 
 def _pfa(axes: Axes, rows: Rows) -> None:

@@ -8,6 +8,7 @@ from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.run import Interrupted, run
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.simulation.scoring import MEASURES
 from burnthrough.studies.choices import parse_detectors
 from burnthrough.studies.comparison import adding, feeder, with_detectors, with_score
 from burnthrough.studies.tables import write_csv
@@ -28,7 +29,10 @@ def compare(
     With no `detectors`, a flowgraph that has several keeps its own.
     """
     if detectors is not None or len(adding(graph, "statistic")) < 2:
-        graph = with_detectors(graph, parse_detectors(detectors))
+        chosen = parse_detectors(detectors)
+        if detectors is None and any(entry.type == "scan" for entry in graph.blocks.values()):
+            chosen = parse_detectors("scan") | chosen
+        graph = with_detectors(graph, chosen)
     graph = with_score(graph)
     check(graph)
     with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
@@ -46,7 +50,7 @@ def compare(
 
 def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
     blocks, rows = summary["blocks"], []
-    score = next(name for name, entry in graph.blocks.items() if entry.type == "score")
+    score = next((name for name, entry in graph.blocks.items() if entry.type == "score"), "")
     scored = blocks.get(score, {}).get("results", {})
     for cfar in adding(graph, "detections"):
         if not (results := blocks.get(cfar, {}).get("results")):
@@ -56,6 +60,8 @@ def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
         row |= {name: results[name] for name in ("cells", "detections", "expected_false_alarms")}
         if truth := scored.get("scores", {}).get(label):
             row |= _rates(truth, "") | _rates(truth["jammed"], "jammed_")
+        if by_target := summary["detectors"].get(label, {}).get("by_target"):
+            row |= _by_target(by_target)
         for other, share in scored.get("agreement", {}).get(label, {}).items():
             row[f"agreement_with_{other}"] = share
         row["cells_per_s"] = results["cells"] / busy_s if busy_s else None
@@ -69,6 +75,17 @@ def _rates(score: dict[str, Any], prefix: str) -> dict[str, Any]:
         low, high = score[f"{stem}_interval"] or (None, None)
         rates |= {count: score[count], rate: score[rate], f"{stem}_low": low, f"{stem}_high": high}
     return {prefix + name: value for name, value in rates.items()}
+
+
+def _by_target(score: dict[str, Any]) -> dict[str, Any]:
+    low, high = score["pd_interval"] or (None, None)
+    return {
+        "true_targets": score["targets"],
+        "target_pd": score["pd"],
+        "target_pd_low": low,
+        "target_pd_high": high,
+        "false_targets_per_frame": score["false_targets_per_frame"],
+    } | {f"rms_{name}": score["rms_error"].get(name) for name in MEASURES}
 
 
 def _write(folder: Path, rows: list[dict[str, Any]]) -> None:

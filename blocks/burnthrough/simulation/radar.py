@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from burnthrough.core.frame import MAX_PROFILE_BYTES
 from burnthrough.core.parameters import param
-from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import places_3d
 from burnthrough.simulation.scene import MAX_BINS, Aperture, Length
@@ -142,3 +142,21 @@ class Radar(Aperture):
         turns = np.arange(self.pulses_per_frame * self.transmitters)
         times_s: Array = (turns - turns.mean()) * self.pulse_interval_s / self.transmitters
         return times_s.reshape(-1, self.transmitters)
+
+    def stream(self, radar_frames: int) -> Stream:
+        """What the radar knows of itself, which leaves out its channel errors."""
+        return Stream(
+            channels=self.channels,
+            bins=self.samples,
+            pulses=radar_frames * self.pulses_per_frame or None,
+            compressed=False,
+            pulses_per_frame=self.pulses_per_frame,
+            positions=self.element_positions,
+            transmitters=self.transmitters,
+            carrier_hz=self.carrier_hz,
+            sample_rate_hz=self.sample_rate_hz,
+            slope_hz_per_s=self.slope_hz_per_s,
+            pulse_length_s=self.pulse_length_s if self.pulsed else None,
+            pulse_interval_s=self.pulse_interval_s,
+            frame_interval_s=self.period_s,
+        )

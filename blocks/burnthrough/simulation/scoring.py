@@ -119,9 +119,12 @@ def _paired(distances: Array) -> tuple[Array, Array]:
 
     Pairs are one to one and as many as can be, and of such pairings this is the nearest.
     """
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
     near = np.asarray((distances <= 1).all(axis=0))
+    rows, targets = np.nonzero(near)
+    if len(set(rows)) == len(set(targets)) == len(rows):
+        return rows, targets
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
     unpaired_cost = distances.size + 1.0  # more than all pairs within the gates cost together
     rows, targets = linear_sum_assignment(np.where(near, (distances**2).sum(axis=0), unpaired_cost))
     return rows[near[rows, targets]], targets[near[rows, targets]]

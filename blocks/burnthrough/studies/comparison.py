@@ -3,12 +3,16 @@
 import itertools
 import re
 
-from burnthrough.core.block import status
+from burnthrough.core.block import Context, Source, discard, status
+from burnthrough.core.catalogue import block_class
+from burnthrough.core.driver import run_chain
+from burnthrough.core.looks import MAX_LOOKS, field_grid
 from burnthrough.errors import InputError
+from burnthrough.runtime.check import build, producers
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
 from burnthrough.studies.choices import Choice
 
-_AIM = ("look_deg", "steering")
+_AIM = ("look_deg", "look_elevation_deg", "steering", "field_deg", "elevation_deg")
 
 
 def adding(graph: Flowgraph, array: str) -> list[str]:
@@ -37,16 +41,11 @@ def with_detectors(given: Flowgraph, detectors: dict[str, Choice]) -> Flowgraph:
         )
     model = graph.blocks[old[0]]
     cfar = graph.blocks[next((name for name in cfars if (old[0], name) in graph.edges), cfars[0])]
-    covariance = windowed = feeder(graph, old[0])
-    if covariance in adding(graph, "covariance"):
-        windowed = feeder(graph, covariance)
-    else:
-        covariance = _add(graph, "covariance", Entry("sample-covariance"), windowed)
-    sinks = [
+    inputs = _inputs(graph, feeder(graph, old[0]))
+    mergers = [
         name
         for name, entry in graph.blocks.items()
-        if entry.block_class().sink and entry.block_class().fan_in
-        if any((each, name) in graph.edges for each in cfars)
+        if entry.block_class().fan_in and any((each, name) in graph.edges for each in cfars)
     ]
     for name in (*old, *cfars):
         graph.remove(name)
@@ -55,35 +54,83 @@ def with_detectors(given: Flowgraph, detectors: dict[str, Choice]) -> Flowgraph:
     if unshared and any(choice.type != model.type for choice in detectors.values()):
         status.info(f"The settings {', '.join(unshared)} of '{old[0]}' go to {model.type} only.")
     for label, choice in detectors.items():
-        entry = Entry(choice.type, _inherited(model, choice) | {"label": label}, model.placement)
-        source = covariance if "covariance" in entry.block_class().needs else windowed
+        aim = _inherited(given, old[0], choice)
+        entry = Entry(choice.type, aim | {"label": label}, model.placement)
+        source = next(inputs[each] for each in inputs if each in (*entry.block_class().needs, ""))
         name = _add(
             graph, re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector", entry, source
         )
         name = _add(graph, f"{name}-cfar", cfar, name)
-        for sink in sinks:
-            graph.connect(name, sink)
+        for merger in mergers:
+            graph.connect(name, merger)
     _prune(graph)
     return graph
 
 
 def with_score(given: Flowgraph) -> Flowgraph:
-    """`given`, with every cfar block feeding one score block."""
+    """`given`, with every cfar block feeding one score block, unless it scores by target."""
     graph = given.copy()
     score = next((name for name, entry in graph.blocks.items() if entry.type == "score"), None)
+    if not score and any(entry.type == "target-score" for entry in graph.blocks.values()):
+        return graph
     for cfar in adding(graph, "detections"):
         score = score or _add(graph, "score", Entry("score"), cfar)
         graph.connect(cfar, score)
     return graph
 
 
-def _inherited(model: Entry, choice: Choice) -> dict[str, object]:
-    own_aim = any(name in choice.parameters for name in _AIM)
+def _inputs(graph: Flowgraph, last: str) -> dict[str, str]:
+    """For each array that a detector may need, the block to take it from; under "", for the rest.
+
+    `last` fed the old detector. What its chain lacks is added, and pruned later if none takes it.
+    """
+    estimators = {a: last for a in ("bin_covariance", "covariance") if last in adding(graph, a)}
+    selector = feeder(graph, last) if estimators else last
+    by_rows = selector in adding(graph, "columns")
+    entry = Entry("selector" if by_rows else "doppler-selector")
+    other = _add(graph, entry.type, entry, next(iter(producers(graph, selector)), selector))
+    along_doppler, along_range = (selector, other) if by_rows else (other, selector)
     return {
+        "bin_covariance": estimators.get("bin_covariance")
+        or _add(graph, "robust-covariance", Entry("robust-covariance"), along_doppler),
+        "covariance": estimators.get("covariance")
+        or _add(graph, "covariance", Entry("sample-covariance"), along_range),
+        "columns": along_doppler,
+        "": along_range,
+    }
+
+
+def _inherited(graph: Flowgraph, old: str, choice: Choice) -> dict[str, object]:
+    model, takes = graph.blocks[old], block_class(choice.type).model_fields
+    own_aim = any(name in choice.parameters for name in _AIM)
+    inherited = {
         name: value
         for name, value in model.parameters.items()
-        if (not own_aim if name in _AIM else choice.type == model.type)
-    } | choice.parameters
+        if (not own_aim and name in takes if name in _AIM else choice.type == model.type)
+    }
+    if "field_deg" in model.block_class().model_fields and "look_deg" in takes and not own_aim:
+        inherited |= _looks_over_field(graph, old)
+    return inherited | choice.parameters
+
+
+def _looks_over_field(graph: Flowgraph, scan: str) -> dict[str, object]:
+    """A grid of looks over the field that a detector searches. It follows from the array."""
+    names = [feeder(graph, scan)]
+    while not issubclass(graph.blocks[names[0]].block_class(), Source):
+        names.insert(0, feeder(graph, names[0]))
+    if graph.blocks[names[0]].type not in ("file", "radar-emulator"):
+        raise InputError(
+            f"The array of '{names[0]}' is not known before the run. Give each detector its looks, "
+            "as in amf[look_deg=-60:60:5]."
+        )
+    front_end = names[: next(n for n, name in enumerate(names) if name in adding(graph, "usable"))]
+    blocks = {name: build(graph, name) for name in front_end}
+    first = next(run_chain(blocks, context=Context(note=discard, warn=discard)), None)
+    if first is None:
+        raise InputError(f"'{names[0]}' gives no whole radar frame. Check its settings.")
+    settings, positions = build(graph, scan).settings(), first.stream.element_positions
+    grid = field_grid(positions, settings["field_deg"], settings.get("elevation_deg"), MAX_LOOKS)
+    return {"look_deg": grid[0].tolist(), "look_elevation_deg": grid[1].tolist()}
 
 
 def _add(graph: Flowgraph, stem: str, entry: Entry, producer: str) -> str:
@@ -98,7 +145,7 @@ def _prune(graph: Flowgraph) -> None:
     """Remove the blocks that have lost their input, or whose output nothing takes."""
     for name, entry in graph.blocks.items():
         kind = entry.block_class()
-        unfed = kind.needs and all(name != consumer for _, consumer in graph.edges)
+        unfed = not (issubclass(kind, Source) or producers(graph, name))
         if unfed or (not kind.sink and all(name != producer for producer, _ in graph.edges)):
             if unfed:
                 status.info(f"'{name}' takes one detector's output, so it is left out.")

@@ -52,10 +52,11 @@ def by_splitting(
 
 def _for_one_look(blocks: dict[str, Block], stream: Stream, look: int) -> dict[str, Block]:
     look_deg, copies = stream.looks_deg[look], {n: block.fresh() for n, block in blocks.items()}
-    if look_deg is None or stream.elevations_deg:
+    if look_deg is None:
         copies["detector"] = blocks["detector"].fresh(steering=stream.looks.vectors[look])
     else:
-        copies["detector"] = blocks["detector"].fresh(look_deg=look_deg)
+        up_deg = stream.looks.elevations_deg[look]
+        copies["detector"] = blocks["detector"].fresh(look_deg=look_deg, look_elevation_deg=up_deg)
     return copies
 
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.core.stream import Stream
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
 
@@ -27,7 +26,7 @@ class RadarEmulator(Source, RadarScene):
     real_time: bool = param(False, "Send each radar frame when the radar would, not flat out.")
 
     def frames(self) -> Iterator[Frame]:
-        stream, began_s = self._stream(), time.monotonic()
+        stream, began_s = self.stream(self.radar_frames), time.monotonic()
         for number in range(self.radar_frames) if self.radar_frames else itertools.count():
             time_s = number * self.period_s
             samples, truth = emulate(self, self.seed, number, time_s)
@@ -37,21 +36,3 @@ class RadarEmulator(Source, RadarScene):
             chunk = samples.reshape(-1, self.channels)
             arrays = {"chunk": chunk, "true_targets": truth}
             yield Frame(stream, arrays, first_sample=number * len(chunk))
-
-    def _stream(self) -> Stream:
-        """What the radar knows of itself, which leaves out its channel errors."""
-        return Stream(
-            channels=self.channels,
-            bins=self.samples,
-            pulses=self.radar_frames * self.pulses_per_frame or None,
-            compressed=False,
-            pulses_per_frame=self.pulses_per_frame,
-            positions=self.element_positions,
-            transmitters=self.transmitters,
-            carrier_hz=self.carrier_hz,
-            sample_rate_hz=self.sample_rate_hz,
-            slope_hz_per_s=self.slope_hz_per_s,
-            pulse_length_s=self.pulse_length_s if self.pulsed else None,
-            pulse_interval_s=self.pulse_interval_s,
-            frame_interval_s=self.period_s,
-        )
