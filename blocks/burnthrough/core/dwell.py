@@ -53,8 +53,8 @@ class WholeDwells:
             row, first = part.first_pulse % rows, part.first_tested_bin - self.first_bin
             samples[row : row + len(piece), first : first + piece.shape[1]] = piece
         arrays = {name: each for name, each in last.arrays.items() if name == "threshold"}
-        if "used_pulses" in last.arrays:
-            arrays["used_pulses"] = np.full(rows, last["used_pulses"][0])
+        if "doppler.used_pulses" in last.arrays:
+            arrays["doppler.used_pulses"] = np.full(rows, last["doppler.used_pulses"][0])
         if "detections" in last.arrays:
             arrays["detections"] = np.concatenate([part["detections"] for part in parts])
         if "truth" in last.arrays and not last.span and sum(map(len, pieces)) == rows:
@@ -72,7 +72,7 @@ def _rows_of(frame: Frame, first_pulse: int, end_pulse: int) -> Frame:
     rows = slice(first_pulse - frame.first_pulse, end_pulse - frame.first_pulse)
     arrays = frame.arrays | {
         name: frame[name][rows]
-        for name in ("samples", "truth", "used_pulses")
+        for name in ("samples", "truth", "doppler.used_pulses")
         if name in frame.arrays
     }
     if "detections" in arrays:

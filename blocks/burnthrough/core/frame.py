@@ -18,6 +18,7 @@ TARGET, JAMMED, SKIRT = 1, 2, 4
 DETECTION = np.dtype([("pulse", "<i8"), ("bin", "<i4"), ("look", "<i4"), ("statistic", "<f4")])
 
 # The arrays that shipped blocks add: their type and axes. `cell` runs over the frame's span.
+# A new name needs a dot, since users' blocks may have taken any plain one for arrays of their own.
 ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "chunk": (np.dtype("<c8"), ("sample", "channel")),
     "chunk_truth": (np.dtype("u1"), ("sample",)),
@@ -25,10 +26,10 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "truth": (np.dtype("u1"), ("pulse", "range")),
     "usable": (np.dtype("?"), ("pulse", "range")),
     "covariance": (np.dtype("<f4"), ("tile", "entry", "lane")),
-    "used_pulses": (np.dtype("<i4"), ("pulse",)),
+    "doppler.used_pulses": (np.dtype("<i4"), ("pulse",)),
     "statistic": (np.dtype("<f4"), ("look", "pulse", "cell")),
-    "candidates": (DETECTION, ("candidate",)),  # with `bound`, in place of `statistic`
-    "bound": (np.dtype("<f4"), ("pulse", "cell")),
+    "screen.candidates": (DETECTION, ("candidate",)),  # with the bound, in place of `statistic`
+    "screen.bound": (np.dtype("<f4"), ("pulse", "cell")),
     "threshold": (np.dtype("<f8"), ("look",)),
     "detections": (DETECTION, ("detection",)),
 }

@@ -58,7 +58,7 @@ def check_shapes(
 
 def check_indices(frame: Frame) -> None:
     """Refuse detections whose pulse, bin or look lies outside the stream."""
-    for rows in map(frame.arrays.get, ("candidates", "detections")):
+    for rows in map(frame.arrays.get, ("screen.candidates", "detections")):
         if rows is not None and len(rows):
             lowest = min(rows[field].min() for field in ("pulse", "bin", "look"))
             if lowest < 0 or rows["look"].max() >= len(frame.stream.looks_deg):

@@ -1,8 +1,8 @@
 """Screening: a detector that knows the threshold need not give its statistic in every cell.
 
 If no later block has a use for all of `statistic`, the detector passes on two arrays in its place.
-`candidates` lists every cell and look whose statistic is above the threshold. `bound` holds, for
-each cell, a value that its statistic exceeds in no look, or NaN if the cell could not be tested.
+`screen.candidates` lists every cell and look whose statistic is above the threshold. `screen.bound`
+holds, for each cell, a value that its statistic exceeds in no look, or NaN if it was not tested.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -16,7 +16,7 @@ from burnthrough.maths.arrays import Array
 
 
 class TakesScreened:
-    """Marks a block that can work from `candidates` or `bound` in place of `statistic`."""
+    """Marks a block that can work from the candidates or the bound in place of `statistic`."""
 
 
 class Thresholder(TakesScreened):
@@ -76,7 +76,7 @@ def lowest_detected(context: Context, stream: Stream) -> Array | None:
 
 def statistic_or_bound(frame: Frame) -> Array:
     """(look, pulse, cell), in which a bound stands as the only look."""
-    return frame["statistic"] if "statistic" in frame.arrays else frame["bound"][None]
+    return frame["statistic"] if "statistic" in frame.arrays else frame["screen.bound"][None]
 
 
 def single_levels(threshold: Array) -> Array:

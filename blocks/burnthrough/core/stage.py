@@ -28,7 +28,9 @@ def set_up(block: Block, frame: Frame) -> StreamSetup:
 
 def process(block: Block, frame: Frame) -> Iterator[Frame]:
     for name in block.needs:
-        if name not in frame.arrays and not (name == "statistic" and "bound" in frame.arrays):
+        if name not in frame.arrays and not (
+            name == "statistic" and "screen.bound" in frame.arrays
+        ):
             raise InputError(
                 f"it needs the array '{name}', which this stream does not carry. "
                 "Take the block out, or use a source that gives it."

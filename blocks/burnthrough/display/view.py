@@ -30,7 +30,7 @@ class View(Block, TakesScreened):
     """
 
     needs = ()
-    wants = ("statistic", "bound", "threshold", "detections", "samples", "truth")
+    wants = ("statistic", "screen.bound", "threshold", "detections", "samples", "truth")
     sink = True
     fan_in = True
 
@@ -59,7 +59,7 @@ class View(Block, TakesScreened):
             if (rows := frame.arrays.get(name)) is not None and rows.dtype.names and rows.size:
                 self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
         names = frame.arrays.keys()
-        drawable = names >= {"threshold", "detections"} and names & {"statistic", "bound"}
+        drawable = names >= {"threshold", "detections"} and names & {"statistic", "screen.bound"}
         if drawable and not self.given_up:
             with self._sparing_the_run():
                 picture = self.pictures.get(frame.stream) or self._new_picture(frame)

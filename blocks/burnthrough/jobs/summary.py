@@ -95,11 +95,17 @@ def _detectors(
             twins = sum(other["detector"] == label for other in detectors.values())
             detectors[f"{label} ({twins + 1})" if twins else label] = dict(each)
     for each in results.values():
-        for label, score in each.get("scores", {}).items():
+        for label, score in _scores(each, "scores", "pd").items():
             detectors[label] = score | detectors.get(label, {})
-        for label, score in each.get("by_target", {}).items():
+        for label, score in _scores(each, "by_target", "rms_error").items():
             detectors.setdefault(label, {})["by_target"] = score
     return detectors
+
+
+def _scores(results: dict[str, Any], key: str, figure: str) -> dict[str, dict[str, Any]]:
+    """The scores under `key` that hold `figure`. A user's block may keep anything under it."""
+    found = results[key].items() if isinstance(results.get(key), dict) else ()
+    return {label: score for label, score in found if isinstance(score, dict) and figure in score}
 
 
 def _links(outcome: Outcome) -> dict[str, dict[str, int]]:

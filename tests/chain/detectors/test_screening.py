@@ -44,8 +44,8 @@ def assert_same(cube, *chain):
     assert screened["detections"].tobytes() == whole["detections"].tobytes()
     assert counts == whole_counts
     largest = np.fmax.reduce(whole["statistic"])
-    assert np.array_equal(np.isnan(screened["bound"]), np.isnan(largest))
-    assert not (largest > screened["bound"]).any()
+    assert np.array_equal(np.isnan(screened["screen.bound"]), np.isnan(largest))
+    assert not (largest > screened["screen.bound"]).any()
     return whole, screened
 
 
@@ -110,7 +110,7 @@ def test_detectors_with_no_bound_give_candidates_too(detector):
 def test_most_cells_are_ruled_out_with_or_without_a_jammer():
     cube = scene(2, 20, BINS, jammers=[(60, 21, 40, 35)])
     whole, screened = assert_same(cube, "r-ncp", "-60:60:20", {"pfa": 1e-6})
-    worked_out = screened["bound"] == whole["statistic"].max(axis=0)
+    worked_out = screened["screen.bound"] == whole["statistic"].max(axis=0)
     assert worked_out.mean() < 0.01 and worked_out[:, 60:81].mean() < 0.02
 
 

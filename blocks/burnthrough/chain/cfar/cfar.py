@@ -33,7 +33,7 @@ class Cfar(Block, Thresholder):
     """
 
     needs = ("statistic",)
-    wants = ("usable", "candidates", "bound")
+    wants = ("usable", "screen.candidates", "screen.bound")
     adds = ("threshold", "detections")
 
     pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
@@ -106,8 +106,8 @@ class Cfar(Block, Thresholder):
             self._count(frame, frame["statistic"], 1)
             detections = self._detections(frame, frame["statistic"])
         else:
-            self._count(frame, frame["bound"][None], len(self.levels))
-            candidates = frame["candidates"]
+            self._count(frame, frame["screen.bound"][None], len(self.levels))
+            candidates = frame["screen.candidates"]
             detections = candidates[candidates["statistic"] > self.single[candidates["look"]]]
         self.detections += len(detections)
         yield frame.adding(threshold=self.levels, detections=detections)

@@ -29,7 +29,7 @@ class RobustCovariance(Block):
     """
 
     needs = ("samples", "usable", "columns", "power")
-    wants = ("used_pulses",)
+    wants = ("doppler.used_pulses",)
     adds = ("bin_covariance", "trained", "training")
     stateless = True
 

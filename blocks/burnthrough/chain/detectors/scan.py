@@ -33,7 +33,7 @@ class Scan(Block):
     """
 
     needs = ("samples", "usable", "columns", "bin_covariance", "trained", "training")
-    wants = ("used_pulses",)
+    wants = ("doppler.used_pulses",)
     adds = ("statistic", "clutter", "whiteners")
     drops = ("columns", "power")
     stateless = True
@@ -150,7 +150,7 @@ class Scan(Block):
         candidates["look"], candidates["statistic"] = looks[order], statistic[order]
         bound = np.where(usable, np.float32(0), np.float32(np.nan))
         bound[rows, bins] = statistic
-        return {"candidates": candidates, "bound": bound}
+        return {"screen.candidates": candidates, "screen.bound": bound}
 
 
 def _over(along: Array, levels: Array, samples: float) -> Array:

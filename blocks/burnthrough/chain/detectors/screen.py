@@ -37,7 +37,7 @@ def screened(
     cell, look, statistic = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(cell, kind="stable")
     candidates = detection_rows(frame, width, cell[order], look[order], statistic[order])
-    return {"candidates": candidates, "bound": bound.reshape(usable.shape)}
+    return {"screen.candidates": candidates, "screen.bound": bound.reshape(usable.shape)}
 
 
 def _not_ruled_out(

@@ -27,7 +27,7 @@ class DopplerFft(DwellBlock):
     lost or blank pulses is made from its longest unbroken run: peaks widen, but no ghosts appear.
     """
 
-    adds = ("used_pulses",)
+    adds = ("doppler.used_pulses",)
 
     window: Taper = param("hann", "The Doppler window; taylor has 35 dB sidelobes.")
 
@@ -62,7 +62,7 @@ class DopplerFft(DwellBlock):
         elif run.stop - run.start >= _FEWEST_PULSES:
             self.short_frames += 1
             weights = self._weights(run)
-            arrays["used_pulses"] = np.full(self.rows, run.stop - run.start, np.int32)
+            arrays["doppler.used_pulses"] = np.full(self.rows, run.stop - run.start, np.int32)
         else:
             self.skipped_frames += 1
             return

@@ -39,4 +39,4 @@ def dwell_rows(stream: Stream) -> int:
 
 def used_pulses(dwell: Frame) -> int:
     """How many pulses went into a dwell's Doppler FFT if some were lost, and otherwise 0."""
-    return int(dwell["used_pulses"][0]) if "used_pulses" in dwell.arrays else 0
+    return int(dwell["doppler.used_pulses"][0]) if "doppler.used_pulses" in dwell.arrays else 0

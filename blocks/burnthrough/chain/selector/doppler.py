@@ -32,7 +32,7 @@ class DopplerSelector(MeasuringBlock):
     that it passes on is one whole dwell.
     """
 
-    wants = ("used_pulses",)
+    wants = ("doppler.used_pulses",)
     adds = ("usable", "columns", "power")
 
     bins: int | None = param(

@@ -27,7 +27,7 @@ class Score(Block, TakesScreened):
     """
 
     needs = ("detections", "statistic")
-    wants = ("truth", "bound")
+    wants = ("truth", "screen.bound")
     sink = True
     fan_in = True
 

@@ -33,7 +33,7 @@ from burnthrough.maths.arrays import Array
 
 _FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter")
 _WIDEST_MARGIN_RAD = np.deg2rad(5)  # how far outside the looks an unsure bearing may lie
-_SCAN_TAKES = ("samples", "used_pulses")
+_SCAN_TAKES = ("samples", "doppler.used_pulses")
 _FALSE_TARGETS = 0.01  # of the scan that it makes for itself, after another detector
 
 
@@ -47,7 +47,7 @@ class Extractor(Block):
     """
 
     needs: ClassVar[tuple[str, ...]] = ("detections", "threshold", "samples")
-    wants: ClassVar[tuple[str, ...]] = (*_FROM_SCAN, "used_pulses")
+    wants: ClassVar[tuple[str, ...]] = (*_FROM_SCAN, "doppler.used_pulses")
     adds: ClassVar[tuple[str, ...]] = ("targets", "jammers")
     drops = tuple(ARRAYS)
     fan_in = True
