@@ -6,7 +6,7 @@ import pytest
 
 from burnthrough import Block, InputError, param
 from burnthrough.core.catalogue import SHIPPED, block_class, make_block
-from burnthrough.core.frame import ARRAYS, RECORDS
+from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, RECORDS
 from burnthrough.core.parameters import Parameters, validated
 from burnthrough.core.text import csv_text, read_text
 
@@ -16,7 +16,8 @@ def test_it_declares_itself(name):
     kind = block_class(name)
     assert inspect.cleandoc(kind.__doc__).splitlines()[0].endswith(".")
     assert all(field.description for field in kind.model_fields.values())
-    assert {*kind.needs, *kind.wants, *kind.adds, *kind.drops} <= {*ARRAYS, *RECORDS}
+    known = {*ARRAYS, *DWELL_ARRAYS, *RECORDS}
+    assert {*kind.needs, *kind.wants, *kind.adds, *kind.drops} <= known
     assert kind.stateless or not kind.heavy
     assert getattr(kind, "title", name) == name
     with pytest.raises(InputError, match="has no parameter 'nonsense'"):
