@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import Parameters
@@ -15,6 +15,10 @@ from burnthrough.core.stream import Stream
 
 # Passing news, such as "compiling", that is shown while a job runs but kept in no result.
 status = logging.getLogger("burnthrough.status")
+
+
+_ATTRIBUTES = "burnthrough.attributes"  # a name that no attribute of a user's can have
+B = TypeVar("B", bound="Block")
 
 
 def _warn(text: str) -> None:
@@ -70,9 +74,9 @@ class Block(Parameters):
         return Context()
 
     def fresh(self, context: Context | None = None, **changes: Any) -> Self:
-        """A block with the same parameters, but for `changes`, and no state."""
+        """A block with the same parameters, but for `changes`, and no state from a run."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
-        twin = type(self)(**given | changes)
+        twin = with_attributes(type(self)(**given | changes), vars(self).get(_ATTRIBUTES, {}))
         twin.context = context or Context()
         return twin
 
@@ -106,6 +110,13 @@ class Block(Parameters):
     def results(self) -> dict[str, Any]:
         """Plain data for the summary. Called after `close`."""
         return {}
+
+
+def with_attributes(block: B, attributes: dict[str, Any]) -> B:
+    """Give a block, and each fresh copy of it, the attributes that its user set on an instance."""
+    if attributes:
+        vars(block).update(attributes | {_ATTRIBUTES: attributes})
+    return block
 
 
 class Source(Block):

@@ -1,7 +1,7 @@
 """Checking a frame that crosses a link, since compiled kernels trust its shapes and indices."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import Refused
 from burnthrough.maths.tiles import LANES
+
+_PLACES = {"first_sample": 2**62, "first_pulse": 2**62, "first_bin": 2**31 - 1}
 
 
 def check_shapes(
@@ -56,10 +58,27 @@ def check_shapes(
             raise Refused(f"it has {sizes['tile']} tiles of covariances, not {tiles}")
 
 
-def check_indices(frame: Frame) -> None:
-    """Refuse detections whose pulse, bin or look lies outside the stream."""
-    for rows in map(frame.arrays.get, ("screen.candidates", "detections")):
-        if rows is not None and len(rows):
+def check_place(frame: Frame) -> None:
+    """Refuse, before it is sent, a frame whose place or time no header can hold."""
+    for name, most in _PLACES.items():
+        value = getattr(frame, name)
+        if not (_is_scalar(value, "iu") and 0 <= value <= most):
+            raise Refused(f"its {name} is {value!r:.40}, but must be an integer from 0 to {most:,}")
+    if not _is_scalar(frame.born_s, "iuf"):
+        raise Refused(f"its born_s is {frame.born_s!r:.40}, but must be a number of seconds")
+    if frame.span and not all(0 <= end < 2**31 for end in frame.span):
+        raise Refused(f"its span {frame.span} is outside its range axis")
+
+
+def _is_scalar(value: Any, kinds: str) -> bool:
+    array = np.asarray(value)
+    return not array.ndim and array.dtype.kind in kinds
+
+
+def check_indices(frame: Frame, names: Container[str] = ARRAYS) -> None:
+    """Refuse detections, in the arrays `names`, whose pulse, bin or look is outside the stream."""
+    for name in "screen.candidates", "detections":
+        if name in names and name in frame.arrays and len(rows := frame[name]):
             lowest = min(rows[field].min() for field in ("pulse", "bin", "look"))
             if lowest < 0 or rows["look"].max() >= len(frame.stream.looks_deg):
-                raise Refused("a detection lies outside the stream")
+                raise Refused(f"a detection lies outside the stream: see the indices in '{name}'")

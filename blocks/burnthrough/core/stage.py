@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
+
+import numpy as np
 
 from burnthrough.core.block import Block, StreamSetup
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError, RunError
+from burnthrough.maths import buffers
 
 _MOST_STREAMS = 1024  # remembered by a block with several inputs
 
@@ -38,7 +42,7 @@ def process(block: Block, frame: Frame) -> Iterator[Frame]:
     incoming = set_up(block, frame).incoming
     if frame.stream is not incoming:
         frame = replace(frame, stream=incoming)
-    frames = passed_on(block, block.process(frame))
+    frames = passed_on(block, block.process(frame), frame)
     if "statistic" in frame.arrays:
         return _marked_if_altered(block, frame, frames)
     return frames
@@ -56,18 +60,38 @@ def _marked_if_altered(block: Block, given: Frame, frames: Iterator[Frame]) -> I
         del frame
 
 
-def passed_on(block: Block, frames: Iterable[Frame] | None) -> Iterator[Frame]:
+def passed_on(
+    block: Block, frames: Iterable[Frame] | None, given: Frame | None = None
+) -> Iterator[Frame]:
     """Check a block's output frames, and give them the stream that its `on_stream` returned."""
     if isinstance(frames, Frame):
         raise RunError("it returned a frame. Yield it instead")
     for frame in frames or ():
         if not isinstance(frame, Frame):
             raise RunError(f"it gave a {type(frame).__name__}, which is no Frame")
+        if _may_reuse_memory(type(block)):
+            frame = _with_own_memory(frame, given)
         for _, incoming, outgoing in block.context.setups:
             if frame.stream is incoming and outgoing is not incoming:
                 frame = replace(frame, stream=outgoing)
         yield frame
         del frame  # so that its memory can hold the next
+
+
+@cache
+def _may_reuse_memory(kind: type[Block]) -> bool:
+    """Whether a user's code makes the frames. It may fill one buffer for all, as drivers do."""
+    methods = [getattr(kind, name, Block.process) for name in ("frames", "process", "finish")]
+    return not all(getattr(each, "__module__", "").startswith("burnthrough.") for each in methods)
+
+
+def _with_own_memory(frame: Frame, given: Frame | None) -> Frame:
+    """The frame with a copy of each array that the block has not just been given."""
+    arrays = dict(frame.arrays)
+    for name, array in arrays.items():
+        if isinstance(array, np.ndarray) and not (given and given.arrays.get(name) is array):
+            arrays[name] = buffers.copy_of(array)
+    return replace(frame, arrays=arrays)
 
 
 def naming(block_name: str, error: InputError, label: str = "") -> str:

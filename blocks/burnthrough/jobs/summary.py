@@ -33,15 +33,15 @@ def summarise(
             "name": graph.name,
             "status": status,
             "error": outcome.failure and outcome.failure.text,
-            "cells": max((each.get("cells", 0) for each in cfars), default=0),
+            "cells": max((_count(each, "cells") for each in cfars), default=0),
             "seconds": outcome.seconds,
             "setup_s": sum(each.setup_s for each in outcome.work),
-            "detections": sum(each.get("detections", 0) for each in cfars),
+            "detections": sum(_count(each, "detections") for each in cfars),
             "expected_false_alarms": None if None in expected else sum(expected),
             "lost_frames": sum(outcome.lost.values())
-            + sum(each.get("lost_frames", 0) for each in results.values()),
+            + sum(_count(each, "lost_frames") for each in results.values()),
             "refused_messages": sum(link["refused"] for link in links.values())
-            + sum(each.get("refused_messages", 0) for each in results.values()),
+            + sum(_count(each, "refused_messages") for each in results.values()),
             "notes": list(remarks.notes),
             "warnings": list(remarks.warnings),
             "detectors": _detectors(cfars, results),
@@ -63,6 +63,12 @@ def write_summary(summary: dict[str, Any], path: Path) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise RunError(summary["error"] or f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _count(results: dict[str, Any], key: str) -> float:
+    """A block's count. A user's block may keep something else under the same key."""
+    count = results.get(key)
+    return count if isinstance(count, int | float) else 0
 
 
 def _loads(graph: Flowgraph, work: list[Work]) -> dict[str, dict[str, Any]]:

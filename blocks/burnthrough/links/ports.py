@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import zmq
 
 from burnthrough.core.frame import Frame
+from burnthrough.core.frame_checks import check_indices
 from burnthrough.links import wire
 from burnthrough.links.link import NOW, Link
 from burnthrough.links.network import TICK_S
@@ -80,6 +81,8 @@ class Ports:
             for outlet in self._outlets:
                 header, parts, size_bytes = wire.pack(frame, outlet.arrays)
                 sender = outlet.senders[0]
+                if sender.remote:
+                    check_indices(frame, outlet.arrays)
                 if outlet.drop and not sender.has_room(size_bytes):
                     sender.drain()
                     if not sender.has_room(size_bytes):

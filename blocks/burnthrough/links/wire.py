@@ -9,12 +9,14 @@ import zmq
 from msgspec import Meta, Raw, Struct
 
 from burnthrough.core.frame import Frame
+from burnthrough.core.frame_checks import check_place
 from burnthrough.errors import Refused
 from burnthrough.links.layout import Described, Span, layout, wire_type
 from burnthrough.maths.arrays import Array
 
 VERSION = 1
 MAX_HEADER_BYTES = 5 * 2**20  # a stream's description may hold tables of a few MB
+_STAMP_BYTES = 1024  # for the header's other keys
 MAX_FAILURE_LETTERS = 4000
 # A zero-copy part has to be handed back by another thread, which costs more than a short copy.
 _LARGEST_COPIED_BYTES = 2**17
@@ -117,10 +119,15 @@ def pack(frame: Frame, names: Collection[str]) -> Packed:
     described, parts, size_bytes = [], [], 0
     for name, array in frame.arrays.items():
         if name in names:
+            if not isinstance(array, np.ndarray | np.generic):
+                raise Refused(f"'{name}' is a {type(array).__name__}, which is no NumPy array")
             described.append(Described(name, wire_type(array.dtype), array.shape))
             parts.append(_part(array))
             size_bytes += array.nbytes
+    check_place(frame)
     stream, arrays = encode(frame.stream), encode(described)
+    if len(stream) + len(arrays) > MAX_HEADER_BYTES - _STAMP_BYTES:
+        raise Refused(f"its stream is over the limit of {MAX_HEADER_BYTES:,} bytes")
     span = frame.span and (int(frame.span[0]), int(frame.span[1]))
     layout(stream, arrays, span)
     place = frame.first_sample, frame.first_pulse, frame.first_bin

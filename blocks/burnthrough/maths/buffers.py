@@ -29,6 +29,14 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return owner.reshape(shape)
 
 
+def copy_of(array: Array) -> Array:
+    if array.nbytes < _SMALLEST_POOLED_BYTES or array.dtype.hasobject:
+        return array.copy()
+    copy = empty(array.shape, array.dtype)
+    copy[...] = array
+    return copy
+
+
 def _take(size: int) -> Array:
     with _lock:
         for index in reversed(range(len(_idle))):  # the last one back is the warmest

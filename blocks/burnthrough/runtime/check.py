@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from burnthrough.core import catalogue
-from burnthrough.core.block import Block, Source
+from burnthrough.core.block import Block, Source, with_attributes
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError
 from burnthrough.runtime.flowgraph import Flowgraph
@@ -31,7 +31,7 @@ def build(graph: Flowgraph, name: str) -> Block:
         kind = entry.block_class()
     except InputError as error:
         raise InputError(f"{name}.type: {error}") from error.__cause__
-    return validated(kind, entry.parameters, name)
+    return with_attributes(validated(kind, entry.parameters, name), entry.attributes)
 
 
 def producers(graph: Flowgraph, name: str) -> list[str]:

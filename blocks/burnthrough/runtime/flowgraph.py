@@ -18,6 +18,7 @@ from burnthrough.core.parameters import validated
 from burnthrough.core.text import read_text
 from burnthrough.errors import InputError, suggest
 from burnthrough.runtime import values
+from burnthrough.runtime.instances import Attributes, taken_apart
 from burnthrough.runtime.tables import MAX_BLOCKS, MAX_EDGES, VERSION, Document, Node, Placement
 
 _NAME = re.compile(r"\w[\w-]{0,63}")
@@ -34,6 +35,7 @@ class Entry:
     parameters: dict[str, Any] = field(default_factory=dict)
     placement: dict[str, Any] = field(default_factory=dict)
     given_class: _BlockClass | None = None
+    attributes: Attributes = field(default_factory=Attributes)  # of the instance that was given
 
     def block_class(self) -> _BlockClass:
         return self.given_class or catalogue.block_class(self.type)
@@ -54,10 +56,13 @@ class Flowgraph:
             raise InputError(f"The name '{name}' is taken. Give the block another.")
         if len(self.blocks) == MAX_BLOCKS:
             raise InputError(f"A flowgraph can have at most {MAX_BLOCKS} blocks. Split it up.")
+        attributes = Attributes()
         if isinstance(block, Block):
-            parameters = {key: getattr(block, key) for key in block.model_fields_set} | parameters
-            block = type(block)
+            own, attributes = taken_apart(block, name)
+            block, parameters = type(block), own | parameters
         entry = Entry(block) if isinstance(block, str) else _entry_for(block)
+        if entry.given_class:  # a shipped block's attributes are only the state of an earlier run
+            entry.attributes = attributes
         entry.parameters = values.plain(parameters)
         for key in Placement.model_fields.keys() & parameters:
             entry.placement[key] = entry.parameters.pop(key)
@@ -93,7 +98,7 @@ class Flowgraph:
             return self
         entry = self.entry(name)
         if steps == ["type"]:
-            entry.type, entry.given_class = str(value), None
+            entry.type, entry.given_class, entry.attributes = str(value), None, Attributes()
         elif steps[0] in Placement.model_fields:
             values.assign(entry.placement, steps, value, name)
         else:
@@ -179,6 +184,11 @@ class Flowgraph:
                 raise InputError(
                     f"The block '{name}' cannot {purpose}, since its class is in no file of its "
                     "own. Define it at the top level of a .py file."
+                )
+            if entry.attributes:
+                raise InputError(
+                    f"The block '{name}' cannot {purpose}, since it would lose its attribute(s) "
+                    f"{', '.join(entry.attributes)}. Make each a parameter, or set it in start()."
                 )
 
     def _anchor(self, folder: Path) -> None:

@@ -1,11 +1,13 @@
 """A thread that runs one copy of a block."""
 
+import json
 import sysconfig
 import threading
 import time
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from burnthrough.core import stage
 from burnthrough.core.block import Block, Source
@@ -15,6 +17,7 @@ from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
 from burnthrough.maths.cache import preparation
+from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.outcome import Work
 from burnthrough.runtime.plan import WorkerId
 
@@ -60,7 +63,7 @@ class Worker(threading.Thread):
             raise
         finally:
             block.close()
-            self.work.results = block.results()
+            self.work.results = _plain_results(block)
 
     def _produce(self, source: Source) -> None:
         for frame in stage.passed_on(source, source.frames()):
@@ -96,6 +99,21 @@ class Worker(threading.Thread):
     def _report_failure(self, error: BaseException) -> None:
         if not isinstance(error, Stopped):
             self.state.fail(failure_of(self.worker_id, error), error)
+
+
+def _plain_results(block: Block) -> dict[str, Any]:
+    results = block.results()
+    if not isinstance(results, Mapping | None):
+        raise RunError(f"its results() gave a {type(results).__name__}. Return a dict")
+    try:
+        plain: dict[str, Any] = as_builtins(dict(results or {}))
+        json.dumps(plain)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise RunError(
+            f"its results() are not plain data ({error}). Use numbers, text, lists, and dicts "
+            "whose keys are text"
+        ) from None
+    return plain
 
 
 def failure_of(worker_id: WorkerId, error: BaseException) -> Failure:
