@@ -7,6 +7,7 @@ import tarfile
 import h5py
 import numpy as np
 import scipy.io
+import scipy.io.wavfile
 import sigmf
 
 from burnthrough.chain.frontend.framer import Framer
@@ -338,6 +339,59 @@ def raw_offset_binary(folder, cube):
         "mend": "offset-binary",
         "bits": 12,
     }
+
+
+def _rows(path, cube):
+    return {"path": path, "shape": [-1, *cube.shape[1:]], "axes": CUBE_AXES}
+
+
+@writer
+def text_from_numpy(folder, cube):
+    np.savetxt(folder / "a.txt", cube.reshape(len(cube), -1), header="A pulse a line")
+    return _rows(folder / "a.txt", cube)
+
+
+@writer
+def csv_with_iq_columns(folder, cube):
+    names = ",".join(f"{part}{n}" for n in range(cube.shape[2]) for part in "QI")
+    table = words(cube)[..., ::-1].reshape(-1, 2 * cube.shape[2])
+    table = np.column_stack([np.arange(len(table)), table])
+    np.savetxt(folder / "a.csv", table, "%d", ",", header=f"time,{names}", comments="")
+    return {"path": folder / "a.csv", "samples": cube.shape[1], "axes": "range,channel"}
+
+
+@writer
+def wav_stereo(folder, cube):
+    scipy.io.wavfile.write(folder / "a.wav", 48000, words(cube).reshape(-1, 2))
+    return _rows(folder / "a.wav", cube)
+
+
+@writer
+def mat_i_and_q(folder, cube):
+    scipy.io.savemat(folder / "a.mat", {"adcImag": cube.imag, "adcReal": cube.real, "fs": 5e6})
+    return {"path": folder / "a.mat"}
+
+
+@writer
+def raw_with_pulse_headers(folder, cube):
+    (folder / "a.dat").write_bytes(b"top" + b"".join(b"pulse" + each.tobytes() for each in cube))
+    headers = {"dtype": "complex64", "header_bytes": 3, "pulse_header_bytes": 5}
+    return _rows(folder / "a.dat", cube) | headers
+
+
+@writer
+def file_for_each_channel(folder, cube):
+    for channel in range(cube.shape[2]):
+        cube[..., channel].tofile(folder / f"ch{channel}.iq")
+    layout = {"dtype": "complex64", "axes": "channel,range", "samples": cube.shape[1]}
+    return {"path": folder / "ch*.iq"} | layout
+
+
+@writer
+def file_for_each_pulse(folder, cube):
+    for number, pulse in enumerate(cube, 8):
+        scipy.io.savemat(folder / f"scan{number}.mat", {"x": pulse.T})
+    return {"path": folder / "scan*.mat", "axes": "pulse,channel,range"}
 
 
 def dca1000_two_lanes(folder, cube):

@@ -130,8 +130,7 @@ def test_hdf5_never_reads_another_file(name, tmp_path):
         layout = h5py.VirtualLayout(CUBE.shape, CUBE.dtype)
         layout[...] = h5py.VirtualSource(str(tmp_path / "other.h5"), "cube", CUBE.shape)
         file.create_virtual_dataset("virtual", layout)
-    words = "no array 'soft'" if name == "soft" else "not followed"
-    assert words in refusal(tmp_path / "a.h5", variable=name)
+    assert "not followed" in refusal(tmp_path / "a.h5", variable=name)
 
 
 @pytest.mark.parametrize(

@@ -77,10 +77,12 @@ def test_a_collection_of_unequal_lengths(tmp_path):
     ("captures", "facts", "words"),
     [
         ([], {"datatype": "cf16_le"}, "core:datatype"),
+        ([], {"metadata_only": True, "dataset": "none"}, "core:metadata_only"),
+        ([], {"extensions": [{"name": "packed", "optional": False}]}, "extension 'packed'"),
         ([], {"num_channels": "many"}, "core:num_channels"),
         ([], {"dataset": "gone.dat"}, "gone.dat is missing"),
         ([], {"trailing_bytes": 10**6}, "there are only 0"),
-        ([{"sample_start": 0}, {"sample_start": 10**9}], {}, "there are only 1,920"),
+        ([{"sample_start": 10**9}], {}, "there are only 1,920"),
         ([{"sample_start": 9}, {"sample_start": 3}], {}, "Sort them"),
         ([{"sample_start": 0}, {"sample_start": 9, "global_index": 2}], {}, "goes back"),
     ],
@@ -88,3 +90,70 @@ def test_a_collection_of_unequal_lengths(tmp_path):
 def test_bad_metadata(captures, facts, words, tmp_path):
     with pytest.raises(InputError, match=words):
         Read(sigmf_by_hand(tmp_path / "a", SAMPLES.tobytes(), captures, **facts), samples=10)
+
+
+def test_a_capture_past_the_end_is_left_out(tmp_path):
+    captures = [{"sample_start": 0}, {"sample_start": 10**9, "header_bytes": 8}]
+    read = Read(sigmf_by_hand(tmp_path / "a", SAMPLES.tobytes(), captures), samples=10)
+    np.testing.assert_array_equal(read.cube, CUBE)
+    assert "past the end" in read.said
+
+
+def timed(folder, data, stamps):
+    """`stamps` maps a capture's first sample to its time, in samples of a microsecond."""
+    captures = [
+        {"sample_start": start, "datetime": f"2024-02-29T23:59:59.{time:06}Z"}
+        for start, time in stamps.items()
+    ]
+    return sigmf_by_hand(folder / "a", data.tobytes(), captures, sample_rate=1e6)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "pulses"),
+    [
+        ({0: 0, 20: 20, 45: 46}, [0, 1, 2, 3, 4, 5]),  # within the last digit
+        ({0: 0, 20: 14, 40: 43}, [0, 1, 2, 3, 4, 5]),  # a clock that wanders
+        ({0: 0, 20: 52}, [0, 1, 5, 6, 7, 8]),  # started again, on a pulse
+        ({0: 0, 20: 500, 40: 1000}, [0, 1, 2, 3, 4, 5]),  # the radar's own pauses
+        ({0: 0, 20: 500, 40: 1500}, [0, 1, 2, 3, 6, 7]),
+    ],
+)
+def test_gaps_in_time(stamps, pulses, tmp_path):
+    read = Read(timed(tmp_path, SAMPLES, stamps), samples=10)
+    np.testing.assert_array_equal(read.cube, CUBE)
+    assert read.pulses == pulses
+    assert ("core:datetime" in read.said) == (pulses[-1] > 5)
+
+
+def test_a_gap_in_time_inside_a_pulse(tmp_path):
+    path = timed(tmp_path, np.delete(SAMPLES, range(17, 24), axis=0), {0: 100, 17: 124})
+    np.testing.assert_array_equal(Read(path, samples=10).cube, CUBE[[0, 3, 4, 5]])
+    assert "ignored" in Read(path, shape="53,1,4", axes="range,pulse,channel").said
+
+
+def edited(path, change):
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document))
+
+
+def test_the_example_array_of_the_spatial_extension(tmp_path):
+    """A line from left to right, as seen along the boresight, at a wavelength of 0.4 m."""
+    points = [{"point": [0, y, 0]} for y in (0.3, 0.1, -0.1, -0.3)]
+    expected = [[along, 0] for along in (-0.75, -0.25, 0.25, 0.75)]
+    needed = [{"name": "spatial", "version": "1.0.0", "optional": False}]
+    path = sigmf_by_hand(
+        tmp_path / "a", SAMPLES.tobytes(), [{"sample_start": 0}], extensions=needed
+    )
+    edited(path, lambda meta: meta["captures"][0].update({"spatial:element_geometry": points}))
+    radar = {"samples": 10, "carrier_hz": 299_792_458 / 0.4}
+    np.testing.assert_allclose(Read(path, **radar).stream.positions, expected)
+    assert "Give --carrier-hz" in " ".join(Read(path, samples=10).notes)
+
+    path = WRITERS["sigmf_collection"](tmp_path, CUBE * np.complex64([1, 1j, 1, 1]))["path"]
+    edited(path, lambda meta: meta["collection"].update({"spatial:element_geometry": points}))
+    own = {"spatial:phase_offset": 90, "spatial:element_geometry": [{"point": [0.2, 0.1, 0]}]}
+    edited(tmp_path / "element1.sigmf-meta", lambda meta: meta["captures"][0].update(own))
+    read, expected[1][1] = Read(path, **radar), 0.5
+    np.testing.assert_allclose(read.stream.positions, expected)
+    np.testing.assert_allclose(read.cube, CUBE, atol=1e-4)

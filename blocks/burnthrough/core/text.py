@@ -30,14 +30,15 @@ def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES, *, ascii_syntax: bo
             f"{path} is over the limit of {limit_bytes:,} bytes. Is it the right file?"
         )
     try:
-        text = data.decode(_encoding(data), "replace" if ascii_syntax else "strict")
+        text = data.decode(encoding_of(data), "replace" if ascii_syntax else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}, is not Unicode text. Save it as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The encoding of a text that starts with these bytes."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

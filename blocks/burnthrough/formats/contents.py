@@ -11,13 +11,14 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.options import Mend
 from burnthrough.formats.stores import Shape, Store
+from burnthrough.maths.steering import Positions
 
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_ENTRIES = 10_000  # arrays, fields, groups or archive members in one file
 MAX_NESTING = 32
 MAX_AXES = 16
 
-_PART_NAMES = [("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q")]
+_PART_NAMES = [("real", "imag"), ("real", "imaginary"), ("r", "i"), ("re", "im"), ("i", "q")]
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,15 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
     findings: Callable[[], list[str]] = list  # warnings about the samples that were read so far
 
+    aliases: dict[str, str] = field(default_factory=dict)  # a link's name -> its target's
     axes: list[str] | None = None
     shaped: bool = False  # the reader has already applied the user's shape and axes
     unbroken: bool = False  # one long stream, with no mark between pulses
     stream: Stream | None = None
     pulses_per_frame: int | None = None
     calibrates: bool = False  # the stream's gains and phases have yet to be applied
+    board_applied: bool = False  # the reader has already heeded --board
+    positions_m: Positions | None = None  # along, towards broadside and up
     lanes: int | None = None
     swap_iq: bool = False
     mend: Mend | None = None

@@ -51,6 +51,7 @@ def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
         shaped=True,
         stream=config.stream,
         calibrates=bool(cfg),
+        board_applied=bool(cfg),
         lanes=layout.lanes,
         swap_iq=config.swap_iq,
     )

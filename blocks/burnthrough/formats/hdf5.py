@@ -1,8 +1,10 @@
 """HDF5 files, and MATLAB's v7.3 format, which is HDF5 with the axes reversed."""
 
+import importlib
 import math
+import posixpath
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,8 @@ _MOST_ATTRIBUTES = 40
 _MOST_REFERENCES = 1000  # of a cell or struct array that are listed one by one
 _MATLAB_REMARKS = {b"char": "text", b"logical": "logical", b"cell": "cell array"}
 _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
+_FILTERS = {307: "BZip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32013: "ZFP"}
+_FILTERS |= {32015: "Zstd", 32026: "Blosc2"}
 _ELSEWHERE = "data in another file, which is not followed"
 
 
@@ -58,10 +62,21 @@ class Dataset(Store):
     def _read(self, index: tuple[Any, ...]) -> Array:
         if not self.checked:
             self._check()
-        return np.asarray(self.dataset[index])
+        try:
+            return np.asarray(self.dataset[index])
+        except OSError:
+            if not (missing := _missing_filter(self.dataset)):
+                raise
+        raise InputError(
+            f"{self.dataset.name} is compressed with {missing}, which h5py alone cannot read. "
+            "Install the package that can: pip install hdf5plugin."
+        )
 
     def _check(self) -> None:
         dataset = self.dataset
+        if _missing_filter(dataset):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # which registers its filters
         if math.prod(dataset.chunks or ()) * self.dtype.itemsize > MAX_CHUNK_BYTES:
             raise InputError(
                 f"{dataset.name} is stored in chunks that are over the limit of "
@@ -94,13 +109,14 @@ def read_hdf5(path: Path, whole: Region, files: ExitStack) -> Contents:
 class _Reader:
     def __init__(self, contents: Contents, whole: Region, matlab: bool) -> None:
         self.contents, self.whole, self.matlab = contents, whole, matlab
-        self.seen: set[Any] = set()
+        self.seen: dict[Any, str] = {}
         self.entries = 0
 
     def visit(self, name: str, item: Any, depth: int) -> None:
         if item.id in self.seen:  # groups can hold each other
+            self.contents.aliases[name] = self.seen[item.id]
             return
-        self.seen.add(item.id)
+        self.seen[item.id] = name
         if not self.matlab:
             self._keep_attributes(name, item)
         children = self._children(name, item) if isinstance(item, h5py.Group) else None
@@ -117,11 +133,13 @@ class _Reader:
     def _children(self, name: str, group: h5py.Group) -> Iterator[tuple[str, Any]]:
         for key in group:
             link = group.get(key, getlink=True)
-            # A soft link's target has a name of its own, and its path might leave the file.
-            if isinstance(link, h5py.SoftLink) or (self.matlab and str(key).startswith("#")):
-                continue
             child = f"{name}{'.' if self.matlab else '/'}{key}" if name else str(key)
-            yield child, group[key] if isinstance(link, h5py.HardLink) else None
+            if isinstance(link, h5py.SoftLink):  # followed by name, since a path can leave the file
+                check_entries(len(self.contents.aliases))
+                target = posixpath.normpath(posixpath.join("/", name, link.path))
+                self.contents.aliases[child] = target.strip("/")
+            elif not (self.matlab and str(key).startswith("#")):
+                yield child, group[key] if isinstance(link, h5py.HardLink) else None
 
     def _referenced(self, name: str, dataset: h5py.Dataset) -> Any:
         """The elements of a MATLAB cell array, or one field's in a struct array."""
@@ -161,6 +179,13 @@ class _Reader:
                     continue
                 text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
                 self.contents.metadata[f"{name}/{key}".lstrip("/")] = text
+
+
+def _missing_filter(dataset: h5py.Dataset) -> str | None:
+    settings = dataset.id.get_create_plist()
+    codes = [settings.get_filter(index)[0] for index in range(settings.get_nfilters())]
+    missing = [code for code in codes if not h5py.h5z.filter_avail(code)]
+    return _FILTERS.get(missing[0], f"filter {missing[0]}") if missing else None
 
 
 def _is_elsewhere(dataset: h5py.Dataset) -> bool:

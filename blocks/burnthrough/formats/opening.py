@@ -14,23 +14,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burnthrough.errors import InputError
-from burnthrough.formats import archives, dca1000, matlab, numpy_files, raw, sigmf_files
+from burnthrough.formats import (
+    archives,
+    dca1000,
+    file_sets,
+    matlab,
+    numpy_files,
+    raw,
+    sigmf_files,
+    text,
+    wav,
+)
 from burnthrough.formats.axes import RANKS
 from burnthrough.formats.contents import Contents, Variable, holds_numbers
 from burnthrough.formats.dca1000_packets import packet_header
-from burnthrough.formats.dca1000_parts import config_beside
+from burnthrough.formats.dca1000_parts import config_beside, parts_beside
 from burnthrough.formats.foreign import refuse_foreign
 from burnthrough.formats.options import Reading, flag
 from burnthrough.formats.sigmf_meta import COLLECTION, DATA, META
 from burnthrough.formats.stores import BYTE, Flat, InMemory, Region, file_region
 
-RAW_OPTIONS = ("dtype", "shape", "axes")
+RAW_OPTIONS = ("dtype", "shape", "axes", "pulse_header_bytes")
 
 # What the standard library's unpackers raise on bad data.
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, struct.error)
 _DAMAGE_TOO = (EOFError, NotImplementedError, UnicodeError)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9")
+_HEADERS = ("header_bytes", "pulse_header_bytes")
 _ONLY_FOR_DCA1000 = ("receivers", "frame_count")
 
 
@@ -42,12 +53,17 @@ class UnknownLayoutError(InputError):
 def opened(path: Path, reading: Reading) -> Iterator[Contents]:
     """A file's contents. Whatever goes wrong while it is open is told with its name."""
     try:
-        path = _located(path)
+        paths = _located(path)
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
     try:
         with ExitStack() as files:
-            yield _read(path, reading, files)
+            if len(paths) == 1:
+                yield _read(path := paths[0], reading, files)
+            elif not reading.dtype and list(parts_beside(paths[0]).values()) == paths:
+                yield _read(paths[0], reading.model_copy(update={"join_parts": True}), files)
+            else:
+                yield file_sets.read_set(paths, reading, _read, files)
     except InputError as error:
         raise type(error)(f"{path.name}: {error}") from None
     except OSError as error:
@@ -63,7 +79,7 @@ def open_array(array: ArrayLike, reading: Reading) -> Contents:
 
     The dimensions of an xarray.DataArray name its axes, if they are names that --axes takes.
     """
-    _refuse(reading, "an array", "dtype", "header_bytes", "cfg", "lanes", *_ONLY_FOR_DCA1000)
+    _refuse(reading, "an array", "dtype", "cfg", "lanes", *_HEADERS, *_ONLY_FOR_DCA1000)
     try:
         values = np.asarray(array)
     except (TypeError, ValueError) as error:
@@ -84,15 +100,18 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"Cannot read {path}: {reason!s:.200}. Check the file and its permissions.")
 
 
-def _located(path: Path) -> Path:
+def _located(path: Path) -> list[Path]:
+    """The recording's file, or the files that a folder or a pattern stands for."""
     if path.is_file():
-        return path
+        return [path]
     if path.is_dir():
-        raise InputError(f"{path} is a folder. Name the recording in it.")
+        return file_sets.files_of(path)
     if path.exists():
         raise InputError(f"{path} is a pipe or a device. Save its samples to a file first.")
     if (meta := Path(f"{path}{META}")).is_file():  # SigMF tools take the bare name
-        return meta
+        return [meta]
+    if set(str(path)) & set("*?[") and (matches := file_sets.files_of(path)):
+        return matches
     names = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
     folded = {name.lower(): name for name in names}
     near = get_close_matches(path.name.lower(), folded, n=1)
@@ -111,14 +130,15 @@ def _read(path: Path, reading: Reading, files: ExitStack) -> Contents:
         return dca1000.read_dca1000(path, reading, files)
     if reading.dtype:
         _refuse(reading, "a raw file", *_ONLY_FOR_DCA1000)
-        insists = reading.header_bytes is not None or path.suffix.lower() == DATA
+        skips = reading.header_bytes is not None or reading.pulse_header_bytes is not None
+        insists = skips or path.suffix.lower() == DATA
         if not insists and (contents := _described(path, whole, reading, files)):
             raise InputError(f"A {contents.format} file states its type. Leave out --dtype.")
         if not insists:
             _refuse_packets(whole)
         return raw.read_raw(whole, reading)
     if contents := _described(path, whole, reading, files):
-        _refuse(reading, f"a {contents.format} file", "header_bytes", *_ONLY_FOR_DCA1000)
+        _refuse(reading, f"a {contents.format} file", *_HEADERS, *_ONLY_FOR_DCA1000)
         return contents
     if cfg := config_beside(path):
         contents = _read(path, reading.model_copy(update={"cfg": cfg}), files)
@@ -126,7 +146,7 @@ def _read(path: Path, reading: Reading, files: ExitStack) -> Contents:
         return contents
     _refuse_packets(whole)
     raise UnknownLayoutError(
-        "It has no header of NumPy, MATLAB v5 or later, HDF5 or SigMF. For a DCA1000 capture give "
+        "It is not text, WAV, NumPy, MATLAB v5 or later, HDF5 or SigMF. For a DCA1000 capture give "
         "--cfg, or --lanes, --receivers and --samples. For raw I/Q give --dtype, --shape and "
         "--axes. `burnthrough inspect` suggests a layout."
     )
@@ -137,15 +157,18 @@ def _described(path: Path, whole: Region, reading: Reading, files: ExitStack) ->
     start, suffix = whole.read(0, 512), path.suffix.lower()
     if suffix in (META, DATA, COLLECTION):
         read = sigmf_files.read_collection if suffix == COLLECTION else sigmf_files.read_recording
-        return read(path.stem, lambda name: _beside(path, name, files))
+        return read(path.stem, lambda name: _beside(path, name, files), reading)
     if start.startswith(b"\x93NUMPY"):
         return numpy_files.read_npy(archives.file_member(path, files))
     if start.startswith((b"PK\3\4", b"PK\5\6")):
         members = archives.zip_members(path, files)
+        if "xl/workbook.xml" in members:
+            raise InputError("It is an Excel workbook. Save the sheet as CSV.")
         if any(name.lower().endswith(".npy") for name in members):
             return numpy_files.read_npz(members)
-        return sigmf_files.read_archive(members, reading.variable)
-    if any(whole.read(offset, len(_HDF5)) == _HDF5 for offset in (0, 512, 1024, 2048, 4096)):
+        return sigmf_files.read_archive(members, reading)
+    user_blocks = [0, *(2**power for power in range(9, whole.size.bit_length()))]
+    if any(whole.read(size, len(_HDF5)) == _HDF5 for size in user_blocks):
         from burnthrough.formats.hdf5 import read_hdf5  # h5py is slow to import
 
         return read_hdf5(path, whole, files)
@@ -155,13 +178,17 @@ def _described(path: Path, whole: Region, reading: Reading, files: ExitStack) ->
         if start.startswith(_PACKED) and not tarfile.is_tarfile(path):
             raise InputError("It is compressed. Unpack it first.")
         members = archives.tar_members(path, files, compressed=start.startswith(_PACKED))
-        return sigmf_files.read_archive(members, reading.variable)
-    if suffix in (".npy", ".npz", ".mat", ".h5", ".hdf5", ".sigmf") and not reading.dtype:
+        return sigmf_files.read_archive(members, reading)
+    if wav.is_wav(start):
+        return wav.read_wav(whole, reading)
+    if suffix in (".wav", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".sigmf") and not reading.dtype:
         raise InputError(
             f"It does not start as a {suffix} file does. Copy it again"
             + (", or save it with -v7 or -v7.3." if suffix == ".mat" else ".")
         )
     refuse_foreign(whole)
+    if text.is_text(whole):
+        return text.read_text_table(path, whole, reading, files)
     return None
 
 

@@ -23,7 +23,9 @@ _MAX_COUNT = 2**48
 class Layout(Parameters):
     """How a file's numbers are laid out and encoded."""
 
-    variable: str | None = param(None, "The array to read, where a file holds several.")
+    variable: str | None = param(
+        None, "The array to read, where a file holds several; I,Q for a pair."
+    )
     axes: list[str] | None = param(
         None,
         "Each axis, in the order that NumPy or MATLAB shows: frame, pulse or doppler, range or "
@@ -39,6 +41,9 @@ class Layout(Parameters):
     )
     header_bytes: int | None = param(
         None, "Bytes to skip at the start of a raw or DCA1000 file.", ge=0, le=_MAX_COUNT
+    )
+    pulse_header_bytes: int | None = param(
+        None, "Bytes to skip before each pulse of a raw file.", ge=0, le=_MAX_COUNT
     )
     samples: int | None = param(
         None, "Samples in a pulse, for DCA1000 files and unbroken streams.", ge=1, le=_MAX_COUNT

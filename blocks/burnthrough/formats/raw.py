@@ -7,14 +7,32 @@ from typing import Any
 import numpy as np
 
 from burnthrough.errors import InputError
-from burnthrough.formats.axes import check_shape
+from burnthrough.formats.axes import DEFAULT_AXES, check_shape
 from burnthrough.formats.contents import Contents, Variable, shape_text
 from burnthrough.formats.options import Reading
-from burnthrough.formats.stores import Flat, Region, pair_of
+from burnthrough.formats.stores import BYTE, Flat, Region, Store, pair_of
+from burnthrough.maths.arrays import Array
 
 _SIGMF_TYPE = re.compile(r"([cr])(?:([iu])8(?:_[lb]e)?|(f64|[fiu]32|[iu]16)(?:_([lb])e)?)")
 _NUMPY_TYPE = re.compile(r"[<>=|]?[iufc]\d\d?|(u?int|float|complex)\d+")
 _MATLAB_TYPES = {"single": "float32", "double": "float64"}
+
+
+class Headed(Store):
+    """Values that come in pulses of `length`, each behind a header."""
+
+    def __init__(self, data: Region, dtype: np.dtype[Any], length: int, header_bytes: int) -> None:
+        self.data, self.dtype, self.length, self.header_bytes = data, dtype, length, header_bytes
+
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        first, lead = divmod(start, self.length)
+        pulses = -(-(lead + count) // self.length)
+        step = self.header_bytes + self.length * self.dtype.itemsize
+        if pulses == 1:
+            pulse = self.data.part(first * step + self.header_bytes)
+            return Flat(pulse, self.dtype).span(lead, count, dense)
+        stored = Flat(self.data, BYTE).span(first * step, pulses * step).reshape(pulses, step)
+        return stored[:, self.header_bytes :].copy().view(self.dtype).ravel()[lead : lead + count]
 
 
 def sigmf_type(name: str) -> np.dtype[Any] | None:
@@ -69,7 +87,13 @@ def read_raw(whole: Region, reading: Reading) -> Contents:
     if shape[0] == -1 and names[:2] == ["frame", "pulse"] and len(names) == len(shape):
         contents.pulses_per_frame = shape.pop(1)  # so that a last, short frame keeps its pulses
         contents.axes = names[1:]
-    step = math.prod(size for size in shape if size != -1) * dtype.itemsize
+    values = math.prod(size for size in shape if size != -1)
+    step = values * dtype.itemsize
+    store: Store = Flat(data, dtype)
+    if header_bytes := reading.pulse_header_bytes:
+        length = _pulse_length(reading)
+        step += values // length * header_bytes
+        store = Headed(data, dtype, length, header_bytes)
     count, spare = divmod(data.size, step)
     if not count or (spare and shape[0] != -1) or (count > 1 and -1 not in shape):
         raise InputError(
@@ -80,5 +104,17 @@ def read_raw(whole: Region, reading: Reading) -> Contents:
     if spare:
         contents.warnings.append(left_over(spare))
     sizes = tuple(count if size == -1 else size for size in shape)
-    contents.variables.append(Variable("", sizes, Flat(data, dtype)))
+    contents.variables.append(Variable("", sizes, store))
     return contents
+
+
+def _pulse_length(reading: Reading) -> int:
+    """The values that follow one header: those on the axes after `pulse`."""
+    names, shape = [name.lower() for name in reading.axes or DEFAULT_AXES], reading.shape or []
+    inner = shape[names.index("pulse") + 1 :] if "pulse" in names else []
+    if len(names) != len(shape) or not inner or -1 in inner:
+        raise InputError(
+            "--pulse-header-bytes needs --shape and --axes, with the length of each axis after "
+            "pulse, as in --shape=-1,256,4 --axes pulse,sample,channel."
+        )
+    return math.prod(inner)

@@ -10,17 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from burnthrough.core.frame import Frame, frame_cells, frame_pulses
-from burnthrough.core.stream import Stream
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, reshaped, unclear
-from burnthrough.formats.contents import Contents, Variable
+from burnthrough.formats.contents import MAX_NESTING, Contents, Variable
 from burnthrough.formats.decode import Decoder, fitting_scale
+from burnthrough.formats.iq_names import iq_pairs
 from burnthrough.formats.options import Reading, flag
+from burnthrough.formats.stores import Planes
 from burnthrough.formats.ti_array import with_board
 from burnthrough.formats.ti_boards import board_named
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.steering import channel_weights
+from burnthrough.maths.steering import Positions, channel_weights, placed
 
 _HEAD_VALUES = 2**17  # samples × channels
 _MOST_EMPTY_HEADS = 64
@@ -44,9 +46,11 @@ class Recording:
         assert self.variable.store
         self.store = self.variable.store
         self.stream = self._described()
-        if reading.board and not contents.calibrates:
+        if reading.board and not contents.board_applied:
             self.stream, note = with_board(self.stream, board_named(reading.board))
             self.notes.append(note)
+        elif contents.positions_m:
+            self._place(contents.positions_m)
         self.encoding = self._encoding()
 
     def frames(self, chunk_samples: int | None = None) -> Iterator[Frame]:
@@ -101,6 +105,14 @@ class Recording:
     def decoder(self) -> Decoder:
         scale = self.reading.scale or fitting_scale(self.encoding.parts(self.stored_head))
         return replace(self.encoding, scale=scale)
+
+    def _place(self, positions_m: Positions) -> None:
+        if len(positions_m) != self.stream.channels or not self.stream.carrier_hz:
+            cure = "Check --axes" if self.stream.carrier_hz else "Give --carrier-hz"
+            self.notes.append(f"The file's element positions cannot be used. {cure}.")
+            return
+        places = np.array(positions_m) * self.stream.carrier_hz / SPEED_OF_LIGHT_MPS
+        self.stream = self.stream.changed(positions=placed(places.tolist()), placed_by_file=True)
 
     def _calibrated(self, samples: Array) -> Array:
         gains_db, phases_deg = self.stream.gains_db, self.stream.phases_deg
@@ -204,6 +216,22 @@ class Recording:
 
 def plausible_variables(contents: Contents) -> list[Variable]:
     """The arrays that could be the recording. Settings and axis scales could not."""
+    found = _large_variables(contents)
+    for real, imag in [(found[i], found[q]) for i, q in iq_pairs([each.name for each in found])]:
+        if real in found and imag in found and (joined := _as_complex(real, imag)):
+            found = [joined if each is real else each for each in found if each is not imag]
+    return found
+
+
+def _as_complex(real: Variable, imag: Variable) -> Variable | None:
+    """One array from I and Q, if they are real and alike."""
+    alike = (real.shape, real.column_major) == (imag.shape, imag.column_major)
+    if not (alike and real.store and imag.store) or real.is_complex or imag.is_complex:
+        return None
+    return replace(real, name=f"{real.name},{imag.name}", store=Planes(real.store, imag.store))
+
+
+def _large_variables(contents: Contents) -> list[Variable]:
     arrays = [each for each in contents.variables if each.store and each.size]
     large = [each for each in arrays if each.size >= _FEWEST_VALUES] or arrays
     cubes = [each for each in large if len(each.shape) > 2]
@@ -227,6 +255,10 @@ def chosen_variable(contents: Contents, reading: Reading) -> Variable:
 
 def _named(contents: Contents, name: str) -> Variable:
     known = {each.name: each for each in contents.variables}
+    for _ in range(MAX_NESTING):  # links can lead in a circle
+        path = f"{name.strip('/')}/"
+        if link := next((each for each in contents.aliases if path.startswith(f"{each}/")), None):
+            name = (contents.aliases[link] + path[len(link) :]).strip("/")
     for key, variable in known.items():
         if key.replace("/", ".") == name.strip("/").replace("/", ".") and name not in known:
             return variable
@@ -234,6 +266,11 @@ def _named(contents: Contents, name: str) -> Variable:
         return known[name]
     if set(known) == {""}:
         raise InputError("The file holds just one array, with no name. Leave out --variable.")
+    if name.count(",") == 1:
+        real, imag = (_named(contents, part.strip()) for part in name.split(","))
+        if joined := _as_complex(real, imag):
+            return joined
+        raise InputError(f"{real} and {imag} are not I and Q. Name two real arrays of one shape.")
     raise InputError(f"There is no array '{name}'. {suggest(name, list(known)[:200])}")
 
 

@@ -5,7 +5,6 @@ import posixpath
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,23 @@ from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.archives import Member
 from burnthrough.formats.contents import MAX_HEADER_BYTES, Contents, Variable
+from burnthrough.formats.options import Reading
 from burnthrough.formats.raw import left_over, sigmf_type
+from burnthrough.formats.sigmf_captures import (
+    counted_places,
+    element_positions,
+    stored_captures,
+    timed_places,
+)
 from burnthrough.formats.sigmf_meta import (
     COLLECTION,
     DATA,
+    GEOMETRY,
     META,
     TRUTH,
-    Capture,
+    Extension,
     Metadata,
+    check_extensions,
     converted,
     parsed,
 )
@@ -69,19 +77,28 @@ class SideBySide(Store):
         return out.reshape(-1)[lead : lead + count]
 
 
-def read_recording(base: str, find: Finder) -> Contents:
+def read_recording(base: str, find: Finder, reading: Reading) -> Contents:
     """The recording whose files are named `base` and an extension."""
+    return _recording(base, find, reading)[0]
+
+
+def _recording(base: str, find: Finder, reading: Reading) -> tuple[Contents, Metadata]:
     document = _document(base + META, find)
     meta: Metadata = converted(document, Metadata)
     overall = meta.overall
+    check_extensions(overall.extensions)
     dtype = sigmf_type(overall.datatype)
     if dtype is None:
         raise InputError(f"core:datatype is '{overall.datatype:.40}'. Use one such as cf32_le.")
     _check_channels(overall.num_channels)
     name = _beside(base, overall.dataset) if overall.dataset else base + DATA
+    if overall.metadata_only and not ((member := find(name)) and member.region.size):
+        raise InputError(
+            "It sets core:metadata_only, so it was shared without samples. Get its data file."
+        )
     data = _needed(name, find).region
     sample_bytes = overall.num_channels * dtype.itemsize
-    captures, count, spare = _stored_captures(meta, data.size, sample_bytes)
+    captures, count, spare = stored_captures(meta, data.size, sample_bytes)
 
     skipped, total = {0: 0}, 0
     for capture in captures:
@@ -98,7 +115,18 @@ def read_recording(base: str, find: Finder) -> Contents:
         unbroken=True,
         stream=own or _stream(meta),
         first_bin=overall.first_bin,
-        places=_places(captures, absolute=own is not None),
+        places=counted_places(captures, absolute=own is not None),
+    )
+    if beyond := max(len(meta.captures) - len(captures), 0):
+        contents.warnings.append(
+            f"{beyond:,} capture(s) start past the end of the data, which may be cut short. "
+            "They are left out."
+        )
+    if not contents.places:
+        contents.places, said = timed_places(captures, overall.sample_rate, reading)
+        contents.warnings += said
+    contents.positions_m = element_positions(
+        captures[0].geometry, overall.channel_index or 0, overall.num_channels
     )
     if own:
         if own.channels != overall.num_channels:
@@ -115,16 +143,18 @@ def read_recording(base: str, find: Finder) -> Contents:
             contents.truth = Flat(truth.region, np.dtype("u1"))
         else:
             contents.warnings.append(f"{base}{TRUTH} is missing or short, so there is no truth.")
-    return contents
+    return contents, meta
 
 
-def read_collection(base: str, find: Finder) -> Contents:
+def read_collection(base: str, find: Finder, reading: Reading) -> Contents:
     collection = converted(_document(base + COLLECTION, find).get("collection"), dict[str, Any])
     entries = converted(collection.get("core:streams", []), list[dict[str, Any] | list[Any] | str])
     if not entries:
         raise InputError("The collection names no recording. List them in core:streams.")
     _check_channels(len(entries))
-    members = [read_recording(_beside(base, _stream_name(each)), find) for each in entries]
+    check_extensions(converted(collection.get("core:extensions", []), list[Extension]))
+    read = [_recording(_beside(base, _stream_name(each)), find, reading) for each in entries]
+    members = [contents for contents, _ in read]
     first, arrays = members[0], [member.variables[0] for member in members]
     stores = [(array.store, array.shape[1]) for array in arrays if array.store]
     assert first.stream
@@ -146,15 +176,35 @@ def read_collection(base: str, find: Finder) -> Contents:
             "What lies beyond the shortest was left out."
         )
     return replace(
-        first,
+        _as_array(read, collection.get(GEOMETRY)),
         format="SigMF collection",
         variables=[Variable(posixpath.basename(base), (min(lengths), store.channels), store)],
         warnings=warnings,
     )
 
 
-def read_archive(members: dict[str, Member], wanted: str | None) -> Contents:
-    """The archive's collection, or else its one recording, or the one that is `wanted`."""
+def _as_array(members: list[tuple[Contents, Metadata]], geometry: Any) -> Contents:
+    """The first member, with the places and phases of all. A member's own place wins."""
+    widths = [meta.overall.num_channels for _, meta in members]
+    indices = [meta.overall.channel_index for _, meta in members]
+    places: list[tuple[float, ...]] = []
+    phases_deg: list[float] = []
+    for (contents, meta), width, index in zip(members, widths, indices, strict=True):
+        if index is None or len(set(indices)) < len(indices):
+            index = len(phases_deg)
+        places += contents.positions_m or element_positions(geometry, index, width) or ()
+        phases_deg += [0.0 - meta.captures[0].phase_offset_deg if meta.captures else 0.0] * width
+    first = replace(
+        members[0][0], positions_m=tuple(places) if len(places) == sum(widths) else None
+    )
+    if first.stream and any(phases_deg) and np.isfinite(phases_deg).all():
+        first.stream = first.stream.changed(channels=sum(widths), phases_deg=tuple(phases_deg))
+        first.calibrates = True
+    return first
+
+
+def read_archive(members: dict[str, Member], reading: Reading) -> Contents:
+    """The archive's collection, or else its one recording, or the one that --variable names."""
     folded = {posixpath.normpath(name).lower(): member for name, member in members.items()}
 
     def find(name: str) -> Member | None:
@@ -165,58 +215,15 @@ def read_archive(members: dict[str, Member], wanted: str | None) -> Contents:
     for suffix, read in ((COLLECTION, read_collection), (META, read_recording)):
         bases = [name[: -len(suffix)] for name in members if name.lower().endswith(suffix)]
         bases = [base for base in bases if not posixpath.basename(base).startswith("._")]  # macOS
-        chosen = [base for base in bases if wanted in (None, posixpath.basename(base))]
+        chosen = [base for base in bases if reading.variable in (None, posixpath.basename(base))]
         if len(chosen) == 1:
-            return read(chosen[0], find)
+            return read(chosen[0], find, reading)
         if chosen:
             break
     if not bases:
         raise InputError(f"The archive holds no {META} or .npy file. Unpack it first.")
     listed = "".join(f"\n  {posixpath.basename(base)}" for base in bases[:20])
     raise InputError(f"Choose one of the archive's recordings with --variable:{listed}")
-
-
-def _stored_captures(
-    meta: Metadata, size: int, sample_bytes: int
-) -> tuple[list[Capture], int, int]:
-    """The captures that hold data, counted from the file's start; its samples; bytes to spare."""
-    captures = meta.captures or [Capture(0)]
-    offset = meta.overall.offset if captures[0].sample_start >= meta.overall.offset else 0
-    if any(a.sample_start > b.sample_start for a, b in pairwise(captures)):
-        raise InputError("The captures are not in the order of core:sample_start. Sort them.")
-    room = size - meta.overall.trailing_bytes
-    stored = []
-    for capture in captures:
-        start = capture.sample_start - offset
-        if start * sample_bytes + capture.header_bytes > room:
-            raise InputError(
-                f"A capture starts at byte {start * sample_bytes + capture.header_bytes:,} of the "
-                f"samples, but there are only {max(room, 0):,}. Copy the data file again."
-            )
-        room -= capture.header_bytes
-        stored.append(Capture(start, capture.global_index, capture.header_bytes, capture.frequency))
-    return stored, *divmod(room, sample_bytes)
-
-
-def _places(captures: list[Capture], absolute: bool) -> dict[int, int]:
-    """Where the stream resumes after each gap. Others' recordings start at their first sample."""
-    places: dict[int, int] = {}
-    lost, origin = 0, 0 if absolute else None
-    for capture in captures:
-        if capture.global_index is None:
-            origin = origin or 0
-            continue
-        ahead = capture.global_index - capture.sample_start
-        origin = ahead if origin is None else origin
-        if ahead - origin < lost:
-            raise InputError(
-                f"core:global_index goes back at sample {capture.sample_start:,}. "
-                "Split the recording there."
-            )
-        if ahead - origin > lost:
-            lost = ahead - origin
-            places[capture.sample_start] = capture.sample_start + lost
-    return places
 
 
 def _stream(meta: Metadata) -> Stream:

@@ -15,6 +15,7 @@ from burnthrough.errors import InputError
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 TRUTH = ".truth"  # one byte a sample, beside the data
+GEOMETRY = "spatial:element_geometry"
 
 _NAMESPACE, _EXTENSION_VERSION, _SIGMF_VERSION = "burnthrough", "1.1.0", "1.2.0"
 _HIGHEST_HZ = 1e12  # that the specification allows
@@ -40,12 +41,14 @@ class Global(Struct, rename=_core, omit_defaults=True):
     offset: _Index = 0
     trailing_bytes: _Index = 0
     dataset: str | None = None
+    metadata_only: bool = False
     recorder: str | None = None
     extensions: list[Extension] = []
     stream: dict[str, Any] | None = field(default=None, name=f"{_NAMESPACE}:stream")
     first_bin: Annotated[int, Meta(ge=0, le=2**30)] = field(
         default=0, name=f"{_NAMESPACE}:first_bin"
     )
+    channel_index: _Index | None = field(default=None, name="spatial:channel_index")
     truth: bool = field(default=False, name=f"{_NAMESPACE}:truth")
 
 
@@ -54,6 +57,9 @@ class Capture(Struct, rename=_core, omit_defaults=True):
     global_index: _Index | None = None
     header_bytes: _Index = 0
     frequency: float | None = None
+    datetime: Any = None
+    geometry: Any = field(default=None, name=GEOMETRY)
+    phase_offset_deg: float = field(default=0.0, name="spatial:phase_offset")
 
 
 class Metadata(Struct):
@@ -72,6 +78,15 @@ class Metadata(Struct):
             )
         stream: Stream = converted(self.overall.stream, Stream)
         return stream.of_samples()
+
+
+def check_extensions(extensions: list[Extension]) -> None:
+    for each in extensions:
+        if not each.optional and each.name not in (_NAMESPACE, "spatial"):
+            raise InputError(
+                f"It needs the SigMF extension '{each.name:.40}', which burnthrough does not know. "
+                'If the samples can be read without it, set its "optional" to true.'
+            )
 
 
 def parsed(text: bytes) -> dict[str, Any]:

@@ -73,26 +73,32 @@ def unpacked_region(pieces: Callable[[], Iterable[bytes]], size: int, files: Exi
 
     @cache
     def unpack() -> IO[bytes]:
-        file = files.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-        for piece in pieces():
-            try:
-                rest = memoryview(piece)
-                while rest:
-                    rest = rest[file.write(rest) :]
-            except OSError as error:
-                raise InputError(
-                    f"Cannot unpack {size:,} bytes in {tempfile.gettempdir()}: {error.strerror}. "
-                    "Point TMPDIR at a larger disk, or save the file without compression."
-                ) from None
-            if file.tell() > size:
-                break
-        if file.tell() != size:
+        region = spooled_region(pieces(), files, size)
+        if region.size != size:
             raise InputError(
                 f"The header promises {size:,} bytes, which is not what unpacks. Copy it again."
             )
-        return file
+        return region.file()
 
     return Region(unpack, size)
+
+
+def spooled_region(pieces: Iterable[bytes], files: ExitStack, most: float = math.inf) -> Region:
+    """The pieces in a temporary file, up to the first that takes it past `most` bytes."""
+    file = files.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+    for piece in pieces:
+        try:
+            rest = memoryview(piece)
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError as error:
+            raise InputError(
+                f"Cannot unpack it in {tempfile.gettempdir()}: {error.strerror}. "
+                "Point TMPDIR at a larger disk, or save it as a plain .npy file."
+            ) from None
+        if file.tell() > most:
+            break
+    return Region(lambda: file, file.tell())
 
 
 class Store:

@@ -19,9 +19,10 @@ class _Located(Parameters):
 
 
 class FileSource(Source, Reading, _Located):
-    """Reads a recording: NumPy, MATLAB, HDF5, SigMF, a TI DCA1000 capture or raw I/Q.
+    """Reads a recording: NumPy, MATLAB, HDF5, SigMF, WAV, text, a TI DCA1000 capture or raw I/Q.
 
     The format is told from the file's first bytes. Memory use does not grow with its size.
+    A folder or a pattern stands for a file for each frame or channel.
     Integers that look misread, and I and Q that look swapped, are named in a warning.
     """
 
