@@ -64,8 +64,9 @@ def ended(process):
 class Relay(threading.Thread):
     """Forwards one connection at a time, and cuts it after each of `cuts` bytes in turn."""
 
-    def __init__(self, target_port, cuts=()):
+    def __init__(self, target_port, cuts=(), bits_per_s=float("inf")):
         super().__init__(daemon=True)
+        self.bits_per_s = bits_per_s
         self.target_port, self.cuts, self.cuts_made = target_port, list(cuts), 0
         self.dark = self.closing = False  # while dark, the present connection swallows everything
         self.listener = socket.create_server(("127.0.0.1", 0))
@@ -96,8 +97,9 @@ class Relay(threading.Thread):
         left = self.cuts[0] if self.cuts else float("inf")
         while not self.closing:
             for end in select.select(list(other_end), [], [], 0.05)[0]:
-                if not (data := end.recv(min(left, 2**16))):
+                if not (data := end.recv(int(min(left, 2**16, self.bits_per_s / 800)))):
                     return
+                time.sleep(8 * len(data) / self.bits_per_s)  # a hundredth of a second at most
                 if not self.dark:
                     other_end[end].sendall(data)
                     self.passed += data[: 2**16 - len(self.passed)]

@@ -33,6 +33,7 @@ class LinkSettings(Struct, frozen=True):
     timeout_s: float
     buffer_bytes: int
     digest: str = ""  # of the flowgraph, which the peer should share
+    between_nodes: bool = False  # so it may be slow
 
 
 class Tally(Struct):
@@ -113,12 +114,17 @@ class Link:
             self._post(Fail(failure))
         self.done = True
 
+    @property
+    def backed_up(self) -> bool:
+        """Whether the peer is still taking in what was sent before our reason for leaving."""
+        return False
+
     def _stamped(self, message: Message, seq: int) -> bytes:
         message.version, message.link = wire.VERSION, self.settings.name
         message.session, message.seq, message.digest = self._session, seq, self.settings.digest
         return wire.encode(message)
 
-    def _opened(self, header: zmq.Frame) -> Message:
+    def _opened(self, header: wire.Received) -> Message:
         message = wire.decode(header)
         if message.link != self.settings.name:
             raise Refused(f"it is meant for the link {message.link!r:.200}")

@@ -57,6 +57,7 @@ class Network:
     def listen(self, endpoint: Endpoint, owner: str) -> Socket:
         check_exposure(endpoint, owner)
         socket = self._socket(zmq.ROUTER, endpoint, _MAX_REPLY_BYTES)
+        socket.sndhwm = 0  # a full ROUTER drops messages; the sender bounds what is in flight
         if endpoint.secret_key:
             self._authenticate()  # without this, CURVE lets in any key
             domain = str(len(self._allowed))

@@ -21,6 +21,7 @@ _READABLE = int(zmq.POLLIN)
 # Time for which this process itself stood still, say after Ctrl-Z, is not a peer's silence.
 LONGEST_TICK_S = 0.5
 _FAREWELL_S = 0.5
+_LONGEST_FAREWELL_S = 15.0  # on a slow link, where it queues behind the frames in flight
 
 
 @dataclass
@@ -112,10 +113,9 @@ class Ports:
                 for link in self.links:
                     link.leave(self._state.reason)
                 # A connection that closes can take its last messages with it.
-                end_s = time.monotonic() + _FAREWELL_S
-                for link in self._remote:
-                    while link.peer_session and not link.parted and time.monotonic() < end_s:
-                        link.read()
+                left_s = time.monotonic()
+                while waiting := [link for link in self._remote if self._lingers(link, left_s)]:
+                    self._read(waiting)
 
     def tend(self) -> None:
         """Send heartbeats, unless the worker is using the links itself."""
@@ -125,6 +125,11 @@ class Ports:
                     self._tick(time.monotonic())
             finally:
                 self._lock.release()
+
+    def _lingers(self, link: Link, left_s: float) -> bool:
+        patient = link.backed_up and not self._state.hurried
+        end_s = left_s + (_LONGEST_FAREWELL_S if patient else _FAREWELL_S)
+        return link.peer_session is not None and not link.parted and time.monotonic() < end_s
 
     def _await(self, links: Sequence[Link], ready: Callable[[Link], bool]) -> None:
         self._keep_up()
@@ -139,15 +144,18 @@ class Ports:
         start_s = time.monotonic()
         if self._remote:
             wanted += [link for link in self._remote if link not in wanted]
-        if len(wanted) == 1:
-            wanted[0].read()
+        self._read(wanted)
+        self.waited_s += self._keep_up() - start_s
+
+    def _read(self, links: list[Link]) -> None:
+        if len(links) == 1:
+            links[0].read()
         else:
-            sockets = [(link.socket, _READABLE) for link in wanted]
+            sockets = [(link.socket, _READABLE) for link in links]
             ready = dict(zmq.zmq_poll(sockets, round(1000 * TICK_S)))
-            for link in wanted:
+            for link in links:
                 if link.socket in ready:
                     link.read(NOW)
-        self.waited_s += self._keep_up() - start_s
 
     def _keep_up(self) -> float:
         now_s = time.monotonic()

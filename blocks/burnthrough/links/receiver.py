@@ -1,6 +1,7 @@
 """The consuming end of a link, which dials."""
 
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,9 +10,9 @@ import zmq
 from burnthrough.core.frame import Frame
 from burnthrough.core.frame_checks import check_indices
 from burnthrough.errors import Refused
-from burnthrough.links import wire
+from burnthrough.links import pieces, wire
 from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, NOW, Link, send
-from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Message
+from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Message, Piece, Received
 
 
 class Receiver(Link):
@@ -23,18 +24,21 @@ class Receiver(Link):
         self.end: End | None = None
         self._received = self._taken = 0
         self._address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._post(Ack())
+        self._joiner = pieces.Joiner()
+        self._piece_bytes = pieces.SHORTEST_BYTES
+        self._tick_bytes = 0  # that have come in pieces since the last tick
+        self._acknowledge()
 
     def take(self) -> Frame:
         self._taken += 1
         self.tally.frames = self._taken
-        self._post(Ack())
+        self._acknowledge()
         return self.frames.popleft()
 
     def confirm(self) -> None:
         """Acknowledge the end. A remote peer answers, since this too could be lost."""
         self._taken += 1
-        self._post(Ack())
+        self._acknowledge()
         self.done = not self.remote
 
     @property
@@ -46,11 +50,16 @@ class Receiver(Link):
         if type(message) is Data or type(message) is End:
             if message.seq == self._received:
                 self._keep(message, parts[1:])
-                self._silent_s = 0.0
+            self._hear(message)
+        elif type(message) is Piece and len(parts) == 2:
+            if message.seq == self._received:
+                self._join(message, parts[1])
+            self._tick_bytes += len(parts[1])
+            self._hear(message)
         elif type(message) is Beat:
-            # After a gap the peer counts as silent, so that we dial again and it resends.
-            if message.seq <= self._received:
-                self._silent_s = 0.0
+            self._hear(message)
+            if message.stop:
+                self.state.interrupt()
         elif type(message) is Fail:
             self._on_peer_failure(message)
         elif type(message) is Bye and self._confirmed:
@@ -60,7 +69,19 @@ class Receiver(Link):
             raise Refused("it is out of turn")
         self.peer_session = message.session
 
-    def _keep(self, message: Data | End, parts: list[zmq.Frame]) -> None:
+    def _hear(self, message: Message) -> None:
+        # After a gap the peer counts as silent, so that we dial again and it resends.
+        if message.seq <= self._received:
+            self._silent_s = 0.0
+
+    def _join(self, piece: Piece, data: zmq.Frame) -> None:
+        if parts := self._joiner.add(piece, data):
+            message = self._opened(parts[0])
+            if not isinstance(message, Data | End) or message.seq != piece.seq:
+                raise Refused("its pieces make up another message than they say")
+            self._keep(message, parts[1:])
+
+    def _keep(self, message: Data | End, parts: Sequence[Received]) -> None:
         if self.end or len(self.frames) > MAX_FRAMES_IN_FLIGHT:
             raise Refused("it comes after the end, or without waiting for acknowledgements")
         if isinstance(message, End):
@@ -75,13 +96,20 @@ class Receiver(Link):
         self._received += 1
 
     def _beat(self, silent_before_s: float) -> None:
+        # A piece may be as long as what the link has been seen to carry in a tick.
+        self._piece_bytes = min(max(self._piece_bytes, self._tick_bytes), pieces.LONGEST_BYTES)
+        self._tick_bytes = 0
         # ZeroMQ does not dial again after a protocol error, nor see a connection that went dark.
         period_s = self.settings.timeout_s / 2
         if self._silent_s // period_s > silent_before_s // period_s:
             with suppress(zmq.ZMQError):
                 self.socket.disconnect(self._address)
             self.socket.connect(self._address)
-        self._post(Ack(self.state.interrupted))
+            self._piece_bytes = pieces.SHORTEST_BYTES  # in case the link has slowed down
+        self._acknowledge(stop=self.state.interrupted)
+
+    def _acknowledge(self, stop: bool = False) -> None:
+        self._post(Ack(stop, self._piece_bytes if self.settings.between_nodes else 0))
 
     def _time_out(self) -> None:
         if self._confirmed:

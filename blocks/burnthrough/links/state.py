@@ -21,6 +21,7 @@ class RunState:
     def __init__(self) -> None:
         self.stopping = threading.Event()
         self.interrupted = False
+        self.hurried = False  # by a second Ctrl-C, after which nothing is waited for
         self.failure: Failure | None = None
         self.error: BaseException | None = None  # behind the failure, if it was raised here
         self.deadline_s = math.inf  # frames in flight may drain until then
@@ -36,6 +37,7 @@ class RunState:
 
     def interrupt(self, drain_s: float = DRAIN_AFTER_INTERRUPT_S) -> None:
         self.interrupted = True
+        self.hurried |= drain_s <= 0
         self._stop(drain_s)
 
     def fail(self, failure: Failure, error: BaseException | None = None) -> None:

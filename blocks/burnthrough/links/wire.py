@@ -1,6 +1,6 @@
 """The wire format: a msgpack header, then one part for each array."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
@@ -11,7 +11,7 @@ from msgspec import Meta, Raw, Struct
 from burnthrough.core.frame import Frame
 from burnthrough.core.frame_checks import check_place
 from burnthrough.errors import Refused
-from burnthrough.links.layout import Described, Span, layout, wire_type
+from burnthrough.links.layout import MAX_ARRAYS, Described, Span, layout, wire_type
 from burnthrough.maths.arrays import Array
 
 VERSION = 1
@@ -22,6 +22,7 @@ MAX_FAILURE_LETTERS = 4000
 _LARGEST_COPIED_BYTES = 2**17
 
 Part: TypeAlias = bytes | zmq.Frame
+Received: TypeAlias = zmq.Frame | memoryview  # a part that came whole, or in pieces
 _Count = Annotated[int, Meta(ge=0, le=2**62)]
 
 
@@ -52,6 +53,14 @@ class Data(Message, tag="frame"):
     born_s: float
 
 
+class Piece(Message, tag="piece"):
+    """Some bytes of a long message, for a consumer that has asked for pieces."""
+
+    sizes: Annotated[tuple[_Count, ...], Meta(max_length=1 + MAX_ARRAYS)]  # of the message's parts
+    part: _Count
+    offset: _Count
+
+
 class End(Message, tag="end"):
     interrupted: bool = False
     lost: dict[str, _Count] = {}
@@ -59,6 +68,7 @@ class End(Message, tag="end"):
 
 class Ack(Message, tag="ack"):
     stop: bool = False  # asks the sources to stop, as Ctrl-C does
+    piece_bytes: _Count = 0  # asks for longer messages in pieces of this length
 
 
 class Fail(Message, tag="fail"):
@@ -66,7 +76,7 @@ class Fail(Message, tag="fail"):
 
 
 class Beat(Message, tag="beat"):
-    pass
+    stop: bool = False  # for a consumer that waits on something else, and takes no end
 
 
 class Bye(Message, tag="bye"):
@@ -90,17 +100,18 @@ def _plain_number(value: Any) -> Any:
 
 
 encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
-_decode = msgspec.msgpack.Decoder(Data | End | Ack | Fail | Beat | Bye).decode
+_decode = msgspec.msgpack.Decoder(Data | Piece | End | Ack | Fail | Beat | Bye).decode
 
 
-def decode(header: zmq.Frame) -> Message:
+def decode(header: Received) -> Message:
     if len(header) > MAX_HEADER_BYTES:
         raise Refused(f"its header is over the limit of {MAX_HEADER_BYTES:,} bytes")
+    packed = header.bytes if isinstance(header, zmq.Frame) else bytes(header)
     try:
         try:
-            message: Message = _decode(header.bytes)
+            message: Message = _decode(packed)
         except msgspec.ValidationError:
-            _check_version(msgspec.msgpack.decode(header.bytes, type=_Versioned).version)
+            _check_version(msgspec.msgpack.decode(packed, type=_Versioned).version)
             raise
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Refused(f"its header is malformed ({error!s:.200})") from None
@@ -145,7 +156,7 @@ def _part(array: Array) -> Part:
     return zmq.Frame(np.ascontiguousarray(array), copy=False)
 
 
-def unpack(header: Data, parts: list[zmq.Frame]) -> Frame:
+def unpack(header: Data, parts: Sequence[Received]) -> Frame:
     stream, slots = layout(bytes(header.stream), bytes(header.arrays), header.span)
     if len(parts) != len(slots):
         raise Refused(f"it has {len(parts)} parts for {len(slots)} arrays")

@@ -127,7 +127,7 @@ class Threads:
 
     def _link(self, kind: type[End], socket: Socket, route: Route, peer: WorkerId) -> End:
         plan = self._plan
-        settings = LinkSettings(
-            route.name, f"block {peer}", plan.timeout_s, plan.buffer_bytes, plan.digest
-        )
+        terms = plan.timeout_s, plan.buffer_bytes, plan.digest
+        between_nodes = route.producer.node != route.consumer.node
+        settings = LinkSettings(route.name, f"block {peer}", *terms, between_nodes)
         return kind(self._network, socket, settings, self._state, self._remarks.warn)
