@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from burnthrough.kernels.bounds import copy_lanes
+from burnthrough.kernels.products import MOST_TABLED_CHANNELS, sum_tabled, tabulate_products
 from burnthrough.kernels.scatter import (
     MAX_SLIDING_STRIDE,
     PIECES,
@@ -15,14 +16,16 @@ from burnthrough.kernels.scatter import (
     sum_listed,
     sum_sliding,
 )
-from burnthrough.kernels.windows import holds_marked, list_members, peak_parts
+from burnthrough.kernels.windows import count_members, list_members, marks_in_windows, peak_parts
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES, in_tiles, padded_width, span_cells
 from burnthrough.maths.window import Window
 
 Part: TypeAlias = Literal["neighbours", "training"]
+MOST_LOOKS = 63  # at a time, since each has one bit of an int64 in `LeftOut`
 _BATCH_ENTRIES = 2**17
+_SHORT_REACHES = 8  # in a shorter profile, over a quarter of the windows cannot slide
 
 
 def usable_cells(samples: Array) -> Array:
@@ -41,29 +44,71 @@ class Picks(NamedTuple):
     lanes: Array
 
 
+class LeftOut(NamedTuple):
+    """Cells that count in no window. They differ from look to look."""
+
+    marks: Array  # (pulse, range), with a bit for each look
+    looks: Array  # (tile, lane): the look in which each cell is tested
+
+
+_NONE_LEFT_OUT = LeftOut(np.empty((0, 0), np.int64), np.empty((0, LANES), np.int32))
+
+
 @dataclass(frozen=True)
 class Cells:
     """Cells of some profiles, in tiles, with the precision in which to work on them."""
 
     samples: Array  # (pulse, range, channel)
     usable: Array  # (pulse, range)
+    gapless: Array  # (pulse,): whether every window is whole and steps over no cell
     window: Window
     index: Array  # (tile, lane), into pulse × range
     dtype: type[np.floating] = np.float32
     span: tuple[int, int] | None = None  # set if they are these bins of every profile
-    left_out: Array | None = None  # (pulse, range): cells that count in no window
-    picks: "Picks | None" = None  # set if they were picked out of a span
+    left_out: LeftOut = _NONE_LEFT_OUT
+    products: Array | None = None  # a table of every cell's xx†
+    picks: Picks | None = None  # set if they were picked out of a span
 
     @classmethod
     def in_span(cls, samples: Array, usable: Array, window: Window, bins: slice) -> "Cells":
         span = bins.indices(samples.shape[1])[:2]
-        return cls(samples, usable, window, span_cells(*usable.shape, *span), span=span)
+        gapless = usable.all(axis=1) & (usable.shape[1] >= window.shortest_profile)
+        return cls(samples, usable, gapless, window, span_cells(*usable.shape, *span), span=span)
 
-    def chosen(
-        self, index: Array, dtype: type[np.floating], left_out: Array | None = None
-    ) -> "Cells":
+    def tabled(self) -> "Cells":
+        """These cells of a span, ready for many sums over their windows.
+
+        Sums of different kinds round differently, so only the profile's shape may choose the kind.
+        """
+        assert self.span is not None
+        pulses, bins, channels = self.samples.shape
+        short = bins < _SHORT_REACHES * (self.window.reach + LANES // 2)
+        mostly_tested = 2 * (self.span[1] - self.span[0]) > bins
+        if not (short and mostly_tested and 2 < channels <= MOST_TABLED_CHANNELS):
+            return self
+        every = span_cells(1, pulses * bins, 0, pulses * bins)
+        pitch = padded_width(max(channels**2, LANES))
+        table = buffers.empty((every.size + 1, pitch), np.float32)
+        tabulate_products(channels, np.float32, table, *_transposing(pitch), self.samples, every)
+        return replace(self, products=table)
+
+    def chosen(self, index: Array, left_out: LeftOut = _NONE_LEFT_OUT) -> "Cells":
         """Other cells of the same profiles."""
-        return Cells(self.samples, self.usable, self.window, in_tiles(index), dtype, None, left_out)
+        profiles = self.samples, self.usable, self.gapless, self.window
+        return Cells(*profiles, in_tiles(index), self.dtype, None, left_out, self.products)
+
+    def in_double(self, lanes: Array) -> "Cells":
+        """The cells in some of the lanes, to be worked on in double precision."""
+        marks, looks = self.left_out
+        left_out = LeftOut(marks, in_tiles(looks.ravel()[lanes]) if marks.size else looks)
+        return replace(self.chosen(self.index.ravel()[lanes], left_out), dtype=np.float64)
+
+    def in_batches(self, most_tiles: int) -> Iterator[tuple[slice, "Cells"]]:
+        """These cells, so many tiles at a time, and at least one."""
+        marks, looks = self.left_out
+        for first in range(0, len(self.index), batch := max(most_tiles, 1)):
+            tiles = slice(first, first + batch)
+            yield tiles, self.chosen(self.index[tiles].ravel(), LeftOut(marks, looks[tiles]))
 
     def picked(self, places: Array) -> "Cells":
         """Some cells of a span, by their rising places in (pulse, cell), packed into full tiles.
@@ -73,7 +118,7 @@ class Cells:
         assert self.span is not None
         width = self.span[1] - self.span[0]
         lanes = places + places // width * (padded_width(width) - width)
-        packed = self.chosen(self.index.ravel()[lanes], self.dtype)
+        packed = self.chosen(self.index.ravel()[lanes])
         return replace(packed, picks=Picks(self, lanes))
 
     def repacked(self, tiles: Array, lanes: Array) -> Array:
@@ -107,27 +152,33 @@ class Cells:
     def members(self, part: Part) -> Array:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
         members = buffers.empty((len(self.index), 2 * getattr(self.window, part), LANES), np.int32)
-        arrays = members, self._listing(), self.usable, self._left_out(), self.index
+        arrays = members, self._listing(), *self._gaps(), self.index
         list_members(1, np.float32, *arrays, self.window.counts, self._first_member(part))
         return members
+
+    def pool_sizes(self) -> Array:
+        """For each lane, how many cells of its window are not left out."""
+        sizes = np.empty(self.index.size, np.int32)
+        arrays = sizes, self._listing(), *self._gaps(), self.index
+        count_members(1, np.float32, *arrays, self.window.counts)
+        return sizes
 
     def _first_member(self, part: Part) -> int:
         return 0 if part == "neighbours" else 2 * self.window.neighbours
 
-    def _left_out(self) -> Array:
-        return np.empty(0, bool) if self.left_out is None else self.left_out.ravel()
+    def _gaps(self, tiles: slice = slice(None)) -> tuple[Array, ...]:
+        return self.usable, self.gapless, self.left_out.marks.ravel(), self.left_out.looks[tiles]
 
     def _listing(self) -> Array:
         window = self.window
         return np.empty(2 * (window.neighbours + window.training) + window.guard, np.int64)
 
-    def near(self, marked: Array) -> Array:
-        """The indices of all cells of these profiles whose windows hold a marked cell."""
-        found, bins = np.zeros_like(marked), marked.shape[1]
-        index = span_cells(len(marked), bins, 0, bins)
-        arrays = found, self._listing(), self.usable, marked, index
-        holds_marked(1, np.float32, *arrays, self.window.counts)
-        return np.flatnonzero(found)
+    def near(self, marks: Array) -> Array:
+        """For each cell of these profiles, the bits of `marks` (pulse, range) in its window."""
+        found = np.zeros_like(marks)
+        arrays = found, self._listing(), self.usable, self.gapless, marks
+        marks_in_windows(1, np.float32, *arrays, self.window.counts)
+        return found
 
     def samples_of(self, part: Part) -> Array:
         """Copies of each window's samples, as (cell, member, channel); zero where there is none."""
@@ -139,7 +190,7 @@ class Cells:
     def scatter(self, part: Part, weight: float = 1.0) -> Array:
         """Tiles of weight·Σ xx† over one part of each window."""
         sums = self.new_tiles(len(self.index))
-        self._summer(part, weight)(sums, self.index)
+        self._summer(part, weight)(sums, slice(None))
         return sums
 
     def neighbour_scatter(self) -> Iterator[tuple[int, Array]]:
@@ -153,9 +204,8 @@ class Cells:
             return
         sums, add_up = self.new_tiles(min(batch, len(self.index))), self._summer("neighbours", 1.0)
         for first in range(0, len(self.index), batch):
-            index = self.index[first : first + batch]
-            add_up(sums, index)
-            yield first, sums[: len(index)]
+            add_up(sums, slice(first, first + batch))
+            yield first, sums[: len(self.index) - first]
 
     def _picked_scatter(self, picks: Picks, batch: int) -> Iterator[tuple[int, Array]]:
         for first in range(0, len(self.index), batch):
@@ -164,20 +214,35 @@ class Cells:
             sums = replace(picks.whole, index=picks.whole.index[tiles]).scatter("neighbours")
             yield first, self.repacked(sums, slot * LANES + lane)
 
-    def _summer(self, part: Part, weight: float) -> Callable[[Array, Array], None]:
+    def _summer(self, part: Part, weight: float) -> Callable[[Array, slice], None]:
+        """A function that fills an array with the sums of some of the tiles."""
         window, n = self.window, self.channels
-        count = getattr(window, part)
-        work = np.empty((2 * count, LANES), np.int32), self._listing()
-        rest = *work, self.samples, self.usable, self._left_out()
-        options = window.counts, self._first_member(part), weight
-        whole_tiles = self.span and self.span[1] - self.span[0] >= LANES
-        if not (whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE):
-            return lambda out, index: sum_listed(n, self.dtype, out, index, *rest, *options)
-        pieces, furthest, pitch = _pieces(window, part, n)
-        sliding = buffers.empty((2 * (n + len(PIECES)), pitch), self.dtype), pieces, furthest
-        return lambda out, index: sum_sliding(
-            n, self.dtype, out, index, *rest, *options, *sliding, fixed=window.stride
+        count, whole_tiles = (
+            getattr(window, part),
+            self.span and self.span[1] - self.span[0] >= LANES,
         )
+        summing, source, fixed = sum_listed, self.samples, 0
+        more: tuple[Any, ...] = ()
+        if self.products is not None and self.dtype == np.float32:
+            summing, source = sum_tabled, self.products
+            more = _transposing(source.shape[1])
+        elif whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE:
+            pieces, furthest, pitch = _pieces(window, part, n)
+            summing, fixed = sum_sliding, window.stride
+            more = buffers.empty((2 * (n + len(PIECES)), pitch), self.dtype), pieces, furthest
+        work = np.empty((2 * count, LANES), np.int32), self._listing()
+        options = window.counts, self._first_member(part), weight
+
+        def add_up(out: Array, tiles: slice) -> None:
+            inputs = self.index[tiles], *work, source, *self._gaps(tiles)
+            summing(n, self.dtype, out, *inputs, *options, *more, fixed=fixed)
+
+        return add_up
+
+
+def _transposing(pitch: int) -> tuple[Array, Array]:
+    """The room that it takes to turn a tile into rows of a table, or back."""
+    return np.zeros((pitch, LANES), np.float32), np.empty(LANES, np.int32)
 
 
 @lru_cache(maxsize=16)

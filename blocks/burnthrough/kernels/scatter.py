@@ -49,14 +49,27 @@ def sum_listed(
     work_bins: Array,
     samples: Array,
     usable: Array,
+    gapless: Array,
     left_out: Array,
+    looks: Array,
     window: WindowCounts,
     first_member: int,
     weight: float,
 ) -> None:
     """weight·Σ xx† over part of each window, for any cells."""
     for tile in range(len(cells)):
-        list_tile(work_members, work_bins, usable, left_out, cells, tile, window, first_member)
+        list_tile(
+            work_members,
+            work_bins,
+            usable,
+            gapless,
+            left_out,
+            looks,
+            cells,
+            tile,
+            window,
+            first_member,
+        )
         _sum_members(matrix(kind, out, tile), samples, work_members, weight)
 
 
@@ -82,7 +95,9 @@ def sum_sliding(
     work_bins: Array,
     samples: Array,
     usable: Array,
+    gapless: Array,
     left_out: Array,
+    looks: Array,
     window: WindowCounts,
     first_member: int,
     weight: float,
@@ -106,7 +121,18 @@ def sum_sliding(
         ):
             run += 1
         if run == 0:
-            list_tile(work_members, work_bins, usable, left_out, cells, first, window, first_member)
+            list_tile(
+                work_members,
+                work_bins,
+                usable,
+                gapless,
+                left_out,
+                looks,
+                cells,
+                first,
+                window,
+                first_member,
+            )
             _sum_members(matrix(kind, out, first), samples, work_members, weight)
             first += 1
             continue

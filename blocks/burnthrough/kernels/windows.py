@@ -2,8 +2,6 @@
 
 from typing import TypeAlias
 
-from numpy import float32
-
 from burnthrough.kernels.jit import kernel, step
 from burnthrough.kernels.lanes import larger
 from burnthrough.kernels.views import Kind, constant, gather, store, vector
@@ -70,34 +68,94 @@ def _list_bins(listed: Array, row: Array, cut: int, window: WindowCounts) -> boo
 
 
 @step
+def _side_counts(left: int, right: int, count: int) -> tuple[int, int]:
+    """How many of 2·count cells each side gives, if it has only so many."""
+    from_left = min(left, max(count, 2 * count - right))
+    return from_left, 2 * count - from_left
+
+
+@step
+def _list_gapless(
+    listed: Array, bins: int, cut: int, window: WindowCounts, first: int, count: int
+) -> None:
+    """As `_list_bins` for one part of a window, by arithmetic, in a profile with no gaps."""
+    neighbours, guard, _, inner_guard, stride = window
+    near, far = cut - inner_guard - stride, cut + inner_guard + stride
+    left, right = max(near + stride, 0) // stride, max(bins - 1 - far + stride, 0) // stride
+    from_left, from_right = _side_counts(left, right, neighbours)
+    if first or not neighbours:  # the training cells
+        near, far = near - stride * (from_left + guard), far + stride * (from_right + guard)
+        left, right = max(left - from_left - guard, 0), max(right - from_right - guard, 0)
+        from_left, from_right = _side_counts(left, right, count // 2)
+    before = min(from_left, count // 2)  # what makes up for the right side comes last
+    for k in range(before):
+        listed[first + k] = near - stride * k
+    for k in range(from_right):
+        listed[first + before + k] = far + stride * k
+    for k in range(before, from_left):
+        listed[first + from_right + k] = near - stride * k
+
+
+@step
+def _list_window(
+    listed: Array, usable: Array, gapless: Array, pulse: int, cut: int, window: WindowCounts
+) -> bool:
+    """As `_list_bins`, by the quicker way where the pulse has no gaps."""
+    if not gapless[pulse]:
+        return _list_bins(listed, usable[pulse], cut, window)
+    neighbours, _, training, _, _ = window
+    if neighbours:
+        _list_gapless(listed, usable.shape[1], cut, window, 0, 2 * neighbours)
+    _list_gapless(listed, usable.shape[1], cut, window, 2 * neighbours, 2 * training)
+    return True
+
+
+@step
 def list_tile(
     out: Array,
     work: Array,
     usable: Array,
+    gapless: Array,
     left_out: Array,
+    looks: Array,
     cells: Array,
     tile: int,
     window: WindowCounts,
     first: int,
 ) -> None:
-    """out (member, lane): the cells of each window in a tile, from its member number `first` on.
+    """out (member, lane): one part of each window in a tile, whose first member is number `first`.
 
-    Unusable cells are stepped over. A member is −1 if `left_out` (flat, or empty) marks it, and
-    all are if the CUT is unusable or has no whole window.
+    Unusable cells are stepped over; `gapless` marks the pulses that have none. A member is −1 if
+    `left_out` (flat, or empty) has the bit of the lane's look set for it. All are −1 if the CUT is
+    unusable or has no whole window.
     """
     bins = usable.shape[1]
     shared = 1 if len(left_out) or not is_regular(usable, cells, tile, window) else LANES
+    pulse, whole = cells[tile, 0] // bins, True
     for lane in range(0, LANES, shared):
-        pulse, cut = divmod(cells[tile, lane], bins)
-        whole = _list_bins(work, usable[pulse], cut, window)
-        for member in range(len(out)):
-            cell = pulse * bins + work[first + member] if whole else -1
-            if whole and len(left_out) and left_out[cell]:
-                cell = -1
-            out[member, lane] = cell
-            if shared > 1:
+        if lane == 0 or cells[tile, lane] != cells[tile, lane - 1]:
+            if not 0 <= cells[tile, lane] - pulse * bins < bins:
+                pulse = cells[tile, lane] // bins
+            cut, whole = cells[tile, lane] - pulse * bins, True
+            if gapless[pulse]:
+                _list_gapless(work, bins, cut, window, first, len(out))
+            else:
+                whole = _list_bins(work, usable[pulse], cut, window)
+        if not whole:
+            for member in range(len(out)):
+                out[member, lane] = -1
+        elif len(left_out):
+            look = looks[tile, lane]
+            for member in range(len(out)):
+                cell = pulse * bins + work[first + member]
+                out[member, lane] = cell | -(left_out[cell] >> look & 1)
+        elif shared > 1:
+            for member in range(len(out)):
                 for along in range(LANES):
-                    out[member, along] = cell + along
+                    out[member, along] = pulse * bins + work[first + member] + along
+        else:
+            for member in range(len(out)):
+                out[member, lane] = pulse * bins + work[first + member]
 
 
 @kernel
@@ -106,57 +164,73 @@ def list_members(
     out: Array,
     work: Array,
     usable: Array,
+    gapless: Array,
     left_out: Array,
+    looks: Array,
     cells: Array,
     window: WindowCounts,
     first: int,
 ) -> None:
     for tile in range(len(cells)):
-        list_tile(out[tile], work, usable, left_out, cells, tile, window, first)
+        list_tile(out[tile], work, usable, gapless, left_out, looks, cells, tile, window, first)
 
 
 @kernel
-def holds_marked(
+def marks_in_windows(
     kind: Kind,
     out: Array,
     work: Array,
     usable: Array,
-    marked: Array,
-    cells: Array,
+    gapless: Array,
+    marks: Array,
     window: WindowCounts,
 ) -> None:
-    """Set out (pulse, range) for each of `cells` that has a marked cell in its window."""
-    for tile in range(len(cells)):
-        shared = LANES if is_regular(usable, cells, tile, window) else 1
-        for lane in range(0, LANES, shared):
-            pulse, cut = divmod(cells[tile, lane], usable.shape[1])
-            if _list_bins(work, usable[pulse], cut, window):
-                found, row = out[pulse, cut : cut + shared], marked[pulse]
-                for member in range(2 * (window[0] + window[2])):
-                    theirs = row[work[member] :]
-                    if shared > 1:
-                        for k in range(LANES):
-                            found[k] |= theirs[k]
-                    else:
-                        found[0] |= theirs[0]
+    """Give each cell of out (pulse, range) the union of the bits that `marks` has in its window."""
+    neighbours, guard, training, inner_guard, stride = window
+    bins, reach = usable.shape[1], inner_guard + stride * (neighbours + guard + training)
+    for pulse in range(len(marks)):
+        row, ahead = marks[pulse], 0
+        for cut in range(bins):
+            # A centred window with no gaps needs a mark within its reach, and others need any.
+            centred = gapless[pulse] and reach <= cut < bins - reach
+            while ahead < bins and (not row[ahead] or (centred and ahead < cut - reach)):
+                ahead += 1
+            if ahead == bins and cut == 0:
+                break
+            if centred and ahead > cut + reach:
+                continue
+            if _list_window(work, usable, gapless, pulse, cut, window):
+                found = 0
+                for member in range(2 * (neighbours + training)):
+                    found |= row[work[member]]
+                out[pulse, cut] = found
 
 
 @kernel
-def stands_out(kind: Kind, out: Array, power: Array, window: WindowCounts, factor: float) -> None:
-    """out > 0 where a cell's power is over `factor` times the median around it. NaN has no vote."""
-    neighbours, guard, training, inner_guard, stride = window
-    bins = power.shape[1]
-    for pulse in range(len(power)):
-        row, votes = power[pulse], out[pulse]
-        for cut in range(bins):
-            votes[cut] = 0
-        for k in range(1, neighbours + guard + training + 1):
-            offset = min(inner_guard + stride * k, bins)
-            _vote(votes[offset:], row[offset:], row[: bins - offset], float32(factor))
-            _vote(votes[: bins - offset], row[: bins - offset], row[offset:], float32(factor))
-
-
-@step
-def _vote(votes: Array, own: Array, other: Array, factor: float32) -> None:
-    for k in range(len(votes)):
-        votes[k] += int(own[k] > factor * other[k]) - int(own[k] <= factor * other[k])
+def count_members(
+    kind: Kind,
+    out: Array,
+    work: Array,
+    usable: Array,
+    gapless: Array,
+    left_out: Array,
+    looks: Array,
+    cells: Array,
+    window: WindowCounts,
+) -> None:
+    """For each lane, the members of its window that are not left out in its look."""
+    bins, listed, marked, size = usable.shape[1], -1, 0, 0
+    for tile in range(len(cells)):
+        for lane in range(LANES):
+            if cells[tile, lane] != listed:
+                listed, marked = cells[tile, lane], 0
+                pulse, cut = divmod(listed, bins)
+                whole = _list_window(work, usable, gapless, pulse, cut, window)
+                size = 2 * (window[0] + window[2]) if whole else 0
+                for member in range(size):  # the few marks take the place of the list
+                    work[marked] = marks = left_out[pulse * bins + work[member]]
+                    marked += marks != 0
+            count = size
+            for k in range(marked):
+                count -= work[k] >> looks[tile, lane] & 1
+            out[tile * LANES + lane] = count

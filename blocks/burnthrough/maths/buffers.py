@@ -48,5 +48,5 @@ def _take(size: int) -> Array:
 def _give_back(store: Array) -> None:
     with _lock:
         _idle.append(store)
-        while sum(each.size for each in _idle) > _MAX_IDLE_BYTES:
+        while sum(map(len, _idle)) > _MAX_IDLE_BYTES:
             del _idle[0]

@@ -15,7 +15,7 @@ from tests.chains import DETECTORS
 from tests.reference import scene
 
 BOUNDED = ["r-ncp", "d-ncp", "amf", "kelly", "kalson", "abort", "w-abort", "rao", "asb", "pooled"]
-BINS = 208
+BINS = 288
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* cells were left out")
 
@@ -63,7 +63,7 @@ def cubes(draw):
     cube[1, draw(st.lists(st.integers(0, BINS - 1), max_size=2))] = draw(
         st.sampled_from([0, np.nan])
     )
-    return cube[:, : draw(st.sampled_from([BINS, BINS - 5]))].copy()
+    return cube[:, : draw(st.sampled_from([BINS, BINS - 5, 160]))].copy()
 
 
 def check_property(detector, cube, looks, pfa, stride, rank):
@@ -78,7 +78,7 @@ def check_property(detector, cube, looks, pfa, stride, rank):
 
 CASES = {
     "cube": cubes(),
-    "looks": st.sampled_from([0, "0,35", "-60:60:20"]),
+    "looks": st.sampled_from([0, "0,35", "-60:60:20", "-12:12:3"]),
     "pfa": st.sampled_from([1e-2, 1e-4, 1e-6, 1e-8]),
     "stride": st.integers(1, 3),
     "rank": st.integers(1, 60),
@@ -116,7 +116,7 @@ def test_most_cells_are_ruled_out_with_or_without_a_jammer():
 
 @pytest.mark.parametrize("detector", ["r-ncp", "pooled", "beam"])
 def test_looks_in_batches_give_the_same_results(detector, monkeypatch):
-    cube = scene(3, 2, BINS, jammers=[(90, 21, 30, 35)], targets=[(100, 30)])
+    cube = scene(3, 40, BINS, jammers=[(90, 21, 30, 35)], targets=[(100, 30)])
     chain = detector, "-60:60:15", {"pfa": 1e-3}
     at_once, _ = outcome(cube, *chain, screen=False)
     monkeypatch.setattr(base, "_BATCH_VALUES", 32)

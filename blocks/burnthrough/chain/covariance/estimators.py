@@ -17,6 +17,8 @@ from burnthrough.maths.steering import places_3d
 from burnthrough.maths.tiles import LANES, pack
 from burnthrough.maths.window import Window
 
+_BATCH_SAMPLES = 2**18  # given to a user's estimator at a time, so that its copies stay small
+
 
 def window_of(stream: Stream) -> Window:
     if stream.window is None:
@@ -44,6 +46,14 @@ class CovarianceEstimator(Block):
         raise NotImplementedError(f"{type(self).__name__} needs an estimate(training) method")
 
     def tiles(self, cells: Cells) -> Array:
+        """The covariances of some cells, in the kernels' layout."""
+        out = cells.new_tiles(len(cells.index))
+        samples_a_tile = LANES * cells.channels * (cells.channels + 2 * cells.window.training)
+        for tiles, part in cells.in_batches(_BATCH_SAMPLES // samples_a_tile):
+            out[tiles] = pack(self._checked_estimate(part))
+        return out
+
+    def _checked_estimate(self, cells: Cells) -> Array:
         with np.errstate(all="ignore"):  # cells with no window are all zero
             matrices = np.asarray(self.estimate(cells.samples_of("training")))
         if matrices.shape != (cells.index.size, cells.channels, cells.channels):
@@ -51,7 +61,7 @@ class CovarianceEstimator(Block):
                 f"{type(self).__name__}.estimate gave the shape {matrices.shape}. "
                 "Return one matrix for each cell: (cell, channel, channel)."
             )
-        return pack(matrices).astype(cells.dtype)
+        return matrices
 
     def described(self, stream: Stream) -> Estimator:
         """The settings that later blocks are told. An unsuitable stream is refused here."""

@@ -23,7 +23,7 @@ from burnthrough.core.stage import set_up
 from burnthrough.core.stream import Estimator, Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.bounds import whitened_energy
-from burnthrough.kernels.cells import Cells
+from burnthrough.kernels.cells import MOST_LOOKS, Cells
 from burnthrough.kernels.classical import whitened_forms
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -103,7 +103,7 @@ class DetectorBlock(Block):
     def by_looks(self, frame: Frame, cells: Cells) -> Iterator[tuple[slice, Array]]:
         """`statistics` for so many looks at a time that memory stays small."""
         every = self.vectors
-        batch = max(_BATCH_VALUES // cells.index.size, 1)
+        batch = min(max(_BATCH_VALUES // cells.index.size, 1), MOST_LOOKS)
         try:
             for first in range(0, len(every), batch):
                 looks = slice(first, first + batch)
@@ -126,7 +126,7 @@ class DetectorBlock(Block):
             lanes = lanes[cells.usable.ravel()[cells.index.ravel()[lanes]]]
             batch = frame_cells(cells.channels) // 8  # so that memory stays as it is
             for part in (lanes[at : at + batch] for at in range(0, lanes.size, batch)):
-                again = cells.chosen(cells.index.ravel()[part], np.float64, cells.left_out)
+                again = cells.in_double(part)
                 precise = evaluate(again, self.covariance_of(again))[:, : part.size]
                 values[:, part] = np.where(missing[:, part], precise, values[:, part])
         return values
@@ -231,18 +231,9 @@ def energy_bound(cells: Cells, covariance: Array) -> Array:
     return with_margin(out)
 
 
-def forms(
-    cells: Cells, covariance: Array, steering: Array, pooled: bool = False
-) -> tuple[Array, Array, Array]:
-    """The whitened cell's energy along v, |v†x|²/|v|², and across it; each (look, lane).
-
-    If `pooled`, the neighbours' scatter over K joins the covariance, and the third array is
-    the adaptive beam's power.
-    """
-    looks = len(steering)
-    results = cells.new(looks), cells.new(looks), cells.new(looks if pooled else 0)
+def forms(cells: Cells, covariance: Array, steering: Array) -> tuple[Array, Array]:
+    """The whitened cell's energy along v, |v†x|²/|v|², and across it; each (look, lane)."""
+    results = cells.new(len(steering)), cells.new(len(steering))
     inputs = cells.new_tiles(1), covariance, cells.samples, cells.index, steering
-    weight = 0.5 / cells.window.training
-    for batch in cells.neighbour_scatter() if pooled else [(0, covariance[:0])]:
-        whitened_forms(cells.channels, cells.dtype, *results, *inputs, weight, *batch)
+    whitened_forms(cells.channels, cells.dtype, *results, *inputs)
     return results

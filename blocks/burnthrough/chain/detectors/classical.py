@@ -17,7 +17,7 @@ class _Classical(DetectorBlock):
         raise NotImplementedError
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
-        matched, residual, _ = forms(cells, covariance, self.vectors)
+        matched, residual = forms(cells, covariance, self.vectors)
         k = 2 * cells.window.training
         return self.formula(matched / k, residual / k)
 
@@ -124,7 +124,7 @@ class Asb(DetectorBlock):
         return self.ace_threshold or threshold(ace, _ASB_NOISE_PASSED)
 
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
-        matched, residual, _ = forms(cells, covariance, self.vectors)
+        matched, residual = forms(cells, covariance, self.vectors)
         matched[matched <= self._gate(cells.channels, cells.window) * (matched + residual)] = 0
         return matched
 

@@ -41,13 +41,10 @@ class Detector(DetectorBlock):
         size = cells.channels * (
             cells.channels + 2 * (cells.window.neighbours + cells.window.training)
         )
-        batch = max(_BATCH_SAMPLES // (size * LANES), 1)
-        for first in range(0, len(cells.index), batch):
-            tiles = slice(first, first + batch)
-            part = cells.chosen(cells.index[tiles].ravel(), cells.dtype)
+        for tiles, part in cells.in_batches(_BATCH_SAMPLES // (size * LANES)):
             inputs = {name: _input(name, part, covariance[tiles]) for name in wanted - {"steering"}}
             for row, vector in zip(values, self.vectors, strict=True):
-                lanes = row[first * LANES : (first + batch) * LANES]
+                lanes = row[tiles.start * LANES : tiles.stop * LANES]
                 sound = ~np.isnan(lanes)
                 if sound.any():
                     given = {name: array[sound] for name, array in inputs.items()}
