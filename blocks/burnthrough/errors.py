@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """A run failed. The message names the block."""
 
 
+class Cancelled(RunError):
+    """Long work was given up because the run is stopping, so it is no failure of its own."""
+
+
 class Refused(Exception):
     """A message or its frame is malformed. The text says how."""
 

@@ -54,7 +54,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         from burnthrough.cli.display import show_summary
-        from burnthrough.jobs.progress import printable, showing_status, stderr
+        from burnthrough.jobs.progress import even_if_unread, printable, showing_status, stderr
 
         try:
             with showing_status():
@@ -66,7 +66,8 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
         except KeyboardInterrupt as interrupt:
             if summary := getattr(interrupt, "summary", None):
-                show_summary(summary)
+                with even_if_unread():
+                    show_summary(summary)
             raise typer.Exit(INTERRUPTED) from None
 
     return guarded

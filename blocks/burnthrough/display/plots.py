@@ -1,5 +1,6 @@
 """Matplotlib plots of studies, and the style that all plots share."""
 
+import io
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from burnthrough.core.whole_files import write_whole
 from burnthrough.studies.design import Study
 from burnthrough.studies.measure import Curves, excess_pfas
 
@@ -44,7 +46,9 @@ def figure(path: Path, width_in: float = 7.5, height_in: float = 4.2) -> Iterato
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         drawing = Figure((width_in, height_in), dpi=120, layout="constrained")
         yield drawing
-        drawing.savefig(path, format="png", metadata={"Software": None})
+        image = io.BytesIO()
+        drawing.savefig(image, format="png", metadata={"Software": None})
+        write_whole(path, image.getvalue())
 
 
 def log_scale(axes: Axes, which: str) -> None:

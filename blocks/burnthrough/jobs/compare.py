@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.errors import RunError
+from burnthrough.jobs.earlier import COMPARE_PLOT as PLOT
+from burnthrough.jobs.earlier import COMPARE_TABLE as TABLE
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.run import Interrupted, run
 from burnthrough.runtime.check import check
@@ -12,8 +14,6 @@ from burnthrough.simulation.scoring import MEASURES
 from burnthrough.studies.choices import parse_detectors
 from burnthrough.studies.comparison import adding, feeder, with_detectors, with_score
 from burnthrough.studies.tables import write_csv
-
-TABLE, PLOT = "compare.csv", "compare.png"
 
 
 def compare(

@@ -4,40 +4,54 @@ import itertools
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from burnthrough.errors import InputError
+from burnthrough.jobs.locks import locked
 
 
 @contextmanager
 def results_folder(
-    out: str | Path | None, name: str, files: Iterable[str], *, overwrite: bool = False
+    out: str | Path | None, name: str, files: Collection[str], *, overwrite: bool = False
 ) -> Iterator[Path]:
-    """Yield `out`, or a new folder in results/. A new folder that stays empty is removed."""
-    folder = _unused(name) if out is None else Path(out)
-    taken = [file for file in files if os.path.lexists(folder / file)]
-    if taken and not overwrite:
-        raise InputError(
-            f"{folder} already holds {', '.join(taken)}. "
-            "Choose another folder with --out, or add --overwrite."
-        )
-    new = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
-    try:
-        folder.mkdir(parents=True, exist_ok=out is not None)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
-        ) from None
+    """Yield `out`, or a new folder in results/, with `files` locked against other runs.
+
+    A new folder that stays empty is removed.
+    """
+    folder, new = _made(out, name)
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write in {folder}. Choose another folder with --out.")
     try:
-        yield folder
+        with locked(folder, files):
+            taken = [file for file in files if os.path.lexists(folder / file)]
+            if taken and not overwrite:
+                raise InputError(
+                    f"{folder} already holds {', '.join(taken)}. "
+                    "Choose another folder with --out, or add --overwrite."
+                )
+            yield folder
     finally:
         with suppress(OSError):
             for each in new:
                 each.rmdir()
+
+
+def _made(out: str | Path | None, name: str) -> tuple[Path, list[Path]]:
+    """The folder, and those of it and its parents that had to be made."""
+    while True:
+        folder = _unused(name) if out is None else Path(out)
+        new = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+        try:
+            folder.mkdir(parents=True, exist_ok=out is not None)
+        except OSError as error:
+            if out is None and os.path.lexists(folder):
+                continue  # a run that started in the same second took the name
+            raise InputError(
+                f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
+            ) from None
+        return folder, new
 
 
 def _unused(name: str) -> Path:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from rich.console import Console
 
@@ -19,13 +19,19 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub("?", str(text))
 
 
+def even_if_unread() -> AbstractContextManager[None]:
+    """For output whose terminal may have closed. Rich exits when it meets a broken pipe."""
+    return suppress(OSError, SystemExit)
+
+
 class _StatusLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = printable(record.getMessage())
-        if record.levelno >= logging.WARNING:
-            stderr.print(f"Warning: {text}", style="yellow")
-        else:
-            stderr.print(text, style="dim")
+        with even_if_unread():
+            if record.levelno >= logging.WARNING:
+                stderr.print(f"Warning: {text}", style="yellow")
+            else:
+                stderr.print(text, style="dim")
 
 
 _STATUS_LINES = _StatusLines()
@@ -63,6 +69,11 @@ def progress_bar(
         progress.TextColumn(unit),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=stderr, transient=True, refresh_per_second=4) as bar:
+    bar = progress.Progress(*columns, console=stderr, transient=True, refresh_per_second=4)
+    bar.start()
+    try:
         task = bar.add_task(printable(title), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        with even_if_unread():
+            bar.stop()

@@ -1,14 +1,15 @@
 """Running a flowgraph and keeping its results."""
 
 import os
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import Block, Source
 from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
+from burnthrough.jobs.earlier import Replacing, earlier_results, is_recording
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
@@ -70,8 +71,18 @@ def run(
         results_folder(out, graph.name, files, overwrite=overwrite) as out_dir,
         showing_status() if progress else nullcontext(),
         interruptible(state),
+        Replacing(
+            out_dir,
+            files + (_stale(out_dir, graph, blocks, files, node, remarks) if overwrite else []),
+        ) as earlier,
     ):
-        with progress_bar(graph.name, "pulses", shown=progress) as on_progress:
+        with progress_bar(graph.name, "pulses", shown=progress) as show_progress:
+
+            def on_progress(done: int, total: int | None) -> None:
+                show_progress(done, total)
+                if done:
+                    earlier.commit()  # a long run may need their room on the disk
+
             outcome = execute(
                 graph,
                 blocks,
@@ -88,28 +99,64 @@ def run(
         summary |= {"out_dir": str(out_dir), "transport": str(transport), "node": node}
         summary["flowgraph"] = given.as_dict()
         if not _was_refused(outcome, blocks):
+            earlier.commit()
             summary["files"] = files
             _keep(summary, summary_file, viewers, report=reported)
-    if failure := outcome.failure:
-        if failure.cause == "input":
-            raise InputError(failure.text) from state.error
+        if outcome.failure and outcome.failure.cause == "input":
+            raise InputError(outcome.failure.text) from state.error
+    if summary["error"]:
         kept = os.path.exists(out_dir / summary_file)  # noqa: PTH110
         where = f" The results so far are in {out_dir}." if kept else ""
-        raise RunError(failure.text + where) from state.error
+        raise RunError(summary["error"] + where) from state.error
     if outcome.interrupted:
         raise Interrupted(summary)
     return summary
 
 
 def _keep(summary: dict[str, Any], file: str, viewers: set[str], *, report: bool) -> None:
+    """Write the report and the summary. Trouble with either fails the run, if nothing else has."""
     out_dir = Path(summary["out_dir"])
     try:
-        if report:
-            reporting.write(summary, out_dir)
+        with _failing_the_run(summary):
+            if report:
+                reporting.write(summary, out_dir)
     finally:
         for name in viewers & set(summary["blocks"]):
             summary["blocks"][name]["results"] = {}  # pictures, which only the report uses
-        write_summary(summary, out_dir / file)
+        with _failing_the_run(summary):
+            write_summary(summary, out_dir / file)
+
+
+@contextmanager
+def _failing_the_run(summary: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        text = f"Cannot write {error.filename}: {error.strerror}."
+        if summary["error"]:
+            summary["warnings"].append(text)
+        else:
+            summary |= {"status": "failed", "error": text}
+
+
+def _stale(
+    out_dir: Path,
+    graph: Flowgraph,
+    blocks: Mapping[str, Block],
+    files: list[str],
+    node: str | None,
+    remarks: Remarks,
+) -> list[str]:
+    """The results of an earlier run in the folder that this one will not write again."""
+    summaries = [files[0]] if node else [path.name for path in out_dir.glob("summary*.json")]
+    written = {*files, *(file for block in blocks.values() for file in block.files())}
+    if node:  # another node of this run may have begun
+        written |= {"summary.json", *(f"summary-{each}.json" for each in graph.nodes)}
+    stale = earlier_results(out_dir, summaries, written)
+    settings = str([entry.parameters for entry in graph.blocks.values()])  # which name the inputs
+    if kept := {file for file in stale if is_recording(file) or file in settings}:
+        remarks.note(f"These are an earlier run's, and are kept: {', '.join(sorted(kept))}.")
+    return sorted(stale - kept)
 
 
 def _summary_file(blocks: Mapping[str, Block], plan: Plan, node: str | None) -> str:

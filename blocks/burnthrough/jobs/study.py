@@ -6,6 +6,7 @@ from typing import Any
 from burnthrough.core.block import status
 from burnthrough.display.report.study import write_study_report
 from burnthrough.errors import InputError, RunError
+from burnthrough.jobs.earlier import Replacing
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.studies.design import Study
@@ -34,10 +35,17 @@ def run_study(
         results_folder(
             out, f"study-{study.kind}", FILES, overwrite=overwrite or resuming
         ) as folder,
+        Replacing(folder, FILES if resuming or not overwrite else (*FILES, CHECKPOINT)) as earlier,
         dask_cluster(scheduler) if scheduler else local_cores(workers) as pool,
     ):
         try:
-            with progress_bar(title(study), "trials") as progress:
+            with progress_bar(title(study), "trials") as show_progress:
+
+                def progress(done: int, total: int | None) -> None:
+                    show_progress(done, total)
+                    if done:
+                        earlier.commit()
+
                 curves = measure(study, pool, folder / CHECKPOINT, progress, resume=resuming)
             _write(folder, study, curves)
         except OSError as error:

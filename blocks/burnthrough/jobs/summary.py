@@ -8,7 +8,7 @@ import msgspec
 
 from burnthrough.core.block import Block
 from burnthrough.core.text import json_ready
-from burnthrough.errors import RunError
+from burnthrough.core.whole_files import write_whole
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks, Work
@@ -53,16 +53,7 @@ def summarise(
 
 
 def write_summary(summary: dict[str, Any], path: Path) -> None:
-    """Write the file whole or not at all, even on a full disk."""
-    text = msgspec.json.format(msgspec.json.encode(json_ready(summary))) + b"\n"
-    draft = path.with_name(path.name + ".part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(text)
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise RunError(summary["error"] or f"Cannot write {path}: {error.strerror}.") from None
+    write_whole(path, msgspec.json.format(msgspec.json.encode(json_ready(summary))) + b"\n")
 
 
 def _count(results: dict[str, Any], key: str) -> float:

@@ -1,4 +1,4 @@
-"""Turning Ctrl-C and SIGTERM into an orderly end."""
+"""Turning Ctrl-C, SIGTERM and a closed terminal into an orderly end."""
 
 import signal
 import threading
@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 from burnthrough.links.state import RunState
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_HANG_UP = (signal.SIGHUP,) if hasattr(signal, "SIGHUP") else ()
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, *_HANG_UP)
 _ECHO_S = 0.1  # a wrapper such as `timeout` may pass on a signal that we got too
 
 
@@ -20,14 +21,16 @@ def interruptible(state: RunState, *, abort_on_second: bool = True) -> Iterator[
         return
     times_s: list[float] = []
 
-    def handle(*_: object) -> None:
+    def handle(number: int, _: object) -> None:
         times_s.append(time.monotonic())
-        if abort_on_second and times_s[-1] - times_s[0] > _ECHO_S:
+        # A terminal that closes sends its signal twice, and means no hurry by that.
+        if abort_on_second and number not in _HANG_UP and times_s[-1] - times_s[0] > _ECHO_S:
             state.interrupt(drain_s=0)
         else:
             state.interrupt()
 
-    before = {number: signal.signal(number, handle) for number in _SIGNALS}
+    ignored = [number for number in _HANG_UP if signal.getsignal(number) == signal.SIG_IGN]  # nohup
+    before = {number: signal.signal(number, handle) for number in _SIGNALS if number not in ignored}
     try:
         with _masked(signal.SIG_UNBLOCK if hasattr(signal, "SIG_UNBLOCK") else None):
             yield

@@ -12,7 +12,7 @@ from typing import Any
 from burnthrough.core import stage
 from burnthrough.core.block import Block, Source
 from burnthrough.core.frame import Frame
-from burnthrough.errors import InputError, Refused, RunError
+from burnthrough.errors import Cancelled, InputError, Refused, RunError
 from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
@@ -56,8 +56,7 @@ class Worker(threading.Thread):
                 self._produce(block)
             while self._step():
                 pass
-            if self._pass_on(stage.passed_on(block, block.finish())) and self.worker_id.workers > 1:
-                raise RunError("it is stateless, so finish() may give no frames")
+            self._finish()
         except BaseException as error:
             self._report_failure(error)  # before close(), whose own trouble would hide the cause
             raise
@@ -85,6 +84,18 @@ class Worker(threading.Thread):
         self._count(frame)
         return True
 
+    def _finish(self) -> None:
+        try:
+            count = self._pass_on(stage.passed_on(self.block, self.block.finish()))
+        except InputError as error:
+            if not self.state.interrupted:
+                raise
+            # The stream was cut short on purpose, so the input may not be at fault.
+            self.block.context.warn(stage.naming(self.worker_id.block, error))
+            return
+        if count and self.worker_id.workers > 1:
+            raise RunError("it is stateless, so finish() may give no frames")
+
     def _pass_on(self, frames: Iterable[Frame]) -> int:
         count = 0
         for frame in frames:
@@ -97,7 +108,7 @@ class Worker(threading.Thread):
         self.progress = frame.progress
 
     def _report_failure(self, error: BaseException) -> None:
-        if not isinstance(error, Stopped):
+        if not isinstance(error, Stopped | Cancelled):
             self.state.fail(failure_of(self.worker_id, error), error)
 
 

@@ -18,7 +18,7 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
-from burnthrough.errors import InputError, RunError
+from burnthrough.errors import Cancelled, InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.maths.steering import places_3d
@@ -154,7 +154,7 @@ def _upper_quantile(
     held: list[Array] = []
     for frame in frames:
         if context.stopping.is_set():
-            raise RunError("Stopped before the threshold was found.")
+            raise Cancelled("Stopped before the threshold was found.")
         values = frame["statistic"].reshape(len(frame["statistic"]), -1)
         held.append(values[:, ~np.isnan(values).any(axis=0)][:, : most_cells - cells])
         cells += held[-1].shape[1]

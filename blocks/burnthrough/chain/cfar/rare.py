@@ -8,7 +8,7 @@ import numpy as np
 from burnthrough.core.block import Block, Context, status
 from burnthrough.core.driver import Driver, run_chain
 from burnthrough.core.stream import Stream
-from burnthrough.errors import InputError, RunError
+from burnthrough.errors import Cancelled, InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.draws import complex_normal, generator
 from burnthrough.simulation.splitting import RareLevel, rare_level
@@ -25,7 +25,7 @@ def by_splitting(
 
     def statistic(driver: Driver, numbers: Array) -> Array:
         if context.stopping.is_set():
-            raise RunError("Stopped before the threshold was found.")
+            raise Cancelled("Stopped before the threshold was found.")
         (tested,) = driver.feed(source.frame_of(interference.samples(numbers)))
         return tested["statistic"].ravel()
 

@@ -1,9 +1,9 @@
 """A CSV file of numbers that is valid after every write, whatever ends the run."""
 
 import csv
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from io import FileIO
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import msgspec
@@ -11,6 +11,7 @@ import numpy as np
 
 from burnthrough.chain.sinks.files import append_whole
 from burnthrough.core.text import csv_text
+from burnthrough.core.whole_files import write_whole
 from burnthrough.maths.arrays import Array
 
 LABEL = "detector"  # the one column of text
@@ -48,19 +49,20 @@ class Table:
         """Start the file with these columns. Rows that it holds already are moved into them."""
         self.close()
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_name(self.path.name + ".part") if self.rows else self.path
-        self._file = draft.open("wb", buffering=0)
-        append_whole(self._file, ",".join(map(csv_text, columns)).encode() + b"\n")
+        header = ",".join(map(csv_text, columns)).encode() + b"\n"
         if self.rows:
-            with self.path.open(encoding="utf-8", newline="") as old:
-                for row in islice(csv.DictReader(old, self.columns), 1, None):
-                    row[LABEL] = csv_text(row.get(LABEL, ""))
-                    line = ",".join(row.get(name, "") for name in columns)
-                    append_whole(self._file, line.encode() + b"\n")
-            self.close()
-            draft.replace(self.path)
+            write_whole(self.path, chain([header], self._rows_in(columns)))
             self._file = self.path.open("ab", buffering=0)
+        else:
+            self._file = self.path.open("wb", buffering=0)
+            append_whole(self._file, header)
         self.columns = columns
+
+    def _rows_in(self, columns: tuple[str, ...]) -> Iterator[bytes]:
+        with self.path.open(encoding="utf-8", newline="") as old:
+            for row in islice(csv.DictReader(old, self.columns), 1, None):
+                row[LABEL] = csv_text(row.get(LABEL, ""))
+                yield ",".join(row.get(name, "") for name in columns).encode() + b"\n"
 
     def add(self, label: str, values: Mapping[str, Array]) -> None:
         """Append rows. A column that `values` lacks, and any NaN, is left empty."""

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
+from burnthrough.core.whole_files import write_whole
 from burnthrough.display.pages.page import page
 from burnthrough.version import __version__
 
@@ -12,7 +13,6 @@ FILE = "report.html"
 def write_page(
     out_dir: Path, kind: Literal["run", "study"], title: str, data: dict[str, Any]
 ) -> Path:
-    out_dir.mkdir(parents=True, exist_ok=True)
     path = out_dir / FILE
-    path.write_bytes(page(kind, title, data | {"version": __version__}))
+    write_whole(path, page(kind, title, data | {"version": __version__}))
     return path
