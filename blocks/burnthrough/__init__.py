@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from burnthrough.core.stream import Stream
     from burnthrough.errors import InputError, RunError
     from burnthrough.jobs.run import run
+    from burnthrough.jobs.search import search
+    from burnthrough.jobs.search_stream import search_stream
     from burnthrough.jobs.sweep import sweep
     from burnthrough.runtime.flowgraph import Flowgraph
 
@@ -32,6 +34,8 @@ __all__ = [
     "Stream",
     "param",
     "run",
+    "search",
+    "search_stream",
     "sweep",
 ]
 
@@ -48,6 +52,8 @@ _HOMES = {
     "Stream": "core.stream",
     "param": "core.parameters",
     "run": "jobs.run",
+    "search": "jobs.search",
+    "search_stream": "jobs.search_stream",
     "sweep": "jobs.sweep",
 }
 

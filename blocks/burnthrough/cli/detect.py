@@ -1,18 +1,14 @@
 """`burnthrough detect`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
 from burnthrough.cli.reading import with_options, with_reading_options
 from burnthrough.core.parameters import validated
-from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import Options
-
-if TYPE_CHECKING:
-    from burnthrough.runtime.flowgraph import Flowgraph
 
 SaveFlowgraph = Annotated[
     Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
@@ -46,11 +42,12 @@ def detect(
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import run as job
     from burnthrough.jobs.detect import build_flowgraph
+    from burnthrough.jobs.folder import save_chain
 
     options = validated(Options, chain, "detect")
     graph = build_flowgraph({"path": file} | reading, options, settings or (), detector)
     if save_flowgraph:
-        save(graph, save_flowgraph, overwrite)
+        save_chain(graph, save_flowgraph, overwrite)
     summary = job.run(
         graph,
         out,
@@ -61,14 +58,3 @@ def detect(
         progress=True,
     )
     show_summary(summary)
-
-
-def save(graph: "Flowgraph", path: Path, overwrite: bool) -> None:
-    from burnthrough.runtime.check import check
-
-    check(graph)
-    if path.suffix.lower() != ".toml":  # so that no slip of the hand replaces a recording
-        raise InputError(f"A flowgraph is saved as a .toml file, and {path} is not one.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
-    graph.save(path)

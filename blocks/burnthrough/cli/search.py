@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from burnthrough.cli.detect import SaveFlowgraph, save
+from burnthrough.cli.detect import SaveFlowgraph
 from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
 from burnthrough.cli.reading import with_options, with_reading_options
 from burnthrough.core.parameters import validated
@@ -34,12 +34,13 @@ def search(
     """List the targets and the jammers in a recording. It needs only the file and the radar."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import run as job
+    from burnthrough.jobs.folder import save_chain
     from burnthrough.jobs.search_chain import search_flowgraph
 
     options = validated(SearchOptions, chain, "search")
     graph = search_flowgraph({"path": file} | reading, options, settings or (), detector)
     if save_flowgraph:
-        save(graph, save_flowgraph, overwrite)
+        save_chain(graph, save_flowgraph, overwrite)
     summary = job.run(
         graph,
         out,

@@ -85,6 +85,10 @@ def block_class(type_name: str) -> type[Block]:
         found = _from_file(type_name)
     else:
         found = _installed(type_name)
+    return as_block_class(found, type_name)
+
+
+def as_block_class(found: Any, type_name: str) -> type[Block]:
     if not (inspect.isclass(found) and issubclass(found, Block)):
         found = resolve_name(_FUNCTION_WRAPPER)(found, type_name)
     kind: type[Block] = found

@@ -88,9 +88,14 @@ def open_array(array: ArrayLike, reading: Reading) -> Contents:
         raise InputError(f"The data holds {values.dtype}. Give an array of numbers, or a path.")
     if np.ma.is_masked(array):
         raise InputError("The array has masked values. Pass array.filled(numpy.nan).")
+    variable = Variable("", values.shape, InMemory(values))
+    return Contents("array", [variable], axes=named_dimensions(array))
+
+
+def named_dimensions(array: object) -> list[str] | None:
+    """The dimensions of an xarray.DataArray, if all are names that --axes takes."""
     names = [str(name).lower().removesuffix("s") for name in getattr(array, "dims", ())]
-    axes = names if names and set(names) <= set(RANKS) else None
-    return Contents("array", [Variable("", values.shape, InMemory(values))], axes=axes)
+    return names if names and set(names) <= set(RANKS) else None
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

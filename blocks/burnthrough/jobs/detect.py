@@ -1,6 +1,6 @@
 """Choosing the chain that `detect` runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.draft import Draft
 from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.values import Settings
 
 _SINKS = ("detections", "targets", "score")
 _TYPES = {"source": "file", "covariance": "sample-covariance"} | {name: name for name in _SINKS}
@@ -19,7 +20,7 @@ _FEWEST_DOPPLER_PULSES = 8
 def build_flowgraph(
     source: Mapping[str, Any],
     options: Options | None = None,
-    settings: Sequence[str] = (),
+    settings: Settings = (),
     detector: str | None = None,
 ) -> Flowgraph:
     """The flowgraph for the recording that `source`, the `file` block's parameters, describes.

@@ -11,7 +11,9 @@ from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import FrontEndOptions
-from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
+from burnthrough.runtime.check import build
+from burnthrough.runtime.flowgraph import BlockLike, Flowgraph, apply_settings
+from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.simulation.scene import Jammer, Target
 
 # Every block that a chain may have, in order. Most are named after their type.
@@ -38,10 +40,10 @@ class Draft:
     def __init__(
         self,
         name: str,
-        types: Mapping[str, str],
+        types: Mapping[str, BlockLike],
         given: Mapping[str, Mapping[str, Any]],
         options: FrontEndOptions,
-        settings: Sequence[str],
+        settings: Settings,
     ) -> None:
         """`types` are of the blocks that are not named after theirs, and of all after `cfar`."""
         self.graph, self.options = Flowgraph(name=name), options
@@ -57,16 +59,16 @@ class Draft:
             stated = {
                 key: value for key, value in given.get(block, {}).items() if value is not None
             }
-            self.graph.add(block, types.get(block, block), **stated)
+            self.graph.add(block, stated.pop("type", types.get(block, block)), **stated)
         apply_settings(self.graph, settings)
-        self.named = {setting.partition("=")[0].strip() for setting in settings}
+        self.named = {path for path, _ in each_setting(settings)}
         self.asked = {path.partition(".")[0] for path in self.named}
         self.needs: dict[str, bool] = {}
 
     def block(self, name: str) -> Block:
         entry = self.graph.blocks[name]
         if entry.given_class:
-            return validated(entry.given_class, entry.parameters, name)
+            return build(self.graph, name)
         return make_block(name, entry.type, entry.parameters)
 
     def tell(self, choice: str) -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from burnthrough.chain.sinks.gather import Gather, Gathered, gathered
 from burnthrough.core.block import Block, Source
 from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
@@ -15,7 +16,7 @@ from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import check_transport, local_workers
-from burnthrough.runtime.check import check
+from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.execute import execute
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
@@ -47,14 +48,44 @@ def run(
     Raises InputError or RunError, or KeyboardInterrupt once the results so far are saved.
     """
     given = graph if isinstance(graph, Flowgraph) else Flowgraph.load(graph)
+    with showing_status() if progress else nullcontext():
+        return run_and_gather(
+            given,
+            out,
+            transport=transport,
+            node=node,
+            overwrite=overwrite,
+            live=live,
+            report=report,
+            progress=progress,
+        )[0]
+
+
+def run_and_gather(
+    given: Flowgraph,
+    out: str | Path | None,
+    *,
+    gather: Mapping[str, str] | None = None,
+    writes: bool = True,
+    transport: str = "inproc",
+    node: str | None = None,
+    overwrite: bool = False,
+    live: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> tuple[dict[str, Any], dict[str, Gathered]]:
+    """As `run`, but it also returns the records in `gather`, which names the block that makes each.
+
+    Without `writes` there is no folder, and the sinks that write files are left out.
+    """
     check_transport(transport)
-    graph, blocks = given.copy(), check(given)
+    (graph, taps), report = gathering(given, gather or {}, writes=writes), report and writes
     if report or live:
         reporting.attach(graph, live)
-        blocks = check(graph)
+    blocks = check(graph)
     plan = make_plan(graph, blocks)
     here = {worker.block for worker in local_workers(graph, plan, node)}
-    viewers = here - set(given.blocks)
+    viewers = here - {*given.blocks, *taps.values()}
     summary_file = _summary_file(blocks, plan, node)
     files = [
         summary_file,
@@ -67,9 +98,11 @@ def run(
         _check_sources_survive([blocks[name] for name in here], Path(out), files)
 
     state, remarks = RunState(), Remarks()
+    folder = results_folder(out, graph.name, files, overwrite=overwrite)
+    if not writes:
+        files, overwrite = [], False
     with (
-        results_folder(out, graph.name, files, overwrite=overwrite) as out_dir,
-        showing_status() if progress else nullcontext(),
+        folder if writes else nullcontext(Path()) as out_dir,
         interruptible(state),
         Replacing(
             out_dir,
@@ -95,22 +128,42 @@ def run(
                 on_progress=on_progress,
             )
         _remark_on(outcome, blocks, remarks)
+        kept = {work.block: work.results for work in outcome.work}
+        outcome.work = [work for work in outcome.work if work.block not in taps.values()]
         summary = summarise(graph, blocks, outcome, remarks)
-        summary |= {"out_dir": str(out_dir), "transport": str(transport), "node": node}
+        summary |= {
+            "out_dir": str(out_dir) if writes else None,
+            "transport": str(transport),
+            "node": node,
+        }
         summary["flowgraph"] = given.as_dict()
-        if not _was_refused(outcome, blocks):
+        if writes and not _was_refused(outcome, blocks):
             earlier.commit()
             summary["files"] = files
             _keep(summary, summary_file, viewers, report=reported)
         if outcome.failure and outcome.failure.cause == "input":
             raise InputError(outcome.failure.text) from state.error
     if summary["error"]:
-        kept = os.path.exists(out_dir / summary_file)  # noqa: PTH110
-        where = f" The results so far are in {out_dir}." if kept else ""
+        saved = writes and os.path.exists(out_dir / summary_file)  # noqa: PTH110
+        where = f" The results so far are in {out_dir}." if saved else ""
         raise RunError(summary["error"] + where) from state.error
     if outcome.interrupted:
         raise Interrupted(summary)
-    return summary
+    return summary, {records: gathered(kept[name]) for records, name in taps.items()}
+
+
+def gathering(
+    given: Flowgraph, gather: Mapping[str, str], *, writes: bool
+) -> tuple[Flowgraph, dict[str, str]]:
+    """A copy of the flowgraph with a sink in memory for each kind of record, and their names."""
+    graph, blocks = given.copy(), check(given)
+    taps = {records: f"gathered-{records}" for records in gather}
+    for records, name in taps.items():
+        graph.add(name, Gather, records=records).connect(gather[records], name)
+    for name, block in reversed(blocks.items()) if not writes else ():
+        if block.files() if block.sink else not consumers(graph, name):
+            graph.remove(name)
+    return graph, taps
 
 
 def _keep(summary: dict[str, Any], file: str, viewers: set[str], *, report: bool) -> None:

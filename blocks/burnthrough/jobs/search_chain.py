@@ -1,6 +1,6 @@
 """Choosing the chain that `search` runs: the front end, the detector and its grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
 from burnthrough.jobs.radar_checks import radar_faults
 from burnthrough.maths.grid import extents
-from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
+from burnthrough.runtime.values import Settings
 
 FALSE_TARGETS = 0.01
 _TYPES = {
@@ -46,8 +47,8 @@ _FEWEST_TAPERED_PULSES = 4
 def search_flowgraph(
     source: Mapping[str, Any],
     options: SearchOptions | None = None,
-    settings: Sequence[str] = (),
-    detector: str | None = None,
+    settings: Settings = (),
+    detector: BlockLike | None = None,
 ) -> Flowgraph:
     """The flowgraph for the recording that `source`, the `file` block's parameters, describes."""
     options = options or SearchOptions()
@@ -59,8 +60,8 @@ def search_draft(
     name: str,
     source: Mapping[str, Any],
     options: SearchOptions,
-    settings: Sequence[str],
-    detector: str | None,
+    settings: Settings,
+    detector: BlockLike | None,
 ) -> Draft:
     given = {"source": source, "extractor": _EXTRACTOR, "jammers": {"records": "jammers"}}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)

@@ -1,5 +1,6 @@
 """The chain as one function call on an array."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,6 +16,8 @@ from burnthrough.core.frame import Frame, frame_pulses
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
+from burnthrough.formats.axes import DEFAULT_AXES, RANKS
+from burnthrough.formats.opening import named_dimensions
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
 
@@ -100,8 +103,25 @@ def _block(name: str, table: dict[str, Any]) -> Block:
     return validated(kind, parameters, name)
 
 
+def _in_order(cube: ArrayLike) -> Array:
+    """The array of a cube whose dimensions may have names, as an xarray.DataArray's do."""
+    samples, dims = np.asarray(cube), getattr(cube, "dims", None)
+    if dims is None or samples.ndim != 3:
+        return samples
+    names = named_dimensions(cube) or []
+    ranks = [RANKS[name] for name in names]
+    if sorted(ranks) != [RANKS[name] for name in DEFAULT_AXES]:
+        text = f"The dimensions {dims} are read by position, as pulse, range, channel."
+        warnings.warn(f"{text} Give them those names, in any order.", stacklevel=4)
+        return samples
+    if "sample" in names:
+        text = "sweep takes the 'sample' axis for range bins. For raw samples, use search."
+        warnings.warn(text, stacklevel=4)
+    return samples.transpose(np.argsort(ranks))
+
+
 def _checked(cube: ArrayLike) -> Array:
-    samples = np.asarray(cube)
+    samples = _in_order(cube)
     if samples.ndim != 3 or not samples.size:
         raise InputError(
             f"The cube has the shape {samples.shape}, and must be (pulse, range, channel). "

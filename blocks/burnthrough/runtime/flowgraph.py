@@ -3,12 +3,13 @@
 import copy
 import inspect
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import tomli_w
 
@@ -23,6 +24,7 @@ from burnthrough.runtime.tables import MAX_BLOCKS, MAX_EDGES, VERSION, Document,
 
 _NAME = re.compile(r"\w[\w-]{0,63}")
 _TABLES = ("nodes", "links")  # which --set reaches as it does blocks
+BlockLike: TypeAlias = str | Block | Callable[..., Any]
 _BlockClass = type[Block]
 _PACKAGE = Path(__file__).parent.parent
 
@@ -49,22 +51,16 @@ class Flowgraph:
         self.nodes: dict[str, dict[str, Any]] = {}
         self.links: dict[str, Any] = {}
 
-    def add(self, name: str, block: str | type[Block] | Block, /, **parameters: Any) -> Self:
-        """Add a block, given as a type name, a class or an instance."""
+    def add(self, name: str, block: BlockLike, /, **parameters: Any) -> Self:
+        """Add a block, given as a type name, a class, an instance or a detector's function."""
         check_name(name, "block")
         if name in self.blocks or name in _TABLES:
             raise InputError(f"The name '{name}' is taken. Give the block another.")
         if len(self.blocks) == MAX_BLOCKS:
             raise InputError(f"A flowgraph can have at most {MAX_BLOCKS} blocks. Split it up.")
-        attributes = Attributes()
-        if isinstance(block, Block):
-            own, attributes = taken_apart(block, name)
-            block, parameters = type(block), own | parameters
-        entry = Entry(block) if isinstance(block, str) else _entry_for(block)
-        if entry.given_class:  # a shipped block's attributes are only the state of an earlier run
-            entry.attributes = attributes
-        entry.parameters = values.plain(parameters)
-        for key in Placement.model_fields.keys() & parameters:
+        entry = entry_for(block, name)
+        entry.parameters |= values.plain(parameters)
+        for key in Placement.model_fields.keys() & entry.parameters:
             entry.placement[key] = entry.parameters.pop(key)
         self.blocks[name] = entry
         return self
@@ -98,7 +94,12 @@ class Flowgraph:
             return self
         entry = self.entry(name)
         if steps == ["type"]:
-            entry.type, entry.given_class, entry.attributes = str(value), None, Attributes()
+            new = entry_for(value if callable(value) else str(value), name)
+            entry.type, entry.given_class, entry.attributes = (
+                new.type,
+                new.given_class,
+                Attributes(),
+            )
         elif steps[0] in Placement.model_fields:
             values.assign(entry.placement, steps, value, name)
         else:
@@ -182,7 +183,7 @@ class Flowgraph:
         for name, entry in self.blocks.items():
             if entry.given_class and not catalogue.names_a_file(entry.type):
                 raise InputError(
-                    f"The block '{name}' cannot {purpose}, since its class is in no file of its "
+                    f"The block '{name}' cannot {purpose}, since its code is in no file of its "
                     "own. Define it at the top level of a .py file."
                 )
             if entry.attributes:
@@ -201,13 +202,12 @@ class Flowgraph:
                 entry.parameters = values.anchored(entry.parameters, entry.block_class(), folder)
 
 
-def apply_settings(graph: Flowgraph, settings: Sequence[str] | None) -> None:
+def apply_settings(graph: Flowgraph, settings: values.Settings | None) -> None:
     """Apply each BLOCK.PARAMETER=VALUE."""
-    for setting in settings or ():
-        path, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set {setting} gives no value. Write BLOCK.PARAMETER=VALUE.")
-        graph.set(path.strip(), values.parse_value(text.strip()))
+    for path, value in values.each_setting(settings):
+        graph.set(path, value)
+    if isinstance(settings, Mapping):
+        settings = [f"{path}={value}" for path, value in settings.items()]
     if settings and graph.description:
         graph.description += f" Changed by: {', '.join(settings)}."
 
@@ -243,9 +243,34 @@ def _find(source: str | Path) -> Path:
     return path
 
 
-def _entry_for(kind: type[Block]) -> Entry:
-    if not (inspect.isclass(kind) and issubclass(kind, Block)):
-        raise InputError(f"{kind!r:.80} is no block. Give a type name, or a subclass of Block.")
+def entry_for(block: BlockLike, name: str) -> Entry:
+    if isinstance(block, str):
+        return Entry(block)
+    if isinstance(block, Block):
+        entry, (parameters, attributes) = _class_entry(type(block)), taken_apart(block, name)
+        entry.parameters = values.plain(parameters)
+        if entry.given_class:  # a shipped block's attributes are only the state of an earlier run
+            entry.attributes = attributes
+        return entry
+    if inspect.isclass(block) and issubclass(block, Block):
+        return _class_entry(block)
+    if not callable(block) or (inspect.isclass(block) and "__call__" not in dir(block)):
+        raise InputError(
+            f"{block!r:.80} is no block. Give a type name, a subclass of Block or a function."
+        )
+    return _function_entry(block)
+
+
+def _function_entry(block: Callable[..., Any]) -> Entry:
+    name = getattr(getattr(block, "func", block), "__name__", type(block).__name__).strip("<>")
+    home = sys.modules.get(getattr(block, "__module__", ""))
+    file = Path(getattr(home, "__file__", None) or "")
+    if getattr(home, name, None) is block and file.suffix == ".py" and file.is_file():
+        name = f"{file.absolute()}:{name}"
+    return Entry(name, given_class=catalogue.as_block_class(block, name))
+
+
+def _class_entry(kind: type[Block]) -> Entry:
     home = f"{kind.__module__}:{kind.__qualname__}".removeprefix("burnthrough.")
     for type_name, shipped_home in catalogue.SHIPPED.items():
         if home == shipped_home:

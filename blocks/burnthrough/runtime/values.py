@@ -3,15 +3,17 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
 from burnthrough.core.parameters import Parameters
 from burnthrough.errors import InputError
 from burnthrough.runtime.tables import MAX_NESTING
+
+Settings: TypeAlias = Sequence[str] | Mapping[str, Any]  # as for --set, or values by their paths
 
 _TOO_DEEP = f"Values are nested over {MAX_NESTING} deep, which is the limit. Flatten them."
 # tomllib takes minutes over a key with thousands of dots.
@@ -42,6 +44,20 @@ def parse_value(text: str) -> Any:
         return text
     is_value = isinstance(value, int | float | str | list | dict)  # and not a date
     return plain(value) if is_value and ("#" not in text or text[0] in "\"'[{") else text
+
+
+def each_setting(
+    settings: Settings | None, parse: Callable[[str], Any] = parse_value
+) -> Iterator[tuple[str, Any]]:
+    """The path and the value of each BLOCK.PARAMETER=VALUE."""
+    if isinstance(settings, Mapping):
+        yield from ((str(path), value) for path, value in settings.items())
+        return
+    for setting in [settings] if isinstance(settings, str) else settings or ():
+        path, equals, text = str(setting).partition("=")
+        if not equals:
+            raise InputError(f"--set {setting} gives no value. Write BLOCK.PARAMETER=VALUE.")
+        yield path.strip(), parse(text.strip())
 
 
 def plain(value: Any, depth: int = 0) -> Any:

@@ -1,11 +1,13 @@
 """Reading a recording."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from burnthrough.core.block import Source
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import REQUIRED, Parameters, param
+from burnthrough.formats.contents import Contents
 from burnthrough.formats.diagnosis import misreadings
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
@@ -32,16 +34,23 @@ class FileSource(Source, Reading, _Located):
         None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24
     )
 
+    def open(self) -> AbstractContextManager[Contents]:
+        return opened(self.path, self)
+
+    def recording(self, contents: Contents) -> Recording:
+        """The samples, once the user has been told how they are read."""
+        recording = Recording(contents, self)
+        for text in recording.notes:
+            self.context.note(text)
+        for text in contents.warnings + misreadings(self.path, recording):
+            self.context.warn(text)
+        if (scale := recording.decoder.scale) != (self.scale or 1):
+            self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
+        return recording
+
     def frames(self) -> Iterator[Frame]:
-        with opened(self.path, self) as contents:
-            recording = Recording(contents, self)
-            for text in recording.notes:
-                self.context.note(text)
-            for text in contents.warnings + misreadings(self.path, recording):
-                self.context.warn(text)
-            if (scale := recording.decoder.scale) != (self.scale or 1):
-                self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
-            yield from recording.frames(self.chunk)
+        with self.open() as contents:
+            yield from self.recording(contents).frames(self.chunk)
             for text in contents.findings():
                 if text not in contents.warnings:
                     self.context.warn(text)

@@ -1,0 +1,87 @@
+"""`burnthrough.search`: the whole chain as one function call."""
+
+from pathlib import Path
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from burnthrough.errors import InputError
+from burnthrough.jobs.chain_options import SearchOptions
+from burnthrough.jobs.folder import save_chain
+from burnthrough.jobs.found import Found
+from burnthrough.jobs.keywords import (
+    Place,
+    SearchKeywords,
+    source_of,
+    split_keywords,
+    with_keywords,
+)
+from burnthrough.jobs.progress import as_warnings
+from burnthrough.jobs.run import run_and_gather
+from burnthrough.jobs.search_chain import search_flowgraph
+from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
+
+_MADE_BY = {
+    "targets": "extractor",
+    "jammers": "extractor",
+    "detections": "cfar",
+    "tracks": "tracker",
+}
+
+
+@with_keywords(SearchOptions)
+def search(
+    data: ArrayLike | Place,
+    *,
+    detector: BlockLike | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    no_report: bool = False,
+    live: bool = False,
+    progress: bool = True,
+    save_flowgraph: Place | None = None,
+    transport: str = "inproc",
+    **options: Unpack[SearchKeywords],
+) -> Found:
+    """List the targets and the jammers in an array, an xarray.DataArray or a recording.
+
+    The result has the tables `targets`, `jammers`, `detections` and `tracks`, and a `summary`.
+
+    detector: In place of `scan`: a type name, or your own function or block.
+    out: A folder for the files that the command writes. Without it, nothing is written.
+    overwrite: Replace the results that `out` holds.
+    report: Write report.html in `out`. no_report=True is report=False, under the flag's name.
+    live: Serve the live view while the search runs.
+    progress: Show a bar in a terminal or a notebook, if the search takes long.
+    save_flowgraph: Save the chain that was built for a recording, for `run`.
+    transport: With "ipc" or "tcp", the blocks for a recording run in processes of their own.
+    """
+    reading, chain, settings = split_keywords(search, options, SearchOptions)
+    with as_warnings(notes=live), source_of(data, reading) as source:
+        if "type" in source and (save_flowgraph or transport != "inproc"):
+            raise InputError(
+                "save_flowgraph and transport need the data in a file. Save the array with "
+                "numpy.save, and give its path."
+            )
+        graph = search_flowgraph(source, chain, settings, detector)
+        if save_flowgraph:
+            save_chain(graph, Path(save_flowgraph), overwrite)
+        summary, tables = run_and_gather(
+            graph,
+            None if out is None else Path(out),
+            gather=tables_of(graph),
+            writes=out is not None,
+            transport=transport,
+            overwrite=overwrite,
+            live=live,
+            report=report and not no_report,
+            progress=progress,
+        )
+    rows = {records: each.rows for records, each in tables.items()}
+    return Found.of(rows, tables["targets"].stream, summary)
+
+
+def tables_of(graph: Flowgraph) -> dict[str, str]:
+    """The records that a search makes, and the block that makes each."""
+    return {records: block for records, block in _MADE_BY.items() if block in graph.blocks}
