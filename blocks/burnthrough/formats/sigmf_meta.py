@@ -4,7 +4,6 @@ The sigmf library takes a second to import and hands back header bytes as sample
 """
 
 import json
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 import msgspec
@@ -16,6 +15,7 @@ from burnthrough.errors import InputError
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 TRUTH = ".truth"  # one byte a sample, beside the data
 GEOMETRY = "spatial:element_geometry"
+CLOSING = b"\n  ]\n}\n"  # of our own metadata, after its last capture
 
 _NAMESPACE, _EXTENSION_VERSION, _SIGMF_VERSION = "burnthrough", "1.1.0", "1.2.0"
 _HIGHEST_HZ = 1e12  # that the specification allows
@@ -107,25 +107,28 @@ def converted(document: Any, kind: Any) -> Any:
         raise InputError(f"The metadata is not valid SigMF: {error!s:.200}. Mend it.") from None
 
 
-def encoded(stream: Stream, first_bin: int, places: Mapping[int, int], truth: bool) -> bytes:
-    """The metadata of our own recording. `places` maps stored samples to the stream's."""
-
-    def allowed(value_hz: float | None) -> float | None:
-        return value_hz if value_hz and 0 < value_hz <= _HIGHEST_HZ else None
-
+def opening(stream: Stream, first_bin: int, truth: bool) -> bytes:
+    """The metadata of our own recording, up to its captures. They come last, so they can grow."""
     overall = Global(
         datatype="cf32_le",
         version=_SIGMF_VERSION,
         num_channels=stream.channels,
-        sample_rate=allowed(stream.sample_rate_hz),
+        sample_rate=_allowed(stream.sample_rate_hz),
         recorder=_NAMESPACE,
         extensions=[Extension(_NAMESPACE, _EXTENSION_VERSION)],
         stream=msgspec.to_builtins(stream.of_samples(), enc_hook=lambda value: value.item()),
         first_bin=first_bin,
         truth=truth,
     )
-    frequency = allowed(stream.carrier_hz)
-    captures = [Capture(start, place, frequency=frequency) for start, place in places.items()]
-    document = {"global": overall, "captures": captures, "annotations": []}
-    text = msgspec.json.encode(document, enc_hook=lambda value: value.item())
-    return msgspec.json.format(text) + b"\n"
+    document = {"global": overall, "annotations": [], "captures": []}
+    text = msgspec.json.format(msgspec.json.encode(document, enc_hook=lambda value: value.item()))
+    return text[: text.rindex(b"]")]
+
+
+def capture_line(stream: Stream, sample_start: int, global_index: int) -> bytes:
+    capture = Capture(sample_start, global_index, frequency=_allowed(stream.carrier_hz))
+    return b"\n    " + msgspec.json.encode(capture, enc_hook=lambda value: value.item())
+
+
+def _allowed(value_hz: float | None) -> float | None:
+    return value_hz if value_hz and 0 < value_hz <= _HIGHEST_HZ else None

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 import sigmf
 
@@ -122,6 +123,38 @@ def test_what_fitted_on_a_full_disk_still_opens(tmp_path):
     read = Read(tmp_path / "recording.sigmf-meta")
     np.testing.assert_array_equal(read.cube, CUBE[:3])
     assert not read.warnings
+
+
+def gappy(count):
+    return [Frame(STREAM, {"samples": CUBE[:1, :, :]}, first_pulse=2 * n) for n in range(count)]
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS does not count a process's writes")
+def test_a_gap_costs_the_same_however_many_came_before(tmp_path):
+    counters = psutil.Process().io_counters
+    field = "write_chars" if sys.platform == "linux" else "write_bytes"
+    before = getattr(counters(), field)
+    path = record(tmp_path, gappy(300))
+    written = getattr(counters(), field) - before
+    assert written < 2 * sum(file.stat().st_size for file in tmp_path.iterdir())
+    assert Read(path).pulses == list(range(0, 600, 2))
+    sigmf.fromfile(path).validate()
+
+
+def test_a_disk_that_fills_at_a_gap_leaves_sound_metadata(tmp_path):
+    script = (
+        "import resource, sys, pathlib; "
+        "from tests.chain.sinks.test_recorder import *; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+        "short = STREAM.changed(bins=1); "
+        "frames = [Frame(short, {'samples': CUBE[:1, :1]}, first_pulse=2 * n) for n in range(99)]; "
+        "record(pathlib.Path(sys.argv[1]), frames)"
+    )
+    root = __file__.rpartition("tests")[0]
+    ended = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, cwd=root)
+    assert b"File too large" in ended.stderr and b"sigmf-meta" in ended.stderr
+    numbers = Read(tmp_path / "recording.sigmf-meta").pulses
+    assert len(numbers) > 10 and numbers == list(range(0, 2 * len(numbers), 2))
 
 
 def test_a_later_version_of_the_extension_is_refused(tmp_path):

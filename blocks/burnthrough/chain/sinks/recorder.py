@@ -11,7 +11,8 @@ from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.errors import InputError
-from burnthrough.formats.sigmf_meta import DATA, META, TRUTH, encoded
+from burnthrough.formats.contents import MAX_HEADER_BYTES
+from burnthrough.formats.sigmf_meta import CLOSING, DATA, META, TRUTH, capture_line, opening
 from burnthrough.maths.arrays import Array
 
 
@@ -32,7 +33,6 @@ class Recorder(Block):
 
     def start(self) -> None:
         self.outputs: dict[str, io.FileIO] = {}
-        self.places: dict[int, int] = {}  # stored sample -> its place in the stream, after a gap
         self.samples, self.expected = 0, -1
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
@@ -46,8 +46,7 @@ class Recorder(Block):
         if place < self.expected:
             raise InputError("Pulses came out of order. Connect the recorder to the framer.")
         if place > self.expected:  # noted first, so that no sample is ever misplaced
-            self.places[self.samples] = place
-            self._write_metadata(frame)
+            self._add_capture(frame, place)
         if TRUTH in self.outputs:  # first too, so that it always covers the data
             self._append(TRUTH, frame["truth"][:, frame.tested])
         self._append(DATA, samples)
@@ -74,15 +73,33 @@ class Recorder(Block):
         for suffix in (DATA, TRUTH) if "truth" in frame.arrays else (DATA,):
             self.outputs[suffix] = self._path(suffix).open("xb", buffering=0)
 
-    def _write_metadata(self, frame: Frame) -> None:
+    def _add_capture(self, frame: Frame, place: int) -> None:
+        line = capture_line(frame.stream, self.samples, place)
+        if META not in self.outputs:
+            self._start_metadata(
+                opening(frame.stream, self.first_bin, TRUTH in self.outputs) + line
+            )
+            return
+        # Spaces make the room first, so that a full disk cannot leave half a capture.
+        file, line = self.outputs[META], b"," + line
+        append_whole(file, b" " * len(line))
+        file.seek(-len(line + CLOSING), io.SEEK_END)
+        file.write(line + CLOSING)
+        if file.tell() - len(line) <= MAX_HEADER_BYTES < file.tell():
+            self.context.warn(
+                f"The stream has so many gaps that {self.name}{META} is over the "
+                f"{MAX_HEADER_BYTES >> 20} MB that burnthrough reads. Record shorter runs."
+            )
+
+    def _start_metadata(self, text: bytes) -> None:
         draft = self._path(META + ".part")
         try:
-            draft.write_bytes(
-                encoded(frame.stream, self.first_bin, self.places, TRUTH in self.outputs)
-            )
+            draft.write_bytes(text + CLOSING)
             draft.replace(self._path(META))
         finally:
             draft.unlink(missing_ok=True)
+        self.outputs[META] = self._path(META).open("r+b", buffering=0)
+        self.outputs[META].seek(0, io.SEEK_END)
 
     def _append(self, suffix: str, values: Array) -> None:
         append_whole(self.outputs[suffix], np.ascontiguousarray(values).view(np.uint8).data)
