@@ -54,6 +54,12 @@ class Context:
     # Fresh copies of the blocks that threshold this one's statistic, if that is its only use.
     thresholders: list["Block"] = field(default_factory=list)
     setups: list["StreamSetup"] = field(default_factory=list, init=False)
+    # Ends the whole run as Ctrl-C does, where that takes more than setting `stopping`.
+    on_interrupt: Callable[[], None] = field(default=lambda: None, kw_only=True)
+
+    def interrupt(self) -> None:
+        self.on_interrupt()
+        self.stopping.set()
 
 
 class Block(Parameters):

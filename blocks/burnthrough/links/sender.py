@@ -28,6 +28,10 @@ class Sender(Link):
         self._in_flight: deque[tuple[int, Sequence[Part]]] = deque()
         self._in_flight_bytes = 0
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._in_flight
+
     def has_room(self, size_bytes: int) -> bool:
         return not self._in_flight or (
             self._in_flight_bytes + size_bytes <= self.settings.buffer_bytes

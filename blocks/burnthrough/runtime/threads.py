@@ -101,6 +101,7 @@ class Threads:
             self._state.stopping,
             branches,
             [self._blocks[name].fresh() for name in self._plan.thresholders[worker_id.block]],
+            on_interrupt=self._state.interrupt,
         )
         return self._blocks[worker_id.block].fresh(context)
 

@@ -14,11 +14,12 @@ from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import DETECTION, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, RunError
-from burnthrough.jobs.run import run
+from burnthrough.jobs.run import Interrupted, run
 from burnthrough.links.keys import write_key_file
 from burnthrough.runtime.flowgraph import Flowgraph
 from tests.conftest import ROOT
-from tests.runtime.launching import Relay, ended, free_ports, started, wait_for
+from tests.runtime.launching import Relay, ended, free_ports, started, summary_in, wait_for
+from tests.runtime.toys import line_graph
 
 CLIENT = ROOT / "examples" / "read_detections.py"
 ACK = {"version": 1, "kind": "ack", "link": "serve", "session": "test", "seq": 0}
@@ -109,6 +110,37 @@ def test_waiting_for_a_client_can_be_stopped(address):
         stopping.set()
         serving.result()
     assert "before a client" in warnings[0]
+
+
+@pytest.mark.parametrize("reads", [True, False])
+@pytest.mark.parametrize("transport", ["inproc", pytest.param("ipc", marks=pytest.mark.slow)])
+def test_a_client_can_stop_the_run(tmp_path, address, dealer, transport, reads):
+    graph = line_graph({}, count=-1, pause_s=0.002)
+    graph.add("serve", "serve", address=address, records="values").connect("step0", "serve")
+    client, ack, last = dealer(), dict(ACK), {}
+    client.connect(address)
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(run, graph, tmp_path, transport=transport, report=False)
+        while not running.done():
+            client.send(msgpack.packb(ack))
+            header = msgpack.unpackb(client.recv_multipart()[0]) if client.poll(200) else {}
+            if header.get("kind") in ("frame", "end"):
+                last, ack["stop"], ack["seq"] = header, True, (header["seq"] + 1) * reads
+    assert isinstance(running.exception(), Interrupted)
+    if reads:
+        assert last["kind"] == "end" and last["interrupted"]
+    assert ("had it all" in str(running.exception().summary["warnings"])) != reads
+
+
+def test_a_failed_run_does_not_wait_for_a_client_that_takes_nothing(tmp_path, address, dealer):
+    graph = line_graph({"trouble": "raise", "at": 100}, count=-1)
+    graph.add("serve", "serve", address=address, records="values").connect("step0", "serve")
+    client = dealer()
+    client.connect(address)
+    client.send(msgpack.packb(ACK))
+    with pytest.raises(RunError, match="as asked"):
+        run(graph, tmp_path)
+    assert "had it all" in str(summary_in(tmp_path)["warnings"])
 
 
 def test_it_refuses_to_listen_beyond_loopback_before_it_opens_a_socket(monkeypatch):

@@ -1,6 +1,8 @@
 """Handing records to another program as the run goes."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -25,12 +27,14 @@ from burnthrough.links.wire import Failure
 
 _LINK = "serve"
 _BUFFER_BYTES = 8 * 2**20
+_GRACE_S = 1.0  # for which a client may take nothing, once the run is stopping
 
 
 class Serve(Block):
     """Sends detections, or any other records, to one client program over a link, losing none.
 
     The run waits for the client, goes no faster than it reads, and fails if it disappears.
+    A client that asks for a stop ends the run as Ctrl-C does.
     Beyond loopback it needs `key_file` and `clients`, or else `open`.
     """
 
@@ -59,6 +63,7 @@ class Serve(Block):
         secret_key = read_secret_key(self.key_file) if self.key_file else None
         endpoint = Endpoint(self.address, secret_key, tuple(self.clients), self.open)
         self.state, self.closing, self.abandoned = RunState(), threading.Event(), False
+        self.taken, self.taken_s = -1, math.inf
         network = self.opened.enter_context(closing(Network()))
         socket = network.listen(endpoint, "It")
         settings = LinkSettings(
@@ -96,7 +101,7 @@ class Serve(Block):
             if not self.abandoned:
                 action(*arguments)
         except Stopped:
-            if not self.context.stopping.is_set():
+            if self.state.failure and not self.context.stopping.is_set():
                 raise RunError(self.state.reason.text) from None
             self.abandoned = True
             self.context.warn(f"The run stopped before a client of {self.address} had it all.")
@@ -108,7 +113,11 @@ class Serve(Block):
             self.ports.tend()
 
     def _follow_the_run(self) -> None:
+        if self.state.interrupted and not self.context.stopping.is_set():  # by the client
+            self.context.interrupt()
         if self.context.stopping.is_set():
-            if self.sender.peer_session is None:
+            if self.sender.is_idle or self.sender.acknowledged != self.taken:
+                self.taken, self.taken_s = self.sender.acknowledged, time.monotonic()
+            if self.sender.peer_session is None or time.monotonic() - self.taken_s > _GRACE_S:
                 self.state.interrupt(drain_s=0)
             self.state.interrupt()
