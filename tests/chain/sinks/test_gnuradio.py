@@ -1,4 +1,6 @@
 import json
+import re
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -27,8 +29,8 @@ def send(frames, context=None, **parameters):
     return sink.results()
 
 
-def received(frames, kind=zmq.PULL, pause_s=0.0, **parameters):
-    address = free_address()
+def received(frames, kind=zmq.PULL, pause_s=0.0, address=None, **parameters):
+    address = address or free_address()
     with ThreadPoolExecutor(1) as pool, zmq.Context() as context, context.socket(kind) as peer:
         sending = pool.submit(send, frames, address=address, wait_s=10, **parameters)
         time.sleep(0.05)
@@ -37,7 +39,7 @@ def received(frames, kind=zmq.PULL, pause_s=0.0, **parameters):
             peer.subscribe(b"")
         peer.connect(address)
         messages = [time.sleep(pause_s) or peer.recv() for _ in frames]
-        assert sending.result() == {"messages": len(frames), "unsent_messages": 0}
+        assert sending.result() == {"messages": len(frames), "unsent_messages": 0, "disconnects": 0}
     return messages
 
 
@@ -56,6 +58,53 @@ def test_a_late_and_slow_peer_loses_nothing(pattern, kind):
     frames = [Frame(STREAM, {"samples": CUBE + number}) for number in range(40)]
     messages = received(frames, kind, pause_s=0.005, pattern=pattern)
     assert messages == [frame["samples"].tobytes() for frame in frames]
+
+
+@pytest.mark.parametrize("way", ["ipc", pytest.param("tcp", marks=pytest.mark.slow)])
+def test_short_last_messages_reach_a_peer_that_is_behind(way):
+    count = 200 if way == "ipc" else 3000  # enough to fill the system's buffers
+    frames = [Frame(STREAM, {"samples": CUBE[:1, :64] + number}) for number in range(count)]
+    with tempfile.TemporaryDirectory() as folder:
+        address = f"ipc://{folder}/sink" if way == "ipc" else None
+        messages = received(frames, pause_s=0.001, address=address)
+    assert messages == [frame["samples"].tobytes() for frame in frames]
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "words"),
+    [
+        (zmq.SUB, {}, "no PULL source.*pattern = 'pub'"),
+        (zmq.PULL, {"pattern": "pub"}, "no SUB source.*pattern = 'push'"),
+        (zmq.SUB, {"pattern": "pub", "key": "radar"}, "'sonar', but the key here is 'radar'"),
+    ],
+)
+def test_the_wrong_kind_of_peer_or_key_is_named_at_once(monkeypatch, kind, parameters, words):
+    monkeypatch.setattr("burnthrough.chain.sinks.gnuradio._GRACE_S", 0.0)
+    address, warnings, stopping = free_address(), [], threading.Event()
+    stopping_at_a_warning = Context(warn=lambda text: warnings.append(text) or stopping.set())
+    stopping_at_a_warning.stopping = stopping
+    with zmq.Context() as context, context.socket(kind) as peer:
+        peer.linger, peer.reconnect_ivl = 0, 10
+        if kind == zmq.SUB:
+            peer.subscribe(b"sonar")
+        peer.connect(address)
+        send(FRAMES, stopping_at_a_warning, address=address, wait_s=10, **parameters)
+    assert re.search(words, warnings[0])
+
+
+def test_a_peer_that_starts_again_is_counted():
+    address, warnings = free_address(), []
+
+    def frames():
+        for frame in FRAMES[:2]:
+            with zmq.Context() as context, context.socket(zmq.PULL) as peer:
+                peer.connect(address)
+                yield frame
+                assert peer.poll(10_000)
+            time.sleep(0.1)
+
+    assert send(frames(), Context(warn=warnings.append), address=address)["disconnects"] == 1
+    assert "hung up before pulse 2" in warnings[0]
 
 
 def test_parts_of_a_pulse_are_sent_without_their_margins():

@@ -1,3 +1,4 @@
+import socket
 import struct
 import threading
 import time
@@ -8,12 +9,14 @@ import pytest
 import zmq
 
 from burnthrough.chain.sources import gnuradio as module
+from burnthrough.chain.sources import gnuradio_inlet
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
-from burnthrough.errors import InputError
+from burnthrough.errors import InputError, RunError
 from burnthrough.formats.gnuradio import tag_header
-from tests.gnuradio_peer import gnuradio
+from tests.gnuradio_peer import free_address, gnuradio
+from tests.runtime.launching import wait_for
 
 BINS, CHANNELS = 10, 4
 PULSE = BINS * CHANNELS
@@ -29,14 +32,20 @@ class Feed:
         self.pool, self.context = pool, context
         self.warnings, self.stopping = [], threading.Event()
 
-    def bind(self, address="tcp://127.0.0.1:*"):
-        self.socket = self.context.socket(zmq.PUSH)
+    def bind(self, address="tcp://127.0.0.1:*", kind=zmq.PUSH):
+        self.socket = self.context.socket(kind)
         self.socket.sndtimeo = 10_000
         self.socket.bind(address)
         return self.socket.last_endpoint.decode()
 
-    def start(self, **parameters):
-        given = {"address": self.bind(), "channels": CHANNELS, "bins": BINS} | parameters
+    def restart(self):
+        self.wait_for(messages=1)
+        self.context.destroy()
+        self.context = zmq.Context()
+        self.bind(self.source.address)
+
+    def start(self, kind=zmq.PUSH, **parameters):
+        given = {"address": self.bind(kind=kind), "channels": CHANNELS, "bins": BINS} | parameters
         self.source = make_block("source", "gnuradio-source", given)
         blocks = {"source": self.source, "framer": make_block("framer", "framer", {})}
         context = Context(warn=self.warnings.append, stopping=self.stopping)
@@ -125,17 +134,92 @@ def test_an_oversized_message_is_counted_and_the_link_comes_back(feed, monkeypat
     assert feed.warned("over the limit")
 
 
-@pytest.mark.parametrize("tags", [False, True])
-def test_a_sender_that_starts_again_starts_a_pulse(feed, tags):
-    feed.start(tags=tags, pulses=4)
+def test_a_sender_that_starts_again_starts_a_pulse(feed):
+    feed.start(tags=True, pulses=4)
     feed.send(0, PULSE + 8)
-    feed.wait_for(messages=1)
-    feed.context.destroy()
-    feed.context = zmq.Context()
-    feed.bind(feed.source.address)
+    feed.restart()
     feed.send(2 * PULSE, 4 * PULSE, index=0)
     assert feed.pulses() == numbered(0, 2, 3)
     assert feed.source.results() | {"refused_messages": 0, "restarts": 1} == feed.source.results()
+
+
+@pytest.mark.parametrize("sending", [{"tags": True}, {"vlen": PULSE}])
+def test_a_restart_is_measured_and_no_dwell_spans_it(feed, sending):
+    feed.start(pulses=8, pulses_per_frame=4, prf_hz=1000, **sending)
+    feed.send(0, 2 * PULSE)
+    feed.restart()
+    feed.send(4 * PULSE, 8 * PULSE, index=0)
+    assert feed.pulses() == numbered(0, 1, 4, 5, 6, 7)
+    outage_s = feed.source.results()["outage_s"]
+    assert outage_s > 0 and feed.warned(f"about {1000 * outage_s:,.0f} pulse(s), is lost")
+
+
+def test_without_tags_a_sender_that_comes_back_inside_a_pulse_ends_the_run(feed):
+    feed.start(pulses=4)
+    feed.send(0, PULSE + 8)
+    feed.restart()
+    feed.send(PULSE + 24, 6 * PULSE)
+    with pytest.raises(RunError, match=r"broke after 1 pulse.*Pass Tags"):
+        feed.pulses()
+
+
+@pytest.mark.parametrize(
+    ("kind", "pattern", "words"),
+    [
+        (zmq.PUB, "push", "ZeroMQ PUB socket.*Set pattern = 'pub'"),
+        (zmq.PUSH, "pub", "ZeroMQ PUSH socket.*Set pattern = 'push'"),
+        (zmq.REP, "push", "ZeroMQ REP socket.*ZMQ PUSH Sink"),
+    ],
+)
+def test_the_wrong_kind_of_socket_is_named(feed, kind, pattern, words):
+    feed.start(kind, pattern=pattern)
+    with pytest.raises(InputError, match=words):
+        feed.pulses()
+
+
+def test_a_server_of_another_protocol_is_named(feed):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        feed.start(address=f"tcp://127.0.0.1:{server.getsockname()[1]}")
+        server.settimeout(10)
+        for _ in range(2):
+            with server.accept()[0] as client:
+                client.recv(64)
+                client.sendall(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+        with pytest.raises(InputError, match="is no ZeroMQ socket"):
+            feed.pulses()
+
+
+@pytest.mark.parametrize(("theirs", "words"), [([b"sonar"], "the key 'sonar'"), ([], "no key")])
+def test_the_wrong_key_is_named(feed, monkeypatch, theirs, words):
+    monkeypatch.setattr(gnuradio_inlet, "_OTHER_KEYS_S", 0.05)
+    feed.start(zmq.XPUB, pattern="pub", key="radar")
+    while feed.socket.poll(10_000) and feed.socket.recv() != b"\x01":
+        pass
+    feed.socket.send_multipart([*theirs, VALUES.tobytes()])
+    with pytest.raises(InputError, match=f"sends with {words}, but the key here is 'radar'"):
+        feed.pulses()
+
+
+def test_other_keys_beside_ours_are_left_out(feed):
+    feed.start(zmq.XPUB, pattern="pub", key="radar", pulses=2)
+    assert {feed.socket.recv(), feed.socket.recv()} == {b"\x01", b"\x01radar"}
+    for key, pulse in (b"sonar", 5), (b"radar", 0), (b"sonar", 6), (b"radar", 1):
+        feed.socket.send_multipart([key, CUBE[pulse].tobytes()])
+    assert feed.pulses() == numbered(0, 1)
+
+
+def test_the_real_gnu_radio_is_followed_through_a_restart(feed, tmp_path):
+    np.save(first := tmp_path / "first.npy", VALUES[: 2 * PULSE + 12])
+    np.save(second := tmp_path / "second.npy", VALUES[4 * PULSE : 8 * PULSE])
+    address = free_address()
+    feed.start(address=address, tags=True, pulses=8, pulses_per_frame=4)
+    with gnuradio(file=first, address=address, vlen=CHANNELS, tags=True) as peer:
+        print(file=peer.stdin, flush=True)
+        wait_for(lambda: getattr(feed.source, "place", 0) == 2 * PULSE + 12)
+    with gnuradio(file=second, address=address, vlen=CHANNELS, tags=True) as peer:
+        print(file=peer.stdin, flush=True)
+        assert feed.pulses() == numbered(0, 1, 4, 5, 6, 7)
+    assert feed.source.results()["restarts"] == 1
 
 
 @pytest.mark.parametrize("tags", [False, True])

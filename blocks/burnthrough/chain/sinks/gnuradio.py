@@ -3,24 +3,24 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 import zmq
 from pydantic import model_validator
 
+from burnthrough.chain.sinks.gnuradio_outlet import Outlet
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.errors import InputError, RunError
+from burnthrough.errors import RunError
 from burnthrough.formats.gnuradio import tag_header
 from burnthrough.links.address import is_local
 
-_QUEUED_MESSAGES = 8
 _PAUSE_S = 0.002
 _GRACE_S = 1.0  # for what is still to be sent once the run is stopping
-_MAX_SUBSCRIPTION_BYTES = 2**12
-_SUBSCRIBE = b"\x01"
+_SETTLING_S = 0.05  # for ZeroMQ's thread to write what it still holds
 
 
 class GnuRadioSink(Block):
@@ -52,27 +52,12 @@ class GnuRadioSink(Block):
         return self
 
     def start(self) -> None:
-        self.items = self.messages = self.unsent_messages = 0
+        self.items = self.messages = self.unsent_messages = self.disconnects = 0
         self.last_pulse = -1
         self.stopped_s = math.inf
-        self.subscriptions: set[bytes] = set()
-        self.queued: list[zmq.MessageTracker] = []
-        self.sockets = zmq.Context()
-        # XPUB is PUB to its peer, but shows who listens and can wait where PUB would drop.
-        self.socket = self.sockets.socket(zmq.XPUB if self.pattern == "pub" else zmq.PUSH)
-        self.socket.ipv6 = "[" in self.address
-        self.socket.sndhwm = _QUEUED_MESSAGES
-        self.socket.maxmsgsize = _MAX_SUBSCRIPTION_BYTES
-        if self.pattern == "pub":
-            self.socket.setsockopt(zmq.XPUB_NODROP, 1)
-        try:
-            self.socket.bind(self.address)
-        except zmq.ZMQError as error:
-            self.close()
-            raise InputError(
-                f"Cannot bind '{self.address}': {error.strerror}. Give a free address, as in "
-                "tcp://127.0.0.1:5556."
-            ) from None
+        self.misfit, self.finished = "", False
+        self.outlet: Outlet | None = None  # `close` is called even if binding fails
+        self.outlet = Outlet(self.address, self.key if self.pattern == "pub" else None)
         self.context.note(f"GNU Radio can take the samples at {self.address}.")
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
@@ -83,27 +68,38 @@ class GnuRadioSink(Block):
             starts = range(pulses if frame.first_pulse > self.last_pulse else 0)
             numbers = {self.items + row * bins: frame.first_pulse + row for row in starts}
             data = tag_header(self.items, "pulse", numbers) + data
-        part = zmq.Frame(data, track=True, copy=False)
-        if self._wait_until(lambda: self._sent(part)):
-            assert part.tracker
-            self.queued = [*(each for each in self.queued if not each.done), part.tracker]
+        part, outlet = zmq.Frame(data, track=True, copy=False), self.outlet
+        assert outlet
+        if self._wait_until(outlet, lambda: outlet.send(part)):
             self.messages += 1
         else:
             self.unsent_messages += 1
+        if outlet.departures > self.disconnects:  # one that leaves at the end may have it all
+            self.disconnects = outlet.departures
+            self.context.warn(
+                f"GNU Radio hung up before pulse {frame.first_pulse:,}, and what it had not yet "
+                "read is lost."
+            )
         self.items += pulses * bins
         self.last_pulse = frame.first_pulse + pulses - 1  # a long one comes in parts
         return ()
 
     def finish(self) -> tuple[Frame, ...]:
-        while self.queued and self._wait_until(lambda: self.queued[0].done):
-            del self.queued[0]
+        self.finished = True
+        self._flush()
         return ()
 
     def close(self) -> None:
-        if self.sockets.closed:
+        if not self.outlet:
             return
-        self.unsent_messages += sum(not each.done for each in self.queued)
-        self.sockets.destroy(linger=round(1000 * _GRACE_S))
+        try:
+            if not self.finished:  # the run failed, but what was sent before that is sound
+                self.stopped_s = min(self.stopped_s, time.monotonic() - _GRACE_S / 2)
+                self._flush()
+        finally:
+            self.unsent_messages += self.outlet.backlog()
+            self.outlet.close(_SETTLING_S)
+            self.outlet = None
         if self.unsent_messages:
             self.context.warn(
                 f"The run ended with {self.unsent_messages:,} message(s) that GNU Radio had not "
@@ -111,29 +107,20 @@ class GnuRadioSink(Block):
             )
 
     def results(self) -> dict[str, Any]:
-        return {"messages": self.messages, "unsent_messages": self.unsent_messages}
+        names = ("messages", "unsent_messages", "disconnects")
+        return {name: getattr(self, name) for name in names}
 
-    def _sent(self, part: zmq.Frame) -> bool:
-        if self.pattern == "pub" and not self._has_subscriber():
-            return False
-        try:
-            parts = [zmq.Frame(self.key.encode()), part] if self.key else [part]
-            self.socket.send_multipart(parts, zmq.NOBLOCK, copy=False)
-        except zmq.Again:
-            return False
-        return True
+    def _flush(self) -> None:
+        outlet = self.outlet
+        assert outlet
+        while True:
+            if not outlet.backlog():
+                time.sleep(_SETTLING_S)
+            left = outlet.backlog()
+            if not (left and self._wait_until(outlet, partial(outlet.is_below, left))):
+                return
 
-    def _has_subscriber(self) -> bool:
-        while self.socket.poll(0):
-            event = self.socket.recv()
-            change = (
-                self.subscriptions.add if event[:1] == _SUBSCRIBE else self.subscriptions.discard
-            )
-            if self.key.encode().startswith(event[1:]):
-                change(event[1:])
-        return bool(self.subscriptions)
-
-    def _wait_until(self, done: Callable[[], bool]) -> bool:
+    def _wait_until(self, outlet: Outlet, done: Callable[[], bool]) -> bool:
         """Wait until `done()`. Return False if the run is stopping and the grace period is over."""
         began_s = time.monotonic()
         while not done():
@@ -142,11 +129,16 @@ class GnuRadioSink(Block):
                 self.stopped_s = min(self.stopped_s, now_s)
             if now_s - self.stopped_s > _GRACE_S:
                 return False
+            if outlet.misfit != self.misfit:
+                self.misfit = outlet.misfit
+                self.context.warn(f"{self.address}: {self.misfit}")
             if now_s - began_s > self.wait_s:
-                raise RunError(
-                    f"Nothing took samples from {self.address} for {self.wait_s:g} s. Start GNU "
-                    "Radio's source with the same address, pattern and key, or raise "
+                cure = self.misfit or (
+                    "Start GNU Radio's source with the same address, pattern and key, or raise "
                     f"{self.context.name}.wait_s."
+                )
+                raise RunError(
+                    f"Nothing took samples from {self.address} for {self.wait_s:g} s. {cure}"
                 )
             time.sleep(_PAUSE_S)
         return True

@@ -15,7 +15,7 @@ from burnthrough.core.block import Source
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_cells
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import MAX_CHANNELS, Stream
-from burnthrough.errors import InputError
+from burnthrough.errors import InputError, RunError
 from burnthrough.formats.gnuradio import VALUE, Message, TagsMismatchError, decode
 from burnthrough.formats.gnuradio_pmt import MalformedError
 from burnthrough.formats.options import Radar
@@ -31,8 +31,8 @@ class GnuRadioSource(Radar, Source):
 
     Values are complex and interleaved by channel, and the sender's first item starts a pulse.
     Such a stream has no end of its own: `pulses`, `idle_s` or Ctrl-C ends it. With tags, lost
-    items are counted and later pulses keep their numbers. A malformed or oversized message
-    is refused and counted.
+    items are counted and later pulses keep their numbers. Without, a broken connection ends the
+    run, unless each item is a whole pulse. A malformed or oversized message is refused and counted.
     """
 
     address: str = param("tcp://127.0.0.1:5555", "Where GNU Radio's sink is bound.")
@@ -68,6 +68,12 @@ class GnuRadioSource(Radar, Source):
     def item_values(self) -> int:
         return self.vlen or self.channels
 
+    @property
+    def items_align(self) -> bool:
+        """Whether any item starts a pulse and, if there are pauses between dwells, a dwell."""
+        pulses = self.pulses_per_frame if self.frame_interval_s else 1
+        return self.item_values % (self.pulse_values * (pulses or 1)) == 0
+
     def start(self) -> None:
         self.opened = ExitStack()  # first, since `close` is called even if the rest fails
         self.messages = self.refused_messages = self.lost_items = self.restarts = 0
@@ -81,6 +87,7 @@ class GnuRadioSource(Radar, Source):
         self.end: int | None = None
         self.last_items = range(0)
         self.connection_broke = False
+        self.arrived_s = self.outage_s = 0.0
         self.quiet_s = -math.inf  # the wait for the first message has no limit
         self.inlet = Inlet(
             self.address, self.key if self.pattern == "pub" else None, self.limit_bytes
@@ -91,6 +98,11 @@ class GnuRadioSource(Radar, Source):
         self.context.note(f"Waiting for GNU Radio at {self.address}.")
         if self.pattern == "pub":
             self._warn_of_shift("A PUB sink drops items unseen, also before anyone listens.")
+        elif not (self.tags or self.items_align):
+            self.context.note(
+                "Without tags, the first item is taken to start a pulse. That holds only if no "
+                "earlier run has read from this GNU Radio flowgraph since it started."
+            )
         frame_values = frame_cells(self.channels) * self.channels
         sent_s = time.monotonic()
         while not self.context.stopping.is_set() and (self.end is None or self.place < self.end):
@@ -111,7 +123,7 @@ class GnuRadioSource(Radar, Source):
             self.context.warn(f"{self.refused_messages:,} messages were refused in all.")
 
     def results(self) -> dict[str, Any]:
-        names = ("messages", "refused_messages", "lost_items", "restarts")
+        names = ("messages", "refused_messages", "lost_items", "restarts", "outage_s")
         return {name: getattr(self, name) for name in names}
 
     def _next_message(self) -> Message | None:
@@ -142,6 +154,7 @@ class GnuRadioSource(Radar, Source):
                 f"Every message from {self.address} was refused. Check {self.context.name}.vlen, "
                 "and that GNU Radio's sink has the type Complex."
             )
+        self.context.note(f"The stream ended, as nothing came for {self.idle_s:g} s.")
         if self.end:
             missing = -((self.place - self.end) // self.pulse_values)
             self.context.warn(f"The stream fell idle {missing:,} pulse(s) short of its end.")
@@ -156,7 +169,15 @@ class GnuRadioSource(Radar, Source):
         return message if len(message.values) else None
 
     def _hold(self, message: Message) -> Iterator[Frame]:
+        if self.connection_broke and self.messages and not (self.tags or self.items_align):
+            yield from self._release()
+            raise RunError(
+                f"the connection to {self.address} broke after {self.place // self.pulse_values:,} "
+                "pulse(s) and came back. Without tags, nothing shows what was lost or where the "
+                "next pulse starts. Turn Pass Tags on, or send whole pulses as items."
+            )
         place = self._place_of(message)
+        self.arrived_s = time.monotonic()
         if place != self.place:
             yield from self._release()
             self.held, self.first_held = [], place
@@ -180,17 +201,30 @@ class GnuRadioSource(Radar, Source):
         if first is None:
             if not self.connection_broke or not self.messages:
                 return self.place
-            self.restarts += 1
-            self._warn("The connection broke and came back, so pulses may be missing.")
-            self._warn_of_shift("What came next was taken to start a pulse.")
-            return self._next_pulse(self.place)
+            return self._restart("The connection broke and came back")
         if first < self.last_items.stop:
-            self.restarts += 1
-            self.origin, self.last_items = self._next_pulse(self.place), range(0)
-            self._warn("The sender started again. Its pulses are numbered on from the last.")
+            self.origin, self.last_items = self._restart("The sender started again"), range(0)
         self.lost_items += first - self.last_items.stop
         self.last_items = range(first, first + len(message.values) // self.item_values)
         return self.origin + first * self.item_values
+
+    def _restart(self, cause: str) -> int:
+        """Count a gap that only the clock can measure, and return the place at which to go on."""
+        outage_s = time.monotonic() - self.arrived_s
+        self.restarts += 1
+        self.outage_s += outage_s
+        # No dwell may hold pulses from both sides of the gap.
+        place = self.place + -self.place % (self.pulse_values * (self.pulses_per_frame or 1))
+        interval_s = self.stream.pulse_interval_s
+        if self.frame_interval_s and self.pulses_per_frame:
+            interval_s = self.frame_interval_s / self.pulses_per_frame
+        about = f", about {outage_s / interval_s:,.0f} pulse(s)," if interval_s else ""
+        self.context.warn(
+            f"{cause} after {outage_s:.2f} s. What the radar saw in that time{about} is lost. "
+            f"Pulses are numbered on from {place // self.pulse_values:,}, so their times leave "
+            "the gap out."
+        )
+        return place
 
     def _next_pulse(self, place: int) -> int:
         return place + -place % self.pulse_values
@@ -214,7 +248,7 @@ class GnuRadioSource(Radar, Source):
         self._warn_of_shift("A refused message may have held samples.")
 
     def _warn_of_shift(self, cause: str) -> None:
-        if not self.tags and self.item_values % self.pulse_values:
+        if not (self.tags or self.items_align):
             self._warn(
                 f"{cause} Without tags nothing shows whether pulses are then cut in the right "
                 "place. Turn Pass Tags on, or send whole pulses as items."
