@@ -176,8 +176,8 @@ def test_a_hang_up_is_ignored_under_nohup(tmp_path):
 
 def interrupting(cut):
     """A detector that presses Ctrl-C once its threshold is being simulated."""
-    if len(cut) > 512 and not os.environ["PRESSED"]:
-        os.environ["PRESSED"] = "yes"
+    os.environ["CALLS"] += "|"
+    if len(os.environ["CALLS"]) == 6:
         os.kill(os.getpid(), signal.SIGINT)
     return abs(cut[:, 0])
 
@@ -186,7 +186,7 @@ def interrupting(cut):
 def test_ctrl_c_while_a_threshold_is_simulated_is_no_failure(tmp_path, monkeypatch, pfa):
     graph = scene().set("source.pulses", 1).set("detector.type", f"{__file__}:interrupting")
     graph.save(tmp_path / "graph.toml")
-    monkeypatch.setenv("PRESSED", "")
+    monkeypatch.setenv("CALLS", "")
     command(f"run {tmp_path}/graph.toml --set cfar.pfa={pfa} --out {tmp_path}/out", status=130)
     assert summary_in(tmp_path / "out")["status"] == "interrupted"
 
