@@ -7,8 +7,16 @@ the threshold then holds something else, and its direction is measured with the 
 import math
 
 from burnthrough.kernels.jit import general_kernel, routine
-from burnthrough.kernels.scan import evidence, median
-from burnthrough.kernels.waves import FOLD, WAVE_COLUMNS, fit_waves, refine, steer
+from burnthrough.kernels.scan import sort
+from burnthrough.kernels.waves import (
+    FOLD,
+    WAVE_COLUMNS,
+    Grid,
+    fit_waves,
+    likeliest_look,
+    refine,
+    steer,
+)
 from burnthrough.kernels.whitening import (
     best_look,
     factor,
@@ -30,6 +38,7 @@ _RIDGE_LEVEL = 2.0  # noise alone gives a median this high once in a thousand tr
 _SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another echo's sidelobes
 _SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
 _FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
+_NEXT_IN_LINE = 256  # cells; a stronger neighbour is never far down the list
 _NEGLIGIBLE = 0.05  # of the noise
 
 
@@ -98,12 +107,20 @@ def extract(
             continue
         to_weights(z, whitener)
         look_gains(work_looks, whitener, looks)
-        look, along = best_look(work_looks, z, looks, favour)
+        along = best_look(work_looks, z, looks, favour)[1]
         if doubted and freedom * math.log1p(along / (training[slot] + energy - along)) < level:
             at += 1
             continue
-        strength = along / work_looks[0, look]
-        if _put_back(work_order, work_strengths, at, strength):
+        look = likeliest_look(work_looks, grid, math.nan)
+        strength = work_looks[1, look] / work_looks[0, look]
+        if work_strengths[cell] < math.inf and _put_back(work_order, work_strengths, at, strength):
+            continue
+        weights = out_weights[count]
+        _aim(weights, work_vectors, whitener, grid, look_waves[look])
+        if _in_ridge(work_ratios, z, weights, b, row, samples, covariance, clutter, level):
+            at += 1
+            continue
+        if _yields(work_order, work_strengths, z, at, weights, bins, rows, samples):
             continue
 
         # Calibration errors act like white noise that grows with the echo.
@@ -114,31 +131,25 @@ def extract(
         whiten(z, whitener, x)
         look_gains(work_looks, whitener, looks)
         # What is left beside a stronger echo is too bent by its null to tell folds apart.
-        prior = (out_echoes[owner, FOLD], math.inf) if leak > strength else (0.0, _FOLD_ODDS)
-        waves = work_waves[0]
-        found = fit_waves(
-            waves, work_waves[1], work_vectors, work_looks, z, whitener, grid, level, prior
-        )
+        home = out_echoes[owner, FOLD] if leak > strength else 0.0
+        waves, found, cost = work_waves[0], 0, math.inf
+        for attempt in range(1 + (look_waves[look, FOLD] != home and leak <= strength)):
+            fold, trial = look_waves[look, FOLD] if attempt else home, work_waves[attempt]
+            more, left = fit_waves(
+                trial, work_waves[2], work_vectors, work_looks, z, whitener, grid, level, fold
+            )
+            # A cell with several scatterers fits every fold a little, so a misfit counts double.
+            left += more * level / 2 + attempt * (_FOLD_ODDS + max(left - channels, 0.0))
+            if left < cost:
+                waves, found, cost = trial, more, left
         for k in range(1, found):
             steer(work_vectors, grid, waves[k])
             _add_outer(measuring, v, strength * channels)
         factor(whitener, measuring)
         whiten(z, whitener, x)
         refine(waves[0], work_vectors[3], work_vectors, z, whitener, grid)
-        steer(work_vectors, grid, waves[0])
-        weights = out_weights[count]
-        gain = whiten(weights, whitener, v) + 1e-300
-        to_weights(weights, whitener)
-        for i in range(channels):
-            weights[i] *= 1 / gain
+        _aim(weights, work_vectors, whitener, grid, waves[0])
         amplitude = inner(weights, x)
-        ratio = power(amplitude) / (
-            clutter[b, row] * _quadratic(covariance[slot], weights) + 1e-300
-        )
-        ridge = _ridge(work_ratios, z, weights, b, row, samples, covariance, clutter)
-        if ridge > _RIDGE_LEVEL and evidence(ratio / ridge, RIDGE_CELLS / 2) < level:
-            at += 1
-            continue
 
         echo = out_echoes[count]
         for column in range(WAVE_COLUMNS):
@@ -152,11 +163,11 @@ def extract(
         echo[SKIRT] = least_skirt
         for other in (b - 1, b + 1):
             if 0 <= other < bin_count:
-                for i in range(channels):
-                    z[i] = samples[row, other, i]
-                echo[SKIRT] = max(echo[SKIRT], power(inner(weights, z)) / (echo[POWER] + 1e-300))
+                beside = _output(z, weights, samples[row, other])
+                echo[SKIRT] = max(echo[SKIRT], beside / (echo[POWER] + 1e-300))
         out_owners[cell] = count
         count += 1
+        work_strengths[cell] = strength
         at += found == 1  # otherwise the cell is tried again, for its other waves
     return count
 
@@ -226,7 +237,58 @@ def _put_back(work_order: Array, work_strengths: Array, at: int, strength: float
 
 
 @routine
-def _ridge(
+def _aim(out_weights: Array, work_vectors: Array, whitener: Array, grid: Grid, wave: Array) -> None:
+    """The adapted beam with a gain of one towards a wave, whose vector it leaves in row 0."""
+    steer(work_vectors, grid, wave)
+    scale = 1 / (whiten(out_weights, whitener, work_vectors[0]) + 1e-300)
+    to_weights(out_weights, whitener)
+    for i in range(len(out_weights)):
+        out_weights[i] *= scale
+
+
+@routine
+def _output(work: Array, weights: Array, cell: Array) -> float:
+    """A beam's power in a cell of single precision."""
+    for i in range(len(work)):
+        work[i] = cell[i]
+    return power(inner(weights, work))
+
+
+@routine
+def _yields(
+    work_order: Array,
+    work_strengths: Array,
+    work: Array,
+    at: int,
+    weights: Array,
+    bins: Array,
+    rows: Array,
+    samples: Array,
+) -> bool:
+    """Let an adjacent cell go first if the same beam is stronger there.
+
+    Near a jammer's null, strengths that were measured with different beams do not compare.
+    """
+    cell, row_count = work_order[at], len(samples)
+    if work_strengths[cell] == math.inf:  # it was let through itself
+        return False
+    best, most = at, _output(work, weights, samples[rows[cell], bins[cell]])
+    for place in range(at + 1, min(at + _NEXT_IN_LINE, len(work_order))):
+        other = work_order[place]
+        near = abs(bins[other] - bins[cell]) < 2 and (rows[other] - rows[cell] + 1) % row_count < 3
+        if near:
+            output = _output(work, weights, samples[rows[other], bins[other]])
+            if output > most:
+                best, most = place, output
+    if best > at:
+        other = work_order[best]
+        work_order[at], work_order[best] = other, cell
+        work_strengths[cell], work_strengths[other] = work_strengths[other], math.inf
+    return best > at
+
+
+@routine
+def _in_ridge(
     work_ratios: Array,
     work: Array,
     weights: Array,
@@ -235,26 +297,31 @@ def _ridge(
     samples: Array,
     covariance: Array,
     clutter: Array,
-) -> float:
-    """How much more than expected these weights let through, all along one side of this row.
+    level: float,
+) -> bool:
+    """Whether a cell fails to stand out from what its beam lets through all along its row.
 
-    Clutter from one direction does that, and so does a tone. It takes a covariance for every bin;
-    an empty `work_ratios` turns it off.
+    Clutter from one direction fills a row so, and so does a tone. This takes a covariance for every
+    bin; an empty `work_ratios` turns it off.
     """
-    greatest = 0.0
+    ridge = 0.0
     for side in (-1, 1):
         count = 0
         for step in range(1, len(work_ratios) + 1):
             other = b + side * _RIDGE_STRIDE * step
             if 0 <= other < len(covariance):
-                for i in range(len(work)):
-                    work[i] = samples[row, other, i]
-                expected = clutter[other, row] * _quadratic(covariance[other], weights)
-                work_ratios[count] = power(inner(weights, work)) / (expected + 1e-300)
+                expected = clutter[other, row] * _quadratic(covariance[other], weights) + 1e-300
+                work_ratios[count] = _output(work, weights, samples[row, other]) / expected
                 count += 1
         if 2 * count >= RIDGE_CELLS:
-            greatest = max(greatest, median(work_ratios, count) / math.log(2))
-    return greatest
+            sort(work_ratios, count)
+            ridge = max(ridge, work_ratios[(count - 1) // 2] / math.log(2))
+    if ridge == 0 or ridge * clutter[b, row] < _RIDGE_LEVEL:
+        return False
+    expected = ridge * clutter[b, row] * _quadratic(covariance[b], weights) + 1e-300
+    samples_worth = RIDGE_CELLS / 2  # a median is as sure as the mean of half as many
+    ratio = _output(work, weights, samples[row, b]) / expected
+    return samples_worth * math.log1p(ratio / samples_worth) < level
 
 
 @routine

@@ -1,7 +1,5 @@
 """Scanning whitened cells over the looks, and testing what stands out against its surroundings."""
 
-import math
-
 from burnthrough.kernels.jit import general_kernel, routine
 from burnthrough.kernels.whitening import best_look, look_gains, power, to_weights, whiten
 from burnthrough.maths.arrays import Array
@@ -83,18 +81,22 @@ def own_bin_levels(
 
 
 @general_kernel
-def side_medians(
-    out_medians: Array,
+def side_quantiles(
+    out_quantiles: Array,
     work: Array,
     bins: Array,
     rows: Array,
     values: Array,
     guard_bins: int,
     least: float,
+    upper: float,
 ) -> None:
-    """The greater of the medians to each side of a cell in range, or 0 if it is under `least`."""
+    """The median and an `upper` quantile of the values beside a cell in range: (2, cell).
+
+    Each is the greater of the two sides'. A side whose median is under `least` gives 0.
+    """
     for cell in range(len(bins)):
-        greatest = 0.0
+        out_quantiles[0, cell] = out_quantiles[1, cell] = 0
         for side in (-1, 1):
             count = above = 0
             for step in range(guard_bins + 1, guard_bins + SIDE_BINS + 1):
@@ -103,24 +105,17 @@ def side_medians(
                     work[count] = values[b, rows[cell]]
                     count, above = count + 1, above + (values[b, rows[cell]] > least)
             if 2 * above > count >= SIDE_BINS // 2:
-                greatest = max(greatest, median(work, count))
-        out_medians[cell] = greatest
+                sort(work, count)
+                out_quantiles[0, cell] = max(out_quantiles[0, cell], work[(count - 1) // 2])
+                out_quantiles[1, cell] = max(out_quantiles[1, cell], work[int(upper * (count - 1))])
 
 
 @routine
-def median(work: Array, count: int) -> float:
-    """Of the first `count` values, which it sorts."""
+def sort(work: Array, count: int) -> None:
+    """The first `count` values, by insertion, as they are few."""
     for i in range(1, count):
         value, j = work[i], i
         while j > 0 and work[j - 1] > value:
             work[j] = work[j - 1]
             j -= 1
         work[j] = value
-    middle: float = work[(count - 1) // 2]
-    return middle
-
-
-@routine
-def evidence(ratio: float, samples: float) -> float:
-    """−ln of the chance that an exponential passes `ratio` times a mean of `samples` like it."""
-    return samples * math.log1p(ratio / samples)

@@ -16,7 +16,9 @@ BEARING, ELEVATION, FOLD, GIVEN, BEARING_VARIANCE, ELEVATION_VARIANCE, WAVE_COLU
 # An element's row holds its place in wavelengths, and its transmitter's delay.
 Grid: TypeAlias = tuple[Array, Array, Array, Array, float]
 MOST_WAVES = 3
-_PRIOR = 1.0  # 1/rad²: an angle that the array cannot measure stays put, and is known to a radian
+# Strong echoes are rare, as this power of their strength. So of two directions that fit alike, the
+# one that jammers' nulls weaken less is the likelier. Under many jammers, little else decides.
+_RARITY = 2.0
 _ROUNDS = 8
 _CHANCE = 1e-2  # that what one wave leaves unexplained looks like one more, by luck
 
@@ -56,19 +58,15 @@ def refine(
     steer(work_vectors, grid, out_wave)
     v, by_b, by_e = work_vectors[0], work_vectors[1], work_vectors[2]
     scale = 1 / (whiten(v, whitener, v) + 1e-300)
-    for derivative in (by_b, by_e):  # a change along the vector only changes the amplitude
-        whiten(derivative, whitener, derivative)
-        along = inner(v, derivative) * scale
-        for i in range(len(v)):
-            derivative[i] -= along * v[i]
+    slope_b, slope_e = _across(by_b, v, whitener, scale), _across(by_e, v, whitener, scale)
     amplitude = inner(v, cell) * scale
     for i in range(len(v)):
         out_part[i] = amplitude * v[i]
-    weight = 2 * power(amplitude)
-    bb, ee = weight * inner(by_b, by_b).real + _PRIOR, weight * inner(by_e, by_e).real + _PRIOR
+    weight, prior = 2 * power(amplitude), _RARITY * (0.5 / grid[4]) ** 2
+    bb, ee = weight * inner(by_b, by_b).real + prior, weight * inner(by_e, by_e).real + prior
     be = weight * inner(by_b, by_e).real
-    pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real
-    pull_e = 2 * (amplitude.conjugate() * inner(by_e, cell)).real
+    pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real + _RARITY * slope_b
+    pull_e = 2 * (amplitude.conjugate() * inner(by_e, cell)).real + _RARITY * slope_e
     determinant = bb * ee - be * be
     step_b, step_e = (
         (ee * pull_b - be * pull_e) / determinant,
@@ -83,25 +81,34 @@ def refine(
 
 
 @routine
-def likeliest_look(
-    work_looks: Array, weights: Array, grid: Grid, unexplained: float, prior: tuple[float, float]
-) -> tuple[int, float]:
-    """As `best_look`, but in the expected fold unless another fits clearly better.
+def _across(out_derivative: Array, vector: Array, whitener: Array, scale: float) -> float:
+    """Whiten a derivative, less its part along the whitened vector, which only scales that.
 
-    `prior` is that fold, and the log of the odds on it. A cell with several scatterers fits every
-    fold a little, so another must also win by what it leaves of the `unexplained` energy.
+    Returns the slope of the log of the vector's gain. `scale` is one over that gain.
     """
-    fold, odds = prior
-    looks, look_waves, favour, _, _ = grid
-    best, along = best_look(work_looks, weights, looks, favour)
-    if look_waves[best, FOLD] == fold:
-        return best, along
-    every, home, most = work_looks[1], best, -1.0
-    for look in range(len(favour)):
-        if look_waves[look, FOLD] == fold and every[look] * favour[look] > most:
-            home, most = look, every[look] * favour[look]
-    clearly = along - every[home] > odds + max(unexplained - along, 0.0)
-    return (best, along) if clearly else (home, every[home])
+    whiten(out_derivative, whitener, out_derivative)
+    along = inner(vector, out_derivative) * scale
+    for i in range(len(vector)):
+        out_derivative[i] -= along * vector[i]
+    return 2 * along.real
+
+
+@routine
+def likeliest_look(work_looks: Array, grid: Grid, fold: float) -> int:
+    """Of the looks that `best_look` has just scanned, the likeliest in one fold; NaN for any."""
+    _, look_waves, favour, _, _ = grid
+    gains, along = work_looks[0], work_looks[1]
+    most_gain = 0.0
+    for gain in gains:
+        most_gain = max(most_gain, gain)
+    best, most = 0, -math.inf
+    for look in range(len(gains)):
+        fit = along[look] * favour[look]
+        if fit > most and (look_waves[look, FOLD] == fold or math.isnan(fold)):
+            fit += _RARITY * math.log(gains[look] / most_gain)
+            if fit > most:
+                best, most = look, fit
+    return best
 
 
 @routine
@@ -114,24 +121,28 @@ def fit_waves(
     whitener: Array,
     grid: Grid,
     level: float,
-    prior: tuple[float, float],
-) -> int:
+    fold: float,
+) -> tuple[int, float]:
     """Fit one wave, then two, and so on, each in turn to what the others leave (RELAX).
 
-    Keeps the largest number that the cell bears out, and returns it.
+    Keeps the largest number that the cell bears out. Returns it, and the energy that they leave.
     """
-    look_waves, channels = grid[1], len(cell)
+    looks, look_waves, favour, _, longest_step = grid
+    channels = len(cell)
     rest, weights, parts = work_vectors[3], work_vectors[4], work_vectors[5:]
     for i in range(channels):
         rest[i] = cell[i]
-    kept, left, kept_left = 0, 0.0, 0.0
+    kept, kept_left, whole = 0, 0.0, inner(cell, cell).real
     for count in range(1, max(min(MOST_WAVES, channels // 2), 1) + 1):
+        if count > 1 and inner(rest, rest).real < level / 2:
+            break
         for i in range(channels):
             weights[i], parts[count - 1, i] = rest[i], 0
         to_weights(weights, whitener)
-        unexplained = inner(rest, rest).real - channels
-        look, along = likeliest_look(work_looks, weights, grid, unexplained, prior)
-        if count > 1 and along < level / 2:  # half, since the waves so far have taken some of it
+        best_look(work_looks, weights, looks, favour)
+        look = likeliest_look(work_looks, grid, fold)
+        # Half the level, since the waves so far have taken some of this one.
+        if count > 1 and work_looks[1, look] < level / 2:
             break
         for column in range(GIVEN + 1):
             work_waves[count - 1, column] = look_waves[look, column]
@@ -143,16 +154,27 @@ def fit_waves(
                 moved += refine(work_waves[k], parts[k], work_vectors, rest, whitener, grid)
                 for i in range(channels):
                     rest[i] -= parts[k, i]
-            if moved < 0.01:
+            if moved < 0.1:
                 break
-        left = inner(rest, rest).real + 1e-300
+        left, separate, nearest = inner(rest, rest).real + 1e-300, 0.0, math.inf
+        for k in range(count):
+            separate += inner(parts[k], parts[k]).real
+            for j in range(k):
+                apart = abs(work_waves[k, BEARING] - work_waves[j, BEARING])
+                apart += abs(work_waves[k, ELEVATION] - work_waves[j, ELEVATION])
+                if work_waves[k, GIVEN] < 0:
+                    nearest = min(nearest, apart)
+        # Waves that lie within half a beam, or cancel each other, can fit anything.
+        if separate > 3 * whole or nearest < longest_step:
+            break
         spare = channels - 1.5 * count  # a wave takes a complex amplitude and a real angle
         unlikely = spare * math.log(kept_left / left + 1e-300) > math.log(channels / _CHANCE)
         # With few channels that test is weak, so a wave also counts if only noise is left.
-        only_noise = left < 2 * spare + 3 and 10 * along > inner(parts[0], parts[0]).real
+        newest = inner(parts[count - 1], parts[count - 1]).real
+        only_noise = left < 2 * spare + 3 and 10 * newest > separate
         if count == 1 or unlikely or only_noise:
             kept, kept_left = count, left
             for k in range(count):
                 for column in range(WAVE_COLUMNS):
                     out_waves[k, column] = work_waves[k, column]
-    return kept
+    return kept, kept_left

@@ -10,6 +10,7 @@ from burnthrough.maths.tapers import Taper, taper
 
 STEPS = 32  # samples of a response in each bin
 _OFFSETS = np.arange(-24, 25)  # the places that are tried for an echo: ±0.75 bins, in STEPS
+_CLEAR_MIDDLE = 0.1  # the |ρ| of adjacent samples at which a pulse's band has a middle
 _FLOOR = 1e-6  # no real radar's sidelobes fall further, whatever the taper
 
 
@@ -22,10 +23,13 @@ class Response:
     gain: float = 1.0  # the SNR at the peak, over that of ideal integration
     period: int = 0
     worst: Array | None = None  # in place of `amplitude`, for sidelobes that depend on Doppler
+    turn_rad: float | None = (
+        None  # the phase from bin to bin; if it is known, `amplitude` has signs
+    )
 
     def envelope(self, count: int) -> Array:
         """The most power that an echo puts 0, 1, ... bins from its strongest cell, over that's."""
-        amplitude = self.amplitude if self.worst is None else self.worst
+        amplitude = np.abs(self.amplitude) if self.worst is None else self.worst
         amplitude = np.pad(amplitude, (0, max((count + 1) * STEPS - len(amplitude), 0)))
         straddles = np.arange(-STEPS // 2, STEPS // 2 + 1)
         places = np.abs(np.arange(count)[:, None] * STEPS - straddles)
@@ -54,13 +58,17 @@ class Response:
         pairs = 1 if count == self.period else 1 - lags / count
         return float(1 / (1 + 2 * np.sum(pairs * self.correlation[lags] ** 2)))
 
-    def locate(self, magnitudes: Array) -> tuple[Array, Array, Array]:
-        """Fit the response to the (echo, 3) magnitudes before, at and after the strongest cells.
+    def locate(self, outputs: Array) -> tuple[Array, Array, Array]:
+        """Fit the response to the (echo, 3) outputs before, at and after the strongest cells.
 
         Returns each echo's offset in bins, its peak over the middle magnitude, and the offset's
         variance for an SNR of one at the peak.
         """
         filters, lengths, variances = self._fit
+        magnitudes = np.abs(outputs)
+        if self.turn_rad is not None:  # near a null of the response, the sign tells which side
+            phases = np.angle(outputs * outputs[:, 1:2].conj()) - self.turn_rad * np.arange(-1, 2)
+            magnitudes *= np.cos(phases)
         scores = magnitudes @ filters
         best, echoes = scores.argmax(axis=1).clip(1, len(_OFFSETS) - 2), np.arange(len(scores))
         before, at, after = (scores[echoes, best + step] for step in (-1, 0, 1))
@@ -100,7 +108,8 @@ def filter_response(pulse: Array, name: Taper, most_cycles: float) -> Response:
     size = 2 * len(pulse) + 8
     matched = np.fft.fft(replica, size).conj()
     # Between samples, the band is taken to lie around the pulse's own middle frequency.
-    middle = round(np.angle(np.vdot(pulse[:-1], pulse[1:])) / (2 * np.pi) * size)
+    turn_rad = float(np.angle(np.vdot(pulse[:-1], pulse[1:])))
+    middle = round(turn_rad / (2 * np.pi) * size)
 
     def output(cycles: float) -> Array:
         echo = np.fft.fft(pulse * np.exp(2j * np.pi * cycles * np.arange(len(pulse))), size)
@@ -115,7 +124,13 @@ def filter_response(pulse: Array, name: Taper, most_cycles: float) -> Response:
     worst = np.max([still, output(-most_cycles), output(most_cycles)], axis=0)
     worst[: (len(pulse) + 1) * STEPS] = np.maximum(worst[: (len(pulse) + 1) * STEPS], ends / 2)
     correlation = np.abs(np.fft.ifft(np.abs(matched) ** 2))[: len(pulse)]
-    return Response(still / still[0], correlation, still[0] ** 2, worst=worst / still[0])
+    shape = still / still[0]
+    if abs(np.vdot(pulse[:-1], pulse[1:])) < _CLEAR_MIDDLE:
+        return Response(shape, correlation, still[0] ** 2, worst=worst / still[0])
+    rising = np.flatnonzero(np.diff(shape[: 2 * STEPS]) > 0)
+    if len(rising) and shape[rising[0]] < 0.05:  # the first null
+        shape[rising[0] :] *= -1
+    return Response(shape, correlation, still[0] ** 2, 0, worst / still[0], turn_rad)
 
 
 @lru_cache(maxsize=32)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from burnthrough.kernels.scan import SIDE_BINS, side_medians
+from burnthrough.kernels.scan import SIDE_BINS, side_quantiles
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import energy_quantile
 
@@ -38,12 +38,14 @@ class ClutterLevel:
 
     def around(self, diffuse: Array, bins: Array, rows: Array) -> Array:
         """The level at some cells of a (bin, row) map of `diffuse` levels."""
-        sides = np.empty(len(bins))
-        work = np.empty(SIDE_BINS)
-        side_medians(sides, work, bins, rows, diffuse, self.guard_bins, self.raised_median)
-        levels = np.maximum(sides / self.median, self._from_ridges(diffuse, bins, rows))
+        sides, work = np.empty((2, len(bins))), np.empty(SIDE_BINS)
+        limits = self.guard_bins, self.raised_median, 1 - _RIDGE_SHARE
+        side_quantiles(sides, work, bins, rows, diffuse, *limits)
+        # The two agree in even clutter. In spiky clutter the median lies far below the mean.
+        levels = np.maximum(sides[0] / self.median, sides[1] / self.usual)
+        levels = np.maximum(levels, self._from_ridges(diffuse, bins, rows))
         if self.spare >= 1:  # a spike in clutter; elsewhere this would be a second target
-            levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides))
+            levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides[0]))
         return levels
 
     def _from_ridges(self, diffuse: Array, bins: Array, rows: Array) -> Array:

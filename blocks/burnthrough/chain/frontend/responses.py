@@ -18,7 +18,9 @@ def range_response(stream: Stream) -> Response:
     if compression and compression.waveform:
         pulse = np.frombuffer(compression.waveform, "<c8").astype(complex)
     elif compression and rate_hz and stream.pulse_length_s and stream.slope_hz_per_s is not None:
-        pulse = linear_fm(stream.pulse_length_s, stream.slope_hz_per_s, rate_hz)
+        pulse = linear_fm(
+            stream.pulse_length_s, stream.slope_hz_per_s, rate_hz, stream.pulse_centre_hz
+        )
     else:
         return assumed_response(stream.bin_correlation or (), stream.profile_bins)
     interval = (stream.pulse_interval_s or 0) * (rate_hz or 0) or stream.profile_bins + len(pulse)

@@ -115,7 +115,7 @@ class EchoFinder:
             *(table, weights, owners, np.argsort(-strengths, kind="stable"), strengths, signatures),
             np.empty((3, channels, channels), complex),
             np.empty((waves.MOST_WAVES + 7, channels), complex),
-            np.empty((2, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
+            np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
             np.empty((3, len(self.favour))),
             np.empty(extraction.RIDGE_CELLS * by_bin),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
@@ -144,16 +144,16 @@ class EchoFinder:
         row_count, bin_count, _ = samples.shape
         near_bins = bins[:, None] + [-1, 0, 1, 0, 0, 0]
         near_rows = rows[:, None] + [0, 0, 0, -1, 0, 1]
-        # Past an end of the profile, the cell on the other side stands in for the missing one.
-        near_bins = np.abs(bin_count - 1 - np.abs(bin_count - 1 - near_bins)).clip(0, bin_count - 1)
-        near = samples[near_rows % row_count, near_bins]
+        near = samples[near_rows % row_count, near_bins.clip(0, bin_count - 1)]
         if self.turns > 1:  # there the transmitters' turns were undone for another speed
             steps = near_rows % row_count - rows[:, None]
             near = near * np.exp(2j * np.pi * steps[..., None] / row_count * stream.delays)
-        magnitudes = np.abs(np.vecdot(weights[:, None], near))
+        outputs = np.vecdot(weights[:, None], near)
+        ends = (bins == 0) | (bins == bin_count - 1)
         along_range, by_row = range_response(stream), doppler_response(stream, used_pulses)
-        bin_offsets, peak, bin_variance = along_range.locate(magnitudes[:, :3])
-        row_offsets, row_peak, row_variance = by_row.locate(magnitudes[:, 3:])
+        bin_offsets, peak, bin_variance = along_range.locate(outputs[:, :3])
+        bin_offsets[ends], peak[ends] = 0, 1
+        row_offsets, row_peak, row_variance = by_row.locate(outputs[:, 3:])
         if row_count > 2:
             peak = peak * row_peak
         else:
@@ -162,6 +162,7 @@ class EchoFinder:
         blur = table[:, extraction.INTERFERENCE] / power
         variances = table[:, [0, 0, waves.BEARING_VARIANCE, waves.ELEVATION_VARIANCE]]
         variances[:, 0], variances[:, 1] = bin_variance * blur, row_variance * blur
+        variances[ends, 0] = 1 / 12  # with a neighbour missing, it is anywhere in its bin
         bearings, elevations = self._in_front(table[:, waves.BEARING], table[:, waves.ELEVATION])
         if self.has_angles:
             vectors = steering_vectors(
