@@ -35,6 +35,8 @@ ECHO_COLUMNS = SKIRT + 1
 RIDGE_CELLS = 32  # on each side
 _RIDGE_STRIDE = 3
 _RIDGE_LEVEL = 2.0  # noise alone gives a median this high once in a thousand tries
+_CLEAR_LEVEL = 1.1  # a cell with a higher clutter level is known to be in clutter
+_EVEN, _SPIKIEST = 3.3, 26.0  # upper tenth over median: of noise, and of K clutter of shape 0.3
 _SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another echo's sidelobes
 _SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
 _FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
@@ -304,24 +306,34 @@ def _in_ridge(
     Clutter from one direction fills a row so, and so does a tone. This takes a covariance for every
     bin; an empty `work_ratios` turns it off.
     """
-    ridge = 0.0
+    own, ridge, count = _quadratic(covariance[b], weights) + 1e-300, 0.0, 0
+    levelled, plain, spike = work_ratios[0], work_ratios[1], 0.0
     for side in (-1, 1):
-        count = 0
-        for step in range(1, len(work_ratios) + 1):
-            other = b + side * _RIDGE_STRIDE * step
-            if 0 <= other < len(covariance):
-                expected = clutter[other, row] * _quadratic(covariance[other], weights) + 1e-300
-                work_ratios[count] = _output(work, weights, samples[row, other]) / expected
+        other, end = b + side * _RIDGE_STRIDE, count + len(plain) // 2
+        while count < end and 0 <= other < len(covariance):
+            expected = _quadratic(covariance[other], weights)
+            if 0 < expected < 2 * own:  # or else a jammer is there that this beam does not null
+                plain[count] = _output(work, weights, samples[row, other]) / expected
+                levelled[count] = plain[count] / clutter[other, row]
                 count += 1
-        if 2 * count >= RIDGE_CELLS:
-            sort(work_ratios, count)
-            ridge = max(ridge, work_ratios[(count - 1) // 2] / math.log(2))
-    if ridge == 0 or ridge * clutter[b, row] < _RIDGE_LEVEL:
+            other += side * _RIDGE_STRIDE
+        if 2 * count >= RIDGE_CELLS:  # too few on one side are pooled with the other's
+            sort(levelled, count)
+            sort(plain, count)
+            middle, high = (count - 1) // 2, int(0.9 * count)
+            ridge = max(ridge, levelled[middle] / math.log(2))
+            # The spikier K clutter is, the further its peaks go above its upper tenth.
+            spread = min(plain[high] / (plain[middle] + 1e-300), _SPIKIEST) / _EVEN
+            spike, count = max(spike, plain[high] / math.log(10) * spread ** (2 / 3)), 0
+    total = ridge * clutter[b, row]
+    if ridge > _RIDGE_LEVEL and clutter[b, row] > _CLEAR_LEVEL:
+        total = max(total, spike)  # clutter in so few directions can pass for one plane wave
+    if total <= (_RIDGE_LEVEL if clutter[b, row] < _CLEAR_LEVEL else 1.0):
         return False
-    expected = ridge * clutter[b, row] * _quadratic(covariance[b], weights) + 1e-300
-    samples_worth = RIDGE_CELLS / 2  # a median is as sure as the mean of half as many
-    ratio = _output(work, weights, samples[row, b]) / expected
-    return samples_worth * math.log1p(ratio / samples_worth) < level
+    # A median is as sure as a mean of half as many, and only its part above the noise is in doubt.
+    sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2
+    ratio = _output(work, weights, samples[row, b]) / (own * total)
+    return sure * math.log1p(ratio / sure) < level
 
 
 @routine

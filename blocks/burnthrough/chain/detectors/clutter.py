@@ -11,7 +11,9 @@ from burnthrough.maths.nulls import energy_quantile
 _MISMATCH = 0.08  # the share of a wave that the nearest look and calibration errors leave behind
 _SECTOR = 1.25  # clutter seldom fills every direction, so it is denser in those that it does
 _RIDGE_SHARE = 0.2  # of a row's bins; a row with more clutter than this is a ridge
-_TALLEST_SPIKE = 100  # over the median around it; K clutter of shape 0.3 seldom goes higher
+# K clutter of shape 0.3 seldom goes further above its median, and above its mean.
+_TALLEST_SPIKE, _HIGHEST = 100, 25
+_FAINT = 3.0  # times the noise
 _UNLIKELY = 0.01
 
 
@@ -26,7 +28,9 @@ class ClutterLevel:
         self.usual = energy_quantile(channels, _RIDGE_SHARE) / channels
         self.raised_median = energy_quantile(channels, 0.15) / channels
         self.median = energy_quantile(channels, 0.5) / channels
-        self.samples = max(2 * self.spare, 8)  # a level is as sure as a mean of this many cells
+        # A level is as sure as a mean of this many cells: two independent rows of spare dimensions
+        # and two more from the sides, or with none to spare, the third that a median is worth.
+        self.samples = 2 * self.spare + 2 if self.spare >= 1 else SIDE_BINS / 3
 
     def diffuse(self, energy: Array, along: Array) -> Array:
         """Each cell's own level, from its energy in all and along its best look."""
@@ -36,19 +40,19 @@ class ClutterLevel:
             level = np.where(energy > self.loud_energy, np.clip(unexplained, 1, level), level)
         return level
 
-    def around(self, diffuse: Array, bins: Array, rows: Array) -> Array:
+    def around(self, diffuse: Array, energy: Array, bins: Array, rows: Array) -> Array:
         """The level at some cells of a (bin, row) map of `diffuse` levels."""
         sides, work = np.empty((2, len(bins))), np.empty(SIDE_BINS)
         limits = self.guard_bins, self.raised_median, 1 - _RIDGE_SHARE
         side_quantiles(sides, work, bins, rows, diffuse, *limits)
         # The two agree in even clutter. In spiky clutter the median lies far below the mean.
         levels = np.maximum(sides[0] / self.median, sides[1] / self.usual)
-        levels = np.maximum(levels, self._from_ridges(diffuse, bins, rows))
+        levels = np.maximum(levels, self._from_ridges(diffuse, energy, bins, rows))
         if self.spare >= 1:  # a spike in clutter; elsewhere this would be a second target
             levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides[0]))
         return levels
 
-    def _from_ridges(self, diffuse: Array, bins: Array, rows: Array) -> Array:
+    def _from_ridges(self, diffuse: Array, energy: Array, bins: Array, rows: Array) -> Array:
         """Clutter as a spectrum along Doppler times a texture along range.
 
         A spike's skirts reach rows that are clear in other bins, and its ridge rows foretell that.
@@ -59,8 +63,19 @@ class ClutterLevel:
         if not ridges.any() or len(diffuse) < SIDE_BINS:
             return np.ones(len(bins))
         spectrum = np.maximum(upper - self.usual, 0)
-        texture = np.maximum(diffuse[:, ridges] - 1, 0).sum(axis=1) / spectrum[ridges].sum()
+        texture = _texture(diffuse[:, ridges], spectrum[ridges])
         if self.spare < 1:  # nothing tells a spike from a target, so the strongest count as targets
             texture = np.minimum(texture, 4 * np.quantile(texture, 0.95))
-        levels: Array = 1 + spectrum[rows] * texture[bins]
+        # In a faint row, taking away the best look takes away most of the clutter too, and a spike
+        # that happens to look like one wave still has skirts. So there the whole energy counts.
+        whole = np.partition(energy.T, rank, axis=1)[:, rank] / self.channels - self.usual
+        spikes = np.minimum(_texture(energy[:, ridges] / self.channels, whole[ridges]), _HIGHEST)
+        faint = _SECTOR * np.minimum(whole, _FAINT)[rows] * spikes[bins]
+        levels: Array = 1 + np.maximum(spectrum[rows] * texture[bins], faint)
         return levels
+
+
+def _texture(levels: Array, spectrum: Array) -> Array:
+    """Each bin's share of the clutter that its (bin, row) levels show, against the usual."""
+    texture: Array = np.maximum(levels - 1, 0).sum(axis=1) / spectrum.sum()
+    return texture

@@ -87,13 +87,15 @@ class Scan(Block):
         grid = self.looks, np.ones(len(self.vectors))
         strongest_waves(looks, along, *works, bins, rows, columns, whiteners, *grid)
         whole = energy[bins, rows].astype(float)
-        clutter = np.multiply(energy, np.float32(1 / channels), out=energy)
+        clutter = np.multiply(
+            energy, np.float32(1 / channels), out=buffers.empty(shape, np.float32)
+        )
         clutter[bins, rows] = self.clutter.diffuse(whole, along)
 
         statistic = self._kelly(frame, bins, rows, whole, along, training[bins])
         kept = statistic > least
         bins, rows, looks, along = bins[kept], rows[kept], looks[kept], along[kept]
-        levels = self.clutter.around(clutter, bins, rows)
+        levels = self.clutter.around(clutter, energy, bins, rows)
         statistic = np.minimum(statistic[kept], _over(along, levels, self.clutter.samples))
         in_bin = self._in_own_bin(frame, whiteners, bins, rows, looks, along)
         statistic = np.minimum(statistic, in_bin)

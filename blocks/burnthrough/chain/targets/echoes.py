@@ -117,7 +117,7 @@ class EchoFinder:
             np.empty((waves.MOST_WAVES + 7, channels), complex),
             np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
             np.empty((3, len(self.favour))),
-            np.empty(extraction.RIDGE_CELLS * by_bin),
+            np.empty((2, 2 * extraction.RIDGE_CELLS * by_bin)),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
             *(around.covariance, around.training, around.clutter, around.noise),
             self.range_envelope,
