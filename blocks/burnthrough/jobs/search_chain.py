@@ -8,6 +8,7 @@ import numpy as np
 
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
+from burnthrough.chain.selector.selector import Selector
 from burnthrough.core.block import Context, discard
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
@@ -16,6 +17,7 @@ from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
 from burnthrough.jobs.radar_checks import radar_faults
+from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
 from burnthrough.runtime.values import Settings
@@ -53,7 +55,8 @@ def search_flowgraph(
     """The flowgraph for the recording that `source`, the `file` block's parameters, describes."""
     options = options or SearchOptions()
     draft = search_draft(Path(source["path"]).stem, source, options, settings, detector)
-    return chosen_chain(draft, options, draft.first_frame().stream)
+    first = draft.first_frame()
+    return chosen_chain(draft, options, first.stream, first["samples"])
 
 
 def search_draft(
@@ -70,12 +73,14 @@ def search_draft(
     return draft
 
 
-def chosen_chain(draft: Draft, options: SearchOptions, stream: Stream) -> Flowgraph:
-    """Fit a draft to the stream that leaves its `channels` block."""
+def chosen_chain(
+    draft: Draft, options: SearchOptions, stream: Stream, profiles: Array | None = None
+) -> Flowgraph:
+    """Fit a draft to the stream that leaves its `channels` block, and to its first samples."""
     if fault := next(radar_faults(stream, draft.graph.blocks["source"].parameters), None):
         raise InputError(fault)
     stream = _choose_front_end(draft, stream)
-    _choose_detector(draft, stream)
+    _choose_detector(draft, stream, profiles)
     _aim(draft, options, stream)
     if not draft.named & {"cfar.pfa", "cfar.threshold"}:
         draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
@@ -126,22 +131,32 @@ def _taper(name: str | None) -> str:
     return "no taper" if name in (None, "none") else f"{name} taper"
 
 
-def _choose_detector(draft: Draft, stream: Stream) -> None:
+def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> None:
     rows = dwell_rows(stream)
     if "detector.type" in draft.named:
         pass
     elif rows >= FEWEST_ROWS:
         draft.tell("The detector is 'scan', trained along Doppler.")
+    elif stream.channels > 1 and _window_fits(stream, profiles):
+        draft.graph.set("detector.type", "pooled")
+        draft.tell(f"{rows} Doppler row(s) are too few to train on, so the detector is 'pooled'.")
     else:
-        name = "pooled" if stream.channels > 1 else "beam"
-        draft.graph.set("detector.type", name)
-        draft.tell(
-            f"With {rows} Doppler row(s) to train on, the detector is '{name}', along range."
-        )
+        draft.tell("The detector is 'scan', trained along range.")
     if "bin_covariance" not in draft.block("detector").needs:
         draft.prefer("selector.type", "selector")
         draft.prefer("covariance.type", "sample-covariance")
     draft.need_covariance("covariance", "bin_covariance")
+
+
+def _window_fits(stream: Stream, profiles: Array | None) -> bool:
+    """Whether a profile is long enough for the paper's window."""
+    selector, none = Selector(), np.empty((0, 0, 0), np.complex64)
+    selector.context = Context(note=discard, warn=discard)
+    try:
+        selector.set_up(stream, none if profiles is None else profiles)
+    except InputError:
+        return False
+    return True
 
 
 def _aim(draft: Draft, options: SearchOptions, stream: Stream) -> None:

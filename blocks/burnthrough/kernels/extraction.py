@@ -41,6 +41,7 @@ _SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another ec
 _SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
 _FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
 _NEXT_IN_LINE = 256  # cells; a stronger neighbour is never far down the list
+_SHOULDER = 1.25  # an echo half-way between two cells may seem this much stronger in the other
 _NEGLIGIBLE = 0.05  # of the noise
 
 
@@ -65,6 +66,7 @@ def extract(
     covariance: Array,
     training: Array,
     clutter: Array,
+    cluttered: Array,
     noise: Array,
     range_envelope: Array,
     doppler_envelope: Array,
@@ -119,7 +121,9 @@ def extract(
             continue
         weights = out_weights[count]
         _aim(weights, work_vectors, whitener, grid, look_waves[look])
-        if _in_ridge(work_ratios, z, weights, b, row, samples, covariance, clutter, level):
+        if cluttered[row] and _in_ridge(
+            work_ratios, z, weights, b, row, samples, covariance, clutter, level
+        ):
             at += 1
             continue
         if _yields(work_order, work_strengths, z, at, weights, bins, rows, samples):
@@ -151,7 +155,20 @@ def extract(
         whiten(z, whitener, x)
         refine(waves[0], work_vectors[3], work_vectors, z, whitener, grid)
         _aim(weights, work_vectors, whitener, grid, waves[0])
-        amplitude = inner(weights, x)
+        amplitude, interference = inner(weights, x), _quadratic(total, weights)
+        in_range = in_doppler = 0.0  # the most that this beam gives in an adjacent cell
+        for side in (-1, 1):
+            if 0 <= b + side < bin_count:
+                in_range = max(in_range, _output(z, weights, samples[row, b + side]))
+            if row_count > 2:
+                in_doppler = max(
+                    in_doppler, _output(z, weights, samples[(row + side) % row_count, b])
+                )
+        # A shoulder of another echo is no target, and nor is what no single wave bears out.
+        shoulder = owner >= 0 and _SHOULDER * power(amplitude) < max(in_range, in_doppler)
+        if shoulder or (doubted and power(amplitude) < interference * level / 2):
+            at += 1
+            continue
 
         echo = out_echoes[count]
         for column in range(WAVE_COLUMNS):
@@ -160,13 +177,9 @@ def extract(
             work_signatures[count, i] = x[i] if found == 1 else amplitude * v[i]
         echo[CELL], echo[POWER] = cell, power(amplitude)
         echo[DOUBT] = _SIGNATURE_DOUBT + (calibration if found > 1 else 0.0)
-        echo[INTERFERENCE] = _quadratic(total, weights)
+        echo[INTERFERENCE] = interference
         echo[SPREAD] = int(0.7 + migration * abs(row - row_count // 2 + waves[0, FOLD] * row_count))
-        echo[SKIRT] = least_skirt
-        for other in (b - 1, b + 1):
-            if 0 <= other < bin_count:
-                beside = _output(z, weights, samples[row, other])
-                echo[SKIRT] = max(echo[SKIRT], beside / (echo[POWER] + 1e-300))
+        echo[SKIRT] = max(least_skirt, in_range / (echo[POWER] + 1e-300))
         out_owners[cell] = count
         count += 1
         work_strengths[cell] = strength
@@ -303,8 +316,7 @@ def _in_ridge(
 ) -> bool:
     """Whether a cell fails to stand out from what its beam lets through all along its row.
 
-    Clutter from one direction fills a row so, and so does a tone. This takes a covariance for every
-    bin; an empty `work_ratios` turns it off.
+    Clutter from one direction fills a row so, and so does a tone. Every bin must have a covariance.
     """
     own, ridge, count = _quadratic(covariance[b], weights) + 1e-300, 0.0, 0
     levelled, plain, spike = work_ratios[0], work_ratios[1], 0.0

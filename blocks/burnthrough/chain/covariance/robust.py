@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from burnthrough.chain.frontend.responses import doppler_response, range_response, used_pulses
+from burnthrough.chain.frontend.responses import (
+    doppler_response,
+    dwell_rows,
+    range_response,
+    used_pulses,
+)
+from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
@@ -39,7 +45,7 @@ class RobustCovariance(Block):
         self.window = doppler_window_of(stream)
         self.first_bins, self.width = self.window.spans(stream.profile_bins)
         self.range_share = range_response(stream).independent_share(self.width)
-        rows = stream.pulses_per_frame or 1
+        rows = dwell_rows(stream)
         self.open_rows = self.window.open_rows(rows)
         return stream
 
@@ -55,7 +61,9 @@ class RobustCovariance(Block):
         energy = buffers.empty(power.shape, np.float32)
         chosen = np.arange(bins)
         if self.rounds:  # a jammer makes the power as spread as one channel's
-            limits = _medians(power) * (energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5))
+            limits = self._medians(power, chosen) * (
+                energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5)
+            )
             censor(trained, changes, power, allowed, limits, chosen, 0.0)
         for round_ in range(self.rounds + 1):
             column_scatter(scatter, np.empty(columns.shape[1:]), columns, trained, chosen)
@@ -67,7 +75,7 @@ class RobustCovariance(Block):
                 break
             work = np.empty((2, rows), np.float32)
             whitened_energy(energy, whiteners, work, columns, covariance, chosen)
-            limits = _energy_limits(_medians(energy[chosen]), channels)
+            limits = _energy_limits(self._medians(energy, chosen), channels)
             changes[:] = 0
             censor(trained, changes, energy, allowed, limits, chosen, _SETTLED * rows * self.width)
             if not len(chosen := np.flatnonzero(changes)):
@@ -75,6 +83,17 @@ class RobustCovariance(Block):
         row_share = doppler_response(frame.stream, used_pulses(frame)).independent_share(rows)
         training = counts * (self.range_share * row_share)
         yield frame.adding(bin_covariance=covariance, trained=trained, training=training)
+
+    def _medians(self, values: Array, chosen: Array) -> Array:
+        """Of each chosen bin's rows, or where a target could fill those, of its whole window."""
+        if values.shape[1] < FEWEST_ROWS:
+            windows = self.first_bins[chosen, None] + np.arange(self.width)
+            values = values[windows].reshape(len(chosen), -1)
+        else:
+            values = values[chosen]
+        middle = values.shape[1] // 2
+        values.partition(middle, axis=1)
+        return values[:, middle].astype(float)
 
     def _over_windows(self, values: Array) -> Array:
         totals = np.concatenate([[0], values.cumsum()])
@@ -86,11 +105,6 @@ def doppler_window_of(stream: Stream) -> DopplerWindow:
     if stream.doppler_window is None:
         raise InputError("It needs a window along Doppler. Put a doppler-selector block before it.")
     return stream.doppler_window
-
-
-def _medians(values: Array) -> Array:
-    middle = values.shape[1] // 2
-    return np.partition(values, middle, axis=1)[:, middle].astype(float)
 
 
 def _energy_limits(medians: Array, channels: int) -> Array:

@@ -14,6 +14,7 @@ _RIDGE_SHARE = 0.2  # of a row's bins; a row with more clutter than this is a ri
 # K clutter of shape 0.3 seldom goes further above its median, and above its mean.
 _TALLEST_SPIKE, _HIGHEST = 100, 25
 _FAINT = 3.0  # times the noise
+_RIGID = 5e-4  # what a spread of 0.03 Doppler bins adds to the rows beside zero speed
 _UNLIKELY = 0.01
 
 
@@ -40,8 +41,13 @@ class ClutterLevel:
             level = np.where(energy > self.loud_energy, np.clip(unexplained, 1, level), level)
         return level
 
-    def around(self, diffuse: Array, energy: Array, bins: Array, rows: Array) -> Array:
-        """The level at some cells of a (bin, row) map of `diffuse` levels."""
+    def around(
+        self, diffuse: Array, energy: Array, bins: Array, rows: Array, still: Array
+    ) -> Array:
+        """The level at some cells of a (bin, row) map of `diffuse` levels.
+
+        In the rows that `still` marks, a spike is a reflector, so only the median counts.
+        """
         sides, work = np.empty((2, len(bins))), np.empty(SIDE_BINS)
         limits = self.guard_bins, self.raised_median, 1 - _RIDGE_SHARE
         side_quantiles(sides, work, bins, rows, diffuse, *limits)
@@ -50,7 +56,7 @@ class ClutterLevel:
         levels = np.maximum(levels, self._from_ridges(diffuse, energy, bins, rows))
         if self.spare >= 1:  # a spike in clutter; elsewhere this would be a second target
             levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides[0]))
-        return levels
+        return np.where(still[rows], np.maximum(sides[0] / self.median, 1), levels)
 
     def _from_ridges(self, diffuse: Array, energy: Array, bins: Array, rows: Array) -> Array:
         """Clutter as a spectrum along Doppler times a texture along range.
@@ -79,3 +85,21 @@ def _texture(levels: Array, spectrum: Array) -> Array:
     """Each bin's share of the clutter that its (bin, row) levels show, against the usual."""
     texture: Array = np.maximum(levels - 1, 0).sum(axis=1) / spectrum.sum()
     return texture
+
+
+def still_rows(samples: Array, energy: Array, lobe_rows: int) -> Array:
+    """Marks the rows around zero speed if what is there does not move at all, as in a room.
+
+    Then those rows are one row times the taper's response, which ground and sea never are.
+    """
+    middle = len(samples) // 2
+    strongest = np.argsort(energy[:, middle])[-max(len(energy) // 10, 1) :]
+    before, at, after = samples[middle - 1 : middle + 2, strongest].astype(complex)
+    power = np.vecdot(at, at).real + 1e-300
+    left = np.zeros(len(at))
+    for side in (before, after):
+        ratios = np.vecdot(at, side) / power
+        common = ratios[np.abs(ratios - ratios.mean()).argmin()]
+        left += np.square(np.abs(side - common * at)).sum(axis=1) / (2 * power)
+    marks: Array = np.abs(np.arange(len(samples)) - middle) <= lobe_rows
+    return marks & (np.sort(left)[len(left) // 2] < _RIGID)

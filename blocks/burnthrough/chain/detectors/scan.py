@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from burnthrough.chain.covariance.robust import doppler_window_of
-from burnthrough.chain.detectors.clutter import ClutterLevel
+from burnthrough.chain.detectors.clutter import ClutterLevel, still_rows
 from burnthrough.chain.frontend.responses import doppler_response, range_response, used_pulses
+from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.core.block import Block
 from burnthrough.core.frame import DETECTION, Frame
 from burnthrough.core.looks import MAX_LOOKS, Field, field_grid
@@ -23,6 +24,7 @@ from burnthrough.maths.nulls import Null
 from burnthrough.maths.steering import steering_vectors
 
 _MOST_FOLDS = 4
+_MEDIAN_WORTH = 16  # the greater median of the two sides is as sure as a mean of so many cells
 
 
 class Scan(Block):
@@ -34,7 +36,7 @@ class Scan(Block):
 
     needs = ("samples", "usable", "columns", "bin_covariance", "trained", "training")
     wants = ("doppler.used_pulses",)
-    adds = ("statistic", "clutter", "whiteners")
+    adds = ("statistic", "clutter", "still", "whiteners")
     drops = ("columns", "power")
     stateless = True
 
@@ -95,14 +97,18 @@ class Scan(Block):
         statistic = self._kelly(frame, bins, rows, whole, along, training[bins])
         kept = statistic > least
         bins, rows, looks, along = bins[kept], rows[kept], looks[kept], along[kept]
-        levels = self.clutter.around(clutter, energy, bins, rows)
-        statistic = np.minimum(statistic[kept], _over(along, levels, self.clutter.samples))
+        still = np.full(shape[1], shape[1] < FEWEST_ROWS)  # too few rows show no spread
+        if not still[0] and (rows == shape[1] // 2).any():
+            still = still_rows(frame["samples"], energy, doppler_response(frame.stream).lobe_bins)
+        levels = self.clutter.around(clutter, energy, bins, rows, still)
+        samples = np.where(still[rows], _MEDIAN_WORTH, self.clutter.samples)
+        statistic = np.minimum(statistic[kept], _over(along, levels, samples))
         in_bin = self._in_own_bin(frame, whiteners, bins, rows, looks, along)
         statistic = np.minimum(statistic, in_bin)
         np.maximum(clutter, 1, out=clutter)
         clutter[bins, rows] = levels
         tested = self._arrays(frame, bins, rows, looks, statistic, least)
-        yield frame.adding(None, clutter=clutter, whiteners=whiteners, **tested)
+        yield frame.adding(None, clutter=clutter, still=still, whiteners=whiteners, **tested)
 
     def _kelly(
         self, frame: Frame, bins: Array, rows: Array, energy: Array, along: Array, training: Array
@@ -155,7 +161,7 @@ class Scan(Block):
         return {"screen.candidates": candidates, "screen.bound": bound}
 
 
-def _over(along: Array, levels: Array, samples: float) -> Array:
+def _over(along: Array, levels: Array, samples: Array) -> Array:
     """The test against a clutter level, of which only the part above the noise is in doubt."""
     sure = samples * (levels / np.maximum(levels - 1, 1e-3)) ** 2
     statistic: Array = np.where(levels > 1, sure * np.log1p(along / (levels * sure)), np.inf)

@@ -29,7 +29,7 @@ class DopplerSelector(MeasuringBlock):
 
     Noise jamming is white in Doppler, so these cells are under the same jamming as the cell under
     test, however short the burst. Near the end of a profile, the window moves inwards. Each frame
-    that it passes on is one whole dwell.
+    that it passes on is one whole dwell, or without a Doppler FFT, one pulse.
     """
 
     wants = ("doppler.used_pulses",)
@@ -44,16 +44,16 @@ class DopplerSelector(MeasuringBlock):
     )
 
     def on_stream(self, stream: Stream) -> Stream:
-        if not (stream.compressed and stream.doppler and stream.pulses_per_frame):
+        if not stream.compressed:
             raise InputError(
-                "It trains along Doppler, and the stream holds no range-Doppler maps. Put range "
-                "compression and a doppler-fft block before it, or use the 'selector' block."
+                "The samples are not compressed in range yet. "
+                "Put a range-fft or matched-filter block before the selector."
             )
         self.dwells = WholeDwells(stream, dwell_rows(stream))
         return super().on_stream(stream)
 
     def measures(self, stream: Stream) -> bool:
-        return stream.bin_correlation is None or stream.doppler_taper is None
+        return stream.bin_correlation is None or (stream.doppler and not stream.doppler_taper)
 
     def set_up(self, stream: Stream, profiles: Array) -> Stream:
         stream = with_correlations(stream, profiles)

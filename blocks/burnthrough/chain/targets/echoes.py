@@ -27,6 +27,7 @@ class Surroundings(NamedTuple):
     noise: Array  # the receiver's own, on one channel
     clutter: Array  # (bin, row), as a multiple of the covariance
     slot_of_bin: Array
+    cluttered: Array  # marks the rows that a ridge of clutter may run along
 
 
 class Echoes(NamedTuple):
@@ -110,16 +111,15 @@ class EchoFinder:
         found = samples[rows, bins].astype(complex)
         # A direction next to a jammer's magnifies the noise, so an echo can outgrow its cell.
         strengths = 2 * np.vecdot(found, found).real
-        by_bin = len(around.covariance) == samples.shape[1]
         count = extraction.extract(
             *(table, weights, owners, np.argsort(-strengths, kind="stable"), strengths, signatures),
             np.empty((3, channels, channels), complex),
             np.empty((waves.MOST_WAVES + 7, channels), complex),
             np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
             np.empty((3, len(self.favour))),
-            np.empty((2, 2 * extraction.RIDGE_CELLS * by_bin)),
+            np.empty((2, 2 * extraction.RIDGE_CELLS)),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
-            *(around.covariance, around.training, around.clutter, around.noise),
+            *(around.covariance, around.training, around.clutter, around.cluttered, around.noise),
             self.range_envelope,
             _doppler_envelope(self.stream, used_pulses),
             *(self.looks, self.look_waves, self.favour, self.elements, self.longest_step),

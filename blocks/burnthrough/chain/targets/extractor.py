@@ -31,7 +31,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 
-_FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter")
+_FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter", "still")
 _WIDEST_MARGIN_RAD = np.deg2rad(5)  # how far outside the looks an unsure bearing may lie
 _SCAN_TAKES = ("samples", "doppler.used_pulses")
 _FALSE_TARGETS = 0.01  # of the scan that it makes for itself, after another detector

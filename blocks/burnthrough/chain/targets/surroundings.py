@@ -16,8 +16,8 @@ def along_doppler(dwell: Frame, bins: Array) -> Surroundings:
     noise = np.ones(len(dwell["training"]))
     bins = np.unique(bins)
     noise[bins] = receiver_noise(dwell["whiteners"][bins], dwell["training"][bins])
-    every = np.arange(len(noise))
-    return Surroundings(dwell["bin_covariance"], dwell["training"], noise, dwell["clutter"], every)
+    by_bin = dwell["bin_covariance"], dwell["training"], noise
+    return Surroundings(*by_bin, dwell["clutter"], np.arange(len(noise)), ~dwell["still"])
 
 
 def receiver_noise(whiteners: Array, training: Array) -> Array:
@@ -66,4 +66,6 @@ def along_range(samples: Array, cells: tuple[Array, Array], guard_bins: int) -> 
     slots[bins] = np.arange(len(bins))
     sure = np.full(len(bins), 1e6)  # the detector has allowed for its own training already
     clutter = np.ones((bin_count, rows), np.float32)
-    return Surroundings(covariance, sure, np.full(len(bins), noise), clutter, slots)
+    return Surroundings(
+        covariance, sure, np.full(len(bins), noise), clutter, slots, np.zeros(rows, bool)
+    )
