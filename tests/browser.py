@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import time
 
+import numpy as np
 import pytest
 
 FLAGS = (
@@ -38,19 +40,50 @@ def tiles(browser):
     return dict(browser.execute_script(script))
 
 
-def marked_places(browser, selector, colour):
-    """Where a map has the style sheet's `colour`, as shares of its width and height."""
-    script = """
-        const canvas = document.querySelector(arguments[0] + " canvas"), places = [];
-        const { width, height } = canvas;
-        const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-        const hex = getComputedStyle(canvas).getPropertyValue("--" + arguments[1]).trim();
-        const wanted = hex.match(/\\w\\w/g).map((pair) => parseInt(pair, 16));
-        for (let at = 0; at < data.length / 4; at += 1) {
-            if (wanted.every((part, index) => Math.abs(data[4 * at + index] - part) < 30)) {
-                places.push([(at % width) / width, at / width / height]);
-            }
-        }
-        return places;
-    """
-    return browser.execute_script(script, selector, colour)
+def open_offline(browser, path):
+    """Open a page with the network off. It must draw with no error, and ask for nothing."""
+    conditions = {"latency": 0, "throughput": -1}
+    browser.set_network_conditions(offline=True, **conditions)
+    browser.get(path.as_uri())
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+
+
+def until(condition):
+    deadline_s = time.monotonic() + 60
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+    return value
+
+
+def trace(browser, selector, name):
+    """The x and y of the trace of that name, in the first plot under `selector`."""
+    script = """const area = document.querySelector(arguments[0] + " .js-plotly-plot");
+        const found = area?.data.find((trace) => trace.name === arguments[1]);
+        return [found?.x ?? [], found?.y ?? []]"""
+    return [np.array(each, float) for each in browser.execute_script(script, selector, name)]
+
+
+def ranges(browser, selector):
+    script = """const { layout } = document.querySelector(arguments[0] + " .js-plotly-plot");
+        return [layout.xaxis.range, layout.yaxis.range]"""
+    return browser.execute_script(script, selector)
+
+
+def mouse_at(browser, selector, x, y):
+    """Actions that start by moving the mouse to that point of a plot, in its axes' units."""
+    from selenium.webdriver import ActionChains
+
+    area = browser.find_element("css selector", f"{selector} .nsewdrag")
+    browser.execute_script("arguments[0].scrollIntoView({ block: 'center' })", area)
+    (left, right), (bottom, top) = ranges(browser, selector)
+    across = ((x - left) / (right - left) - 0.5) * area.rect["width"]
+    down = ((y - top) / (bottom - top) - 0.5) * area.rect["height"]
+    return ActionChains(browser, 0).move_to_element_with_offset(area, round(across), round(down))
+
+
+def hovered(browser, selector, x, y):
+    """The lines of the label that appears under the mouse."""
+    mouse_at(browser, selector, x, y).perform()
+    return until(lambda: texts(browser, f"{selector} .hovertext tspan.line"))

@@ -25,7 +25,14 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     for name in "run", "detect", "compare", "study", "inspect", "blocks", "keys":
         assert f"│ {name} " in output
     loaded = {line.rpartition("|")[2].strip() for line in output.splitlines()}
-    assert "typer" in loaded and not loaded & {"numba", "scipy", "zmq", "matplotlib", "h5py"}
+    assert "typer" in loaded and not loaded & {
+        "numba",
+        "scipy",
+        "zmq",
+        "matplotlib",
+        "plotly",
+        "h5py",
+    }
 
 
 def test_the_closing_summary_shows_the_score_and_the_shares(command):

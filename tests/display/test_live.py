@@ -2,7 +2,6 @@ import http.client
 import json
 import socket
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
@@ -15,15 +14,7 @@ from burnthrough.core.driver import run_chain
 from burnthrough.display.pages.server import LiveServer
 from burnthrough.display.view import View
 from burnthrough.runtime.check import check
-from tests.browser import MARKUP, browser, marked_places, texts, tiles  # noqa: F401
-
-
-def until(condition):
-    deadline_s = time.monotonic() + 60
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s
-        time.sleep(0.05)
-    return value
+from tests.browser import MARKUP, browser, ranges, texts, tiles, trace, until  # noqa: F401
 
 
 @contextmanager
@@ -55,18 +46,21 @@ def answer(server, path, host):
         return response.status, response.read()
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_run_to_its_end(browser):  # noqa: F811
     with live_run("amf", MARKUP) as (view, url):
         browser.get(url)
-        until(lambda: len(texts(browser, ".map canvas")) == 2)
+        until(lambda: len(texts(browser, ".map .hm image")) >= 2)
         cells = tiles(browser)["Cells"]
-        until(lambda: tiles(browser)["Cells"] != cells and marked_places(browser, ".map", "hit"))
+        until(lambda: tiles(browser)["Cells"] != cells)
         assert tiles(browser)["Run"] == "running"
         assert tiles(browser)["Cells a second"] != "0"
         assert set(texts(browser, ".map h2")) == {"amf", MARKUP} and texts(browser, "img") == []
         assert texts(browser, ".map text").count("threshold") == 2
-        across = np.array(marked_places(browser, ".map", "hit"))[:, 0]
-        assert np.median(across) == pytest.approx(0.5, abs=0.03)
+        ranges_m = until(lambda: trace(browser, ".map", "detection")[0].tolist())
+        assert np.median(ranges_m) / np.sum(ranges(browser, ".map")[0]) == pytest.approx(
+            0.5, abs=0.03
+        )
         assert browser.get_log("browser") == []
     until(lambda: tiles(browser)["Run"] == "ended")
     assert not view.given_up

@@ -4,11 +4,13 @@ import tomllib
 
 import numpy as np
 import pytest
+from plotly.offline import get_plotlyjs
 
 from burnthrough import Flowgraph, InputError, run
+from burnthrough.display.curves import Chart, Line
 from burnthrough.display.report.run import attach
 from burnthrough.display.report.study import write_study_report
-from tests.browser import MARKUP, browser, marked_places, texts, tiles  # noqa: F401
+from tests.browser import MARKUP, browser, hovered, open_offline, ranges, texts, tiles, trace  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -28,9 +30,7 @@ def recording(path, **reading):
 def page(browser, tmp_path):  # noqa: F811
     def opened(graph=None, **options):
         summary = graph and run(graph, tmp_path / "out", **options)
-        browser.get((tmp_path / "out" / "report.html").as_uri())
-        assert browser.get_log("browser") == []
-        assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+        open_offline(browser, tmp_path / "out" / "report.html")
         return browser, summary
 
     return opened
@@ -42,11 +42,15 @@ def test_a_run_shows_its_maps_jammer_flowgraph_and_settings(page, tmp_path):
     shown, summary = page(graph)
     assert tiles(shown)["Detections"] == f"{summary['detections']:,}"
     assert tiles(shown)["Jammer bearing"] == "+35°"
-    for mark in ("hit", "target", "jammed"):
-        across = np.array(marked_places(shown, ".map", mark))[:, 0]
-        assert np.median(across) == pytest.approx(128 / 512, abs=0.04)
+    span_m = np.sum(ranges(shown, ".map")[0])
+    for mark in ("detection", "true target", "jammed"):
+        across = trace(shown, ".map", mark)[0] / span_m
+        assert np.nanmedian(across) == pytest.approx(128 / 512, abs=0.04)
     assert {"Range (m)", "Time (s)"} <= set(texts(shown, ".map text"))
-    assert "threshold" in texts(shown, ".profile text") and len(texts(shown, ".ring")) == 1
+    assert (
+        "threshold" in texts(shown, ".profile text")
+        and len(trace(shown, ".profile", "true target")[0]) == 1
+    )
     assert texts(shown, ".block title") == [
         f"{name} ({summary['blocks'][name]['type']})" for name in [*graph.blocks, "view"]
     ]
@@ -69,8 +73,11 @@ def test_detectors_are_shown_side_by_side_across_processes(page):
     assert texts(shown, ".map h2") == texts(shown, ".scores td:first-child") == ["amf", "kelly"]
     pds = [float(text.split()[0]) for text in texts(shown, ".scores td:nth-child(3)")]
     assert pds == pytest.approx([each["pd"] for each in summary["detectors"].values()], abs=0.001)
+    label = hovered(shown, ".measure", pds[1], 1 - 0.13)
+    assert label[0].startswith("kelly, ") and float(label[1].split()[0]) == pds[1]
 
 
+@pytest.mark.slow
 def test_a_recording_has_a_range_doppler_map_and_an_estimated_jammer(page, tmp_path):
     cube = np.random.default_rng(0).normal(size=(32, 200, 16)).view(complex)
     jamming = 10 * cube[::-1, :20, :1] * np.exp(1j * np.pi * np.arange(8) * np.sin(np.radians(-50)))
@@ -84,10 +91,10 @@ def test_a_recording_has_a_range_doppler_map_and_an_estimated_jammer(page, tmp_p
         .remove("score")
     )
     assert tiles(shown)["Jammer bearing"] == "−50°"
-    assert "Speed (m/s)" in texts(shown, ".map text") and len(texts(shown, ".map canvas")) == 2
-    assert "jammed (estimated)" in texts(shown, ".map .legend span")
-    hits = np.array(marked_places(shown, ".map", "hit"))
-    assert (np.abs(hits - [50.5 / 200, 7.5 / 32]) < 0.02).all(axis=1).any()
+    assert "Speed (m/s)" in texts(shown, ".map text") and len(texts(shown, ".map .image")) == 2
+    assert "jammed (estimated)" in texts(shown, ".map .legendtext")
+    assert (50, 4) in zip(*trace(shown, ".map", "detection"), strict=True)
+    assert hovered(shown, ".map", 50, 4)[1:3] == ["Range bin 50", "Speed 4 m/s"]
 
 
 def test_names_stay_text(page, tmp_path):
@@ -104,14 +111,16 @@ def test_names_stay_text(page, tmp_path):
     assert tiles(shown)["Jammer bearing"] == "none seen"
 
 
-def test_a_study_shows_its_figures_rows_and_settings(page, tmp_path):
-    from matplotlib.image import imsave
-
-    imsave(figure := tmp_path / "pd.png", np.eye(40))
+def test_a_study_shows_its_curves_rows_and_settings(page, tmp_path):
+    name = f"<b>%{{x}}</b>{MARKUP}"
+    line = Line(name, [10, 20], [0.25, 0.75], [0.2, 0.7], [0.3, 0.8], [400, 400])
+    chart = Chart([line], "SCNR (dB)", "Pd", False, None, None, 0.0, -0.02)
     rows = [[MARKUP, np.float32(0.5), np.nan]] * 2500
-    write_study_report(tmp_path / "out", "Pd", {"seed": 7}, [figure], ["detector", "pd", "x"], rows)
+    write_study_report(tmp_path / "out", "Pd", {"seed": 7}, chart, ["detector", "pd", "x"], rows)
     shown, _ = page()
-    assert shown.execute_script("return [...document.images].map((i) => i.naturalWidth)") == [40]
+    assert texts(shown, ".legendtext") == [name] and texts(shown, "img") == []
+    label = [name, "SCNR 20 dB", "Pd 0.75 (95%: 0.7 to 0.8)", "400 trials"]
+    assert hovered(shown, ".curves", 20, 0.75) == label
     assert texts(shown, ".results tbody tr:first-child td") == [MARKUP, "0.5", "–"]
     assert "2,000 of 2,500" in texts(shown, ".results .soft")[0]
     assert texts(shown, ".settings td") == ["seed", "7"]
@@ -123,7 +132,8 @@ def test_the_report_does_not_grow_with_the_stream(tmp_path):
         run(scene(pulses), out := tmp_path / str(pulses))
         sizes.append((out / "report.html").stat().st_size)
         assert (out / "summary.json").stat().st_size < 20_000
-    assert sizes[1] < 1.01 * sizes[0] < 1e6
+    library = len(get_plotlyjs().encode())
+    assert sizes[1] - library < 1.01 * (sizes[0] - library) < 1e6
 
 
 def test_a_block_of_the_users_may_be_named_view(tmp_path):

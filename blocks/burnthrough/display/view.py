@@ -11,7 +11,9 @@ from burnthrough.core.parameters import param
 from burnthrough.core.screening import TakesScreened
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture.detector import DetectorPicture
+from burnthrough.display.picture.history import History
 from burnthrough.display.picture.scene import ScenePicture
+from burnthrough.display.picture.search import MOST_BYTES, SearchPicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
 from burnthrough.maths.arrays import Array
 
@@ -36,13 +38,17 @@ class View(Block, TakesScreened):
 
     live: bool = param(False, "Serve the live page on loopback, as --live does.")
     records: list[str] = param(list(RECORDS), "The records whose latest rows the live page lists.")
+    targets: bool = param(False, "An extractor feeds it too, so draw the targets and their dwells.")
 
     def model_post_init(self, _: Any) -> None:
-        vars(self)["wants"] = (*self.wants, *(self.records if self.live else ()))
+        searched = (*RECORDS, "whiteners", "training") if self.targets else ()
+        vars(self)["wants"] = (*self.wants, *searched, *(self.records if self.live else ()))
 
     def start(self) -> None:
         self.pictures: dict[Stream, DetectorPicture] = {}
         self.waterfalls: dict[DetectorPicture, Waterfall] = {}
+        self.searches: dict[Stream, SearchPicture] = {}
+        self.truth = History()
         self.latest: dict[str, Array] = {}
         self.scene: ScenePicture | None = None
         self.began_s: float | None = None
@@ -68,6 +74,9 @@ class View(Block, TakesScreened):
                     self.scene.add(frame, looked)
                 if self.live:
                     self.waterfalls[picture].add(frame)
+        if self.targets and not self.given_up:
+            with self._sparing_the_run():
+                self._add_to_search(frame)
         return ()
 
     def close(self) -> None:
@@ -77,12 +86,16 @@ class View(Block, TakesScreened):
 
     def results(self) -> dict[str, Any]:
         pictures: list[dict[str, Any]] = []
+        searches: list[dict[str, Any]] = []
         with self._sparing_the_run():
+            for search in self.searches.values():
+                if search.latest or search.waiting:  # not every threshold has an extractor
+                    searches.append(search.results())
             for picture in self.pictures.values():
                 pictures.append(picture.results())
                 if self.scene and self.scene.grid is picture.grid:
                     pictures[-1]["scene"] = self.scene.results()
-        return {"pictures": pictures}
+        return {"pictures": pictures, "searches": searches, "truth": self.truth.results()}
 
     def snapshot(self, seen: Sequence[int] = ()) -> dict[str, Any]:
         """What is new to a page that has `seen` so many rows of each detector, in this order.
@@ -106,13 +119,36 @@ class View(Block, TakesScreened):
             for name, rows in self.latest.copy().items()
         ]
         state = {"seconds": seconds, "depth": ROWS, "ended": self.ended}
-        return {"detectors": detectors, "records": records} | state
+        searches = []
+        with self._sparing_the_run():
+            searches = [each.snapshot() for each in self.searches.copy().values() if each.latest]
+        return {"detectors": detectors, "records": records, "searches": searches} | state
+
+    def _add_to_search(self, frame: Frame) -> None:
+        names = frame.arrays.keys()
+        if "true_targets" in names:
+            self.truth.add(frame["true_targets"])
+        if frame.stream.detector is None:
+            return
+        if frame.stream not in self.searches:
+            self.searches[frame.stream] = SearchPicture(frame.stream)
+            for each in self.searches.values():
+                each.most_bytes = MOST_BYTES // len(self.searches)
+        search = self.searches[frame.stream]
+        if "tracks" in names:
+            search.add_tracks(frame["tracks"])
+        elif "targets" in names:
+            search.add_targets(frame)
+        elif "samples" in names:
+            search.add_samples(frame)
 
     def _new_picture(self, first: Frame) -> DetectorPicture:
         if len(self.pictures) == _MAX_PICTURES:
             raise ValueError(f"they are of over {_MAX_PICTURES} kinds")
         picture = self.pictures[first.stream] = DetectorPicture(first)
-        if self.scene is None and "samples" in first.arrays:
+        # The maps of a scan's dwells show its input, and the extractor lists its jammers.
+        scanned = self.targets and first.stream.doppler_window is not None
+        if self.scene is None and "samples" in first.arrays and not scanned:
             self.scene = ScenePicture(picture.grid)
         if self.live:
             self.began_s = self.began_s or time.monotonic()

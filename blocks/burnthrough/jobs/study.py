@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import status
+from burnthrough.display.curves import chart_of
 from burnthrough.display.report.study import write_study_report
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.earlier import Replacing
@@ -93,5 +94,5 @@ def _write(folder: Path, study: Study, curves: Curves) -> None:
     plot_curves(folder / PLOT, study, curves, title(study))
     listed = [list(row.values()) for row in table]
     write_study_report(
-        folder, title(study), study.settings(), [folder / PLOT], list(table[0]), listed
+        folder, title(study), study.settings(), chart_of(study, curves), list(table[0]), listed
     )

@@ -35,10 +35,42 @@ function header(...remarks) {
   return el("header", {}, brand, el("h1", {}, DATA.title), present(remarks).map((text) => soft(text)));
 }
 
-function table(columns, rows) {
-  const line = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
-  const body = el("tbody", {}, rows.map((cells) => line("td", cells)));
-  return el("div", { class: "scroll" }, el("table", {}, el("thead", {}, line("th", columns)), body));
+// A cell is what it shows, or { value, shown } if it sorts by another value. A click on a heading
+// sorts by its column, and a second click reverses that. `onChoose` makes the rows buttons.
+function table(columns, rows, { order = null, onSort = null, chosen = null, onChoose = null } = {}) {
+  const valueOf = (at, column) => {
+    const cell = rows[at][column];
+    return cell?.shown === undefined ? cell : cell.value;
+  };
+  const lines = rows.map((cells, at) => {
+    const line = el("tr", at === chosen ? { class: "chosen" } : {}, cells.map((cell) => el("td", {}, cell?.shown ?? cell)));
+    if (onChoose) {
+      line.tabIndex = 0;
+      line.addEventListener("click", () => onChoose(at));
+      line.addEventListener("keydown", ({ key }) => key === "Enter" && onChoose(at));
+    }
+    return line;
+  });
+  const body = el("tbody", {}, lines);
+  const headings = columns.map((title) => el("th", {}, el("button", {}, title)));
+  const sort = ({ column, sign }) => {
+    const compare = (first, second) => {
+      const [a, b] = [valueOf(first, column), valueOf(second, column)];
+      if (a == null || b == null) return (a == null) - (b == null); // blanks go last either way
+      return sign * (typeof a === "string" || typeof b === "string" ? String(a).localeCompare(b, "en", { numeric: true }) : a - b);
+    };
+    body.replaceChildren(...rows.map((_, at) => at).sort(compare).map((at) => lines[at]));
+    headings.forEach((heading, at) => (heading.ariaSort = at !== column ? null : sign > 0 ? "ascending" : "descending"));
+  };
+  headings.forEach((heading, column) =>
+    heading.addEventListener("click", () => {
+      order = { column, sign: order?.column === column ? -order.sign : 1 };
+      sort(order);
+      onSort?.(order);
+    }),
+  );
+  if (order) sort(order);
+  return el("div", { class: "scroll" }, el("table", {}, el("thead", {}, el("tr", {}, headings)), body));
 }
 
 const whole = (value) => Math.round(value).toLocaleString("en");

@@ -1,9 +1,11 @@
-// The live page. It asks for new rows only once it has drawn the last ones.
+// The live page. It asks for new rows only once it has drawn the last ones, and rests for as long.
 
-const PAUSE_MS = 120, RATE_SPAN_S = 2;
+const PAUSE_MS = 200, RATE_SPAN_S = 2;
 const histories = []; // each detector's rows, newest first
 const progress = []; // seconds and cells, over the span that the rate is taken on
-let latest = { detectors: [], seconds: 0 };
+const cards = []; // each detector's, made once so that a zoom lasts
+const parts = { tiles: el("div", { class: "tiles" }), search: el("div"), detectors: el("div") };
+let latest = { detectors: [], searches: [], seconds: 0 }, panel = null;
 
 function absorb(snapshot) {
   latest = snapshot;
@@ -21,44 +23,52 @@ function rate() {
   return then && latest.seconds > then.seconds ? (cellsSoFar() - then.cells) / (latest.seconds - then.seconds) : 0;
 }
 
-function detectorCard(detector, index) {
-  const rows = histories[index], { depth } = latest;
-  if (!rows.length) return card("map", detector.label, soft("Waiting for a whole profile."));
-  const columns = Math.ceil(detector.x.count / detector.x.pooled);
-  const layer = (name) => {
-    const pixels = new Uint8Array(depth * columns);
-    rows.forEach((each, at) => pixels.set(bytes(each[name]), at * columns));
-    return pixels;
-  };
-  const layers = { codes: layer("ratio"), hits: layer("hits"), ...truthLayers(layer("truth")) };
-  const y = { title: "Rows ago", from: 0, to: depth, rows: depth, scrolls: true };
-  return card(
-    "map",
-    detector.label,
-    soft(`${counted(detector.detections, "detection")} so far · pulse ${whole(rows[0].pulse)}`),
-    profilePlot(detector.x, rows[0], { pooled: detector.x.pooled, top: 20 }),
-    mapPlot(detector, y, layers, RATIO_SCALE, 340),
-    mapLegend(RATIO_SCALE, layers),
-  );
+function detectorCard({ label }) {
+  const made = { caption: soft("Waiting for a whole profile."), profile: plotArea("line", 200), map: plotArea("image", 340) };
+  const explained = soft("A row shows one pulse (of Doppler data, one radar frame) and every detection since the row before.");
+  return { ...made, label, node: card("map", label, made.caption, made.profile, made.map, explained) };
 }
 
-function draw(state) {
-  const detections = latest.detectors.reduce((sum, detector) => sum + detector.detections, 0);
-  show(
-    header(),
-    el(
-      "div",
-      { class: "tiles" },
-      tile("Run", state),
-      tile("Cells a second", compact(rate())),
-      tile("Cells", compact(cellsSoFar())),
-      tile("Detections", whole(detections)),
-      tile("Time", `${latest.seconds.toFixed(1)} s`),
-    ),
-    row(latest.detectors.map(detectorCard).sort((a, b) => a.firstChild.textContent.localeCompare(b.firstChild.textContent))),
-    soft("A row shows one pulse (of Doppler data, one radar frame) and every detection since the row before."),
+function drawDetector({ x, detections: count, rows: news }, index) {
+  const rows = histories[index], { depth } = latest, { caption, profile, map } = cards[index];
+  if (!news.length) return;
+  const layer = (name) => {
+    const codes = new Uint8Array(depth * pixels(x));
+    rows.forEach((each, at) => codes.set(bytes(each[name]), at * pixels(x)));
+    return codes;
+  };
+  const y = { title: "Rows ago", start: 0, step: 1, count: depth, pooled: 1 };
+  const layers = { levels: decibels(layer("ratio")), hits: layer("hits"), truth: layer("truth") };
+  caption.textContent = `${counted(count, "detection")} so far · pulse ${whole(rows[0].pulse)}`;
+  draw(profile, ...profileFigure(x, decibels(bytes(rows[0].ratio)), bytes(rows[0].truth), 20));
+  draw(map, mapTraces(x, y, layers, RATIO_SCALE), { ...mapLayout(x, y, { upwards: false }), showlegend: true });
+}
+
+// With several detectors, the plan view is of the first.
+function drawSearch() {
+  const search = latest.searches.find((each) => each.label === (panel?.search ?? each).label);
+  if (!search || search.dwells[0].number === panel?.dwell.number) return;
+  if (!panel) parts.search.append((panel = new SearchPanel(search, { cuts: false })).node);
+  panel.search = search;
+  panel.show(search.dwells[0]);
+}
+
+function drawAll(state) {
+  const count = latest.detectors.reduce((sum, detector) => sum + detector.detections, 0);
+  parts.tiles.replaceChildren(
+    tile("Run", state),
+    tile("Cells a second", compact(rate())),
+    tile("Cells", compact(cellsSoFar())),
+    tile("Detections", whole(count)),
+    tile("Time", `${latest.seconds.toFixed(1)} s`),
   );
-  drawPlots();
+  if (cards.length < latest.detectors.length) {
+    cards.push(...latest.detectors.slice(cards.length).map(detectorCard));
+    parts.detectors.replaceChildren(row(cards.toSorted((a, b) => a.label.localeCompare(b.label)).map(({ node }) => node)));
+    parts.detectors.querySelectorAll(".js-plotly-plot").forEach((area) => Plotly.Plots.resize(area));
+  }
+  drawSearch();
+  latest.detectors.forEach(drawDetector);
 }
 
 async function follow() {
@@ -66,8 +76,10 @@ async function follow() {
   const snapshot = await fetch(`snapshot?seen=${seen}`).then((answer) => answer.json()).catch(() => null);
   if (snapshot) absorb(snapshot);
   const over = !snapshot || snapshot.ended;
-  draw(snapshot?.ended ? "ended" : !snapshot ? "out of reach" : latest.detectors.length ? "running" : "starting");
-  if (!snapshot?.ended) setTimeout(follow, over ? 10 * PAUSE_MS : PAUSE_MS);
+  const began = performance.now();
+  drawAll(snapshot?.ended ? "ended" : !snapshot ? "out of reach" : latest.detectors.length ? "running" : "starting");
+  if (!snapshot?.ended) setTimeout(follow, over ? 10 * PAUSE_MS : Math.max(PAUSE_MS, performance.now() - began));
 }
 
+show(header(), Object.values(parts));
 follow();

@@ -1,116 +1,118 @@
-// Maps along range, with detections, targets and the jammed region marked on them.
+// Maps and profiles along range, with detections, true targets and the jammed region marked.
 
+const TARGET = 1, JAMMED = 2; // bits of the truth
+const scaleOf = (...colours) => colours.map((colour, at) => [at / (colours.length - 1), colour]);
 const RATIO_SCALE = {
-  from: -20, to: 0, shift: 0, words: ["−20 dB", "threshold"],
-  colours: [[9, 14, 32], [14, 26, 58], [22, 48, 98], [40, 90, 158], [125, 178, 226]],
+  zmin: -20, zmax: 0, words: "over threshold",
+  colorscale: scaleOf("#090e20", "#0e1a3a", "#163062", "#285a9e", "#7db2e2"),
 };
-const POWER_SCALE = {
-  from: -4, to: 8, shift: 20, // the codes count from 20 dB above the median
-  colours: [[9, 14, 32], [30, 58, 112], [70, 140, 185], [175, 220, 225], [255, 255, 240]],
-};
-const NO_DATA = [58, 62, 72];
-const ink = (name) => getComputedStyle(MAIN).getPropertyValue(`--${name}`);
+const POWER_COLOURS = scaleOf("#090e20", "#1e3a70", "#468cb9", "#afdce1", "#fffff0");
+const MOST_DOTS = 600, MOST_RINGS = 16;
 
-function colourOf(scale, code) {
-  if (!code) return NO_DATA;
-  const share = (decibels(code) + scale.shift - scale.from) / (scale.to - scale.from);
-  const place = Math.min(Math.max(share, 0), 0.9999) * (scale.colours.length - 1);
-  const [low, high] = scale.colours.slice(Math.floor(place));
-  return low.map((value, part) => value + (high[part] - value) * (place % 1));
+function inRows(values, columns) {
+  return Array.from({ length: values.length / columns }, (_, row) => values.subarray(row * columns, (row + 1) * columns));
 }
 
-function scaleKey(scale) {
-  const stops = scale.colours.map((colour) => `rgb(${colour})`);
-  const bar = el("i", { class: "scale", style: `background: linear-gradient(90deg, ${stops})` });
-  const [low, high] = scale.words ?? [`${number(scale.from)} dB`, `+${number(scale.to)} dB`];
-  return el("span", {}, low, bar, high);
+function heatmap(x, y, levels, { words, ...scale }) {
+  return {
+    type: "heatmap", z: inRows(levels, pixels(x)), ...spaced("x", x), ...spaced("y", y), ...scale,
+    hoverongaps: false,
+    hovertemplate: `${reading(x.title, "%{x:.5~r}")}<br>${reading(y.title, "%{y:.4~r}")}<br>%{z:.1f} dB ${words}<extra></extra>`,
+    colorbar: { thickness: 9, outlinewidth: 0, xpad: 4, ypad: 0, ticksuffix: " dB" },
+  };
 }
 
-// `layers` holds `codes`, and perhaps `hits`, `target` and `jammed`: a byte for each pixel.
-function mapPlot(picture, y, layers, scale, height) {
-  const down = picture.doppler && !y.scrolls ? y : { ...y, from: y.to, to: y.from };
-  return plot(height, extent(picture.x), { ...down, bare: true }, (box) => {
-    const sharp = Math.max(devicePixelRatio, 2);
-    const canvas = el("canvas", {
-      width: Math.round(box.width * sharp),
-      height: Math.round(box.height * sharp),
-      style: `left: ${MARGIN.left}px; top: ${MARGIN.top}px; width: ${box.width}px; height: ${box.height}px`,
-    });
-    const columns = Math.ceil(picture.x.count / picture.x.pooled);
-    const grid = {
-      columns,
-      sharp,
-      across: (canvas.width * picture.x.pooled) / picture.x.count,
-      down: canvas.height / (y.rows ?? picture.y.count / picture.y.pooled),
-    };
-    const pen = canvas.getContext("2d");
-    if (down === y) pen.setTransform(1, 0, 0, -1, 0, canvas.height);
-    paintCodes(pen, grid, layers.codes, scale);
-    if (layers.jammed) outline(pen, grid, layers.jammed, ink("jammed"), 4.5);
-    if (layers.hits) paintHits(pen, grid, layers.hits);
-    if (layers.target) outline(pen, grid, layers.target, ink("target"), 2);
-    box.node.append(canvas);
-  });
+function mapLayout(x, y, { upwards = true } = {}) {
+  const edges = { showgrid: false, ticks: "outside", ticklen: 3 };
+  return {
+    xaxis: axis(x.title, { range: extent(x), ...edges }),
+    yaxis: axis(y.title, { range: upwards ? extent(y) : extent(y).reverse(), ...edges }),
+    plot_bgcolor: "#3a3e48", // it shows where there is no data
+  };
 }
 
-function paintCodes(pen, grid, codes, scale) {
-  const rows = codes.length / grid.columns;
-  const palette = Array.from({ length: 256 }, (_, code) => [...colourOf(scale, code), 255]);
-  const image = new ImageData(grid.columns, rows);
-  codes.forEach((code, at) => image.data.set(palette[code], 4 * at));
-  const raster = el("canvas", { width: grid.columns, height: rows });
-  raster.getContext("2d").putImageData(image, 0, 0);
-  pen.imageSmoothingEnabled = false;
-  pen.drawImage(raster, 0, 0, grid.columns * grid.across, rows * grid.down);
+function placesOf(layer) {
+  const places = [];
+  layer?.forEach((value, at) => value && places.push(at));
+  return places;
 }
 
-function fillPixels(pen, grid, layer, padding, before = () => {}) {
-  layer.forEach((value, at) => {
-    if (!value) return;
-    before(value);
-    const left = (at % grid.columns) * grid.across, top = Math.floor(at / grid.columns) * grid.down;
-    const box = [left - padding, top - padding, grid.across + 2 * padding, grid.down + 2 * padding];
-    pen.fillRect(Math.floor(box[0]), Math.floor(box[1]), Math.ceil(box[2]), Math.ceil(box[3]));
-  });
+function marks(x, y, places, name, marker) {
+  const columns = pixels(x);
+  return places.length > 0 && {
+    name, marker, mode: "markers",
+    x: places.map((at) => pixelAt(x, at % columns)),
+    y: places.map((at) => pixelAt(y, Math.floor(at / columns))),
+    hovertemplate: `<b>${name}</b><br>${reading(x.title, "%{x:.5~r}")}<br>${reading(y.title, "%{y:.4~r}")}<extra></extra>`,
+  };
 }
 
-// A lone detection is drawn large. Where false alarms fill the map, the fuller pixels stand out.
-function paintHits(pen, grid, hits) {
-  const lit = hits.reduce((sum, value) => sum + (value > 0), 0) / hits.length;
+// A few detections are drawn large. Where they fill the map, the fuller pixels stand out.
+function detections(x, y, hits) {
+  const places = placesOf(hits), dot = { color: INK.hit, size: places.length > 150 ? 3 : 5 };
+  if (places.length <= MOST_DOTS) return marks(x, y, places, "detection", dot);
   const most = hits.reduce((best, value) => Math.max(best, value), 1);
-  const faintest = lit < 0.05 ? 0.9 : 0.08;
-  const padding = (size) => Math.max(size * grid.sharp - Math.min(grid.across, grid.down), 0) / 2;
-  pen.fillStyle = ink("hit");
-  fillPixels(pen, grid, hits, padding(1), (value) => {
-    pen.globalAlpha = faintest + (1 - faintest) * (value / most) ** 3;
+  const faintest = places.length < 0.05 * hits.length ? 0.9 : 0.08;
+  const shares = Float32Array.from(hits, (value) => (value ? (value / most) ** 3 : NaN));
+  const colorscale = scaleOf(faded(INK.hit, faintest), INK.hit);
+  return [
+    { ...heatmap(x, y, shares, { colorscale, zmin: 0, zmax: 1 }), showscale: false, hovertemplate: "", hoverinfo: "skip" },
+    { name: "detection", mode: "markers", marker: { ...dot, size: 5 }, x: [null], y: [null] },
+  ];
+}
+
+// The left and right ends of the region in each row, as strokes that hide nothing of it.
+function edges(x, y, region, name) {
+  const columns = pixels(x), trace = { x: [], y: [] }, gap = columns / 200;
+  for (const at of placesOf(region)) {
+    const column = at % columns, row = Math.floor(at / columns);
+    for (const side of [-1, 1]) {
+      if (region[at + side] && column + side >= 0 && column + side < columns) continue;
+      const across = pixelAt(x, column + side * (0.5 + gap));
+      trace.x.push(across, across, null);
+      trace.y.push(pixelAt(y, row - 0.5), pixelAt(y, row + 0.5), null);
+    }
+  }
+  return trace.x.length > 0 && { ...trace, name, mode: "lines", line: { color: INK.jammed, width: 1.5 }, hoverinfo: "skip" };
+}
+
+// `layers` holds `levels` in dB, and perhaps `hits`, `truth` and `estimated`: one for each pixel.
+function mapTraces(x, y, { levels, hits, truth, estimated }, scale) {
+  const flagged = (bit) => truth?.map((flags) => flags & bit);
+  const targets = placesOf(flagged(TARGET));
+  const some = targets.filter((_, at) => (at * 0.618034) % 1 < MOST_RINGS / targets.length);
+  return [
+    heatmap(x, y, levels, scale),
+    hits && detections(x, y, hits),
+    marks(x, y, some, "true target", ring(INK.target, 10)),
+    edges(x, y, flagged(JAMMED), estimated ? "jammed (estimated)" : "jammed"),
+  ];
+}
+
+// Gives the traces and the layout of a statistic along `x`.
+function profileFigure(x, levels, truth, top) {
+  const places = Array.from(levels, (_, at) => pixelAt(x, at));
+  const hovertemplate = `${reading(x.title, "%{x:.5~r}")}<br>%{y:.1f} dB over threshold<extra></extra>`;
+  const marked = (name, marker, test) => ({
+    name, marker, mode: "markers", hovertemplate,
+    x: places.filter((_, at) => test(at)),
+    y: [...levels].filter((_, at) => test(at)),
   });
-  pen.globalAlpha = 1;
-  const near = [-2, -1, 0, 1, 2].flatMap((down) => [-2, -1, 0, 1, 2].map((right) => down * grid.columns + right));
-  const lone = hits.map((value, at) => value && near.every((step) => !step || !hits[at + step]));
-  if (lit < 0.05) fillPixels(pen, grid, lone, padding(lit < 0.01 ? 3.5 : 2));
-}
-
-// The line runs `gap` pixels outside the region, so that it hides nothing.
-function outline(pen, grid, region, colour, gap) {
-  const sheet = el("canvas", { width: pen.canvas.width, height: pen.canvas.height }).getContext("2d");
-  sheet.fillStyle = colour;
-  fillPixels(sheet, grid, region, (gap + 1) * grid.sharp);
-  sheet.globalCompositeOperation = "destination-out";
-  fillPixels(sheet, grid, region, gap * grid.sharp);
-  pen.drawImage(sheet.canvas, 0, 0);
-}
-
-function truthLayers(truth) {
-  const [target, jammed] = [TARGET, JAMMED].map((bit) => truth.map((flags) => flags & bit));
-  return { target, jammed };
-}
-
-function mapLegend(scale, layers, estimated = false) {
-  const any = (name) => layers[name]?.some(Boolean);
-  return legend(
-    scaleKey(scale),
-    layers.hits && key("hits", "detection"),
-    any("target") && key("target", "target"),
-    any("jammed") && key("jammed", estimated ? "jammed (estimated)" : "jammed"),
-  );
+  const jammed = (at) => truth[at] & JAMMED;
+  const starts = places.flatMap((_, at) => (jammed(at) && !jammed(at - 1) ? [pixelAt(x, at - 0.5)] : []));
+  const ends = places.flatMap((_, at) => (jammed(at) && !jammed(at + 1) ? [pixelAt(x, at + 0.5)] : []));
+  return [
+    [
+      { name: "statistic", x: places, y: [...levels], mode: "lines", line: { color: INK.accent, width: 1.3 }, hovertemplate },
+      marked("detection", { color: INK.hit, size: 6 }, (at) => levels[at] >= 0),
+      marked("true target", ring(INK.target, 12), (at) => truth[at] & TARGET),
+    ],
+    {
+      xaxis: axis(x.title, { range: extent(x) }),
+      yaxis: axis("dB over threshold", { range: [-25, top] }),
+      shapes: [rule("y", 0), ...starts.map((start, at) => band(start, ends[at]))],
+      annotations: [{ text: "threshold", xref: "paper", x: 1, y: 0, yanchor: "bottom", showarrow: false }],
+      showlegend: false,
+    },
+  ];
 }

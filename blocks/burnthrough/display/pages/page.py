@@ -1,31 +1,35 @@
 """One self-contained HTML page, drawn by its scripts from the data inside it."""
 
-import base64
-import hashlib
 import html
+import os
 from importlib.resources import files
-from typing import Any, Literal
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 
 from burnthrough.core.text import json_ready
+from burnthrough.errors import RunError
+
+Kind: TypeAlias = Literal["run", "study", "live"]
 
 _SCRIPTS = {
-    "run": ("dom", "plots", "maps", "flowgraph", "run"),
-    "study": ("dom", "study"),
-    "live": ("dom", "plots", "maps", "live"),
+    "run": ("dom", "plots", "maps", "plan", "dwell", "search", "scores", "flowgraph", "run"),
+    "study": ("dom", "plots", "study"),
+    "live": ("dom", "plots", "maps", "plan", "dwell", "search", "live"),
 }
 
 
-def page(kind: Literal["run", "study", "live"], title: str, data: dict[str, Any]) -> bytes:
-    """`data` reaches the document as text nodes only, and the page may load nothing."""
+def page(kind: Kind, title: str, data: dict[str, Any]) -> bytes:
+    """`data` reaches the document as text only, and the page may load nothing."""
     script = "".join(_asset(f"{name}.js") for name in _SCRIPTS[kind])
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    nonce = os.urandom(16).hex()
     policy = (
-        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
-        "img-src data:" + ("; connect-src 'self'" if kind == "live" else "")
+        f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; "
+        "img-src data: blob:" + ("; connect-src 'self'" if kind == "live" else "")
     )
-    return f"""<!doctype html>
+    head = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -35,13 +39,28 @@ def page(kind: Literal["run", "study", "live"], title: str, data: dict[str, Any]
 <style>{_asset("style.css")}</style>
 <main><noscript>This page needs JavaScript to draw its data.</noscript></main>
 <script id="data" type="application/json">{_embedded(data | {"title": title})}</script>
-<script>{script}</script>
+<script nonce="{nonce}">"""
+    tail = f"""</script>
+<script nonce="{nonce}">{script}</script>
 </html>
-""".encode(errors="replace")
+"""
+    return b"".join([head.encode(errors="replace"), _plotly(), tail.encode()])
+
+
+def _plotly() -> bytes:
+    """plotly.js, from the installed package. Importing the package would only cost time."""
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise RunError("The pages need Plotly. Run `pip install plotly`, or add --no-report.")
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
 def _embedded(data: dict[str, Any]) -> str:
-    return msgspec.json.encode(json_ready(data)).decode().replace("<", "\\u003c")
+    try:
+        text = msgspec.json.encode(data)
+    except (TypeError, UnicodeError):  # cleaning up thousands of numbers is slow, and seldom needed
+        text = msgspec.json.encode(json_ready(data))
+    return text.decode().replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:

@@ -1,12 +1,31 @@
 // The report of a run.
 
-const { summary, detectors } = DATA;
+const { summary, detectors, searches } = DATA;
 const pictured = detectors.filter((detector) => detector.picture);
 const withScene = pictured.find(({ picture }) => picture.scene?.power)?.picture;
 const scene = withScene?.scene;
-const MAP_HEIGHT = 300, LINE_HEIGHT = 210;
+const MAP_HEIGHT = 330, LINE_HEIGHT = 220;
+
+// A search opens on its targets. Other runs ask which cells pass, and open on their maps.
+const searched = DATA.lists_jammers && searches.length > 0;
+
+function searchTiles([search]) {
+  const jammers = search.dwells.map((dwell) => dwell.jammers.bearing_deg ?? []);
+  const most = jammers.reduce((best, each) => (each.length > best.length ? each : best), []);
+  const tracks = search.tracks.columns.track;
+  return el(
+    "div",
+    { class: "tiles" },
+    tile("Targets", whole(search.targets.rows), DATA.frames > 0 && `in ${counted(DATA.frames, search.unit)}`),
+    tracks && tile("Tracks", whole(search.track_count)),
+    tile("Jammers", most.length ? most.map((bearing) => degrees(Math.round(bearing))).join(", ") : search.jammers ? "in other frames" : "none listed"),
+    tile("Cells", compact(summary.cells), `in ${number(summary.seconds)} s`),
+    tile("Lost frames", whole(summary.lost_frames)),
+  );
+}
 
 function tiles() {
+  if (searched && detectors.length === 1) return searchTiles(searches);
   const jammer = scene?.jammer;
   const bearings = jammer?.bearings_deg.map(degrees).join(", ");
   const kinds = { burst: "estimated, of a cover pulse", barrage: "estimated, of a barrage" };
@@ -24,85 +43,68 @@ function tiles() {
   );
 }
 
-function scoreTable() {
-  const ranged = (value, interval) =>
-    interval ? [number(value), " ", el("span", { class: "soft" }, `${number(interval[0])} to ${number(interval[1])}`)] : null;
-  const columns = [
-    ["Detector", (each) => each.label],
-    ["Detections", (each) => whole(each.detections ?? 0)],
-    ["Pd (95%)", (each) => ranged(each.pd, each.pd_interval)],
-    ["Pd by target (95%)", (each) => ranged(each.by_target?.pd, each.by_target?.pd_interval)],
-    ["False targets a frame", (each) => (each.by_target?.frames ? number(each.by_target.false_targets_per_frame) : null)],
-    ["Design Pfa", (each) => number(each.pfa)],
-    ["Measured Pfa (95%)", (each) => ranged(each.measured_pfa, each.pfa_interval)],
-    ["Pfa where jammed (95%)", (each) => ranged(each.jammed?.measured_pfa, each.jammed?.pfa_interval)],
-    ...detectors.map(({ label }) => [`Agrees with ${label}`, (each) => agreement(each, label)]),
-    ["Cells a core-second", (each) => (each.cells_per_s ? compact(each.cells_per_s) : null)],
-    ["Threshold", (each) => each.threshold_from],
-  ].filter(([, cell]) => detectors.some(cell));
-  const rows = detectors.map((each) => columns.map(([, cell]) => cell(each) ?? "–"));
-  return card("scores", "Detectors", table(columns.map(([title]) => title), rows));
-}
-
-function agreement(detector, label) {
-  const share = detector.agreement?.[label];
-  return typeof share === "number" ? percent(share) : null;
-}
-
 // Injected truth does not rule out a jammer that was recorded, so the estimate fills in.
-function marks(picture) {
-  const layers = picture.truth ? truthLayers(bytes(picture.truth)) : {};
+function truthOf(picture) {
+  const truth = bytes(picture.truth);
   const sameGrid = scene?.jammed && JSON.stringify([withScene.x, withScene.y]) === JSON.stringify([picture.x, picture.y]);
-  const estimated = sameGrid && !layers.jammed?.some(Boolean);
-  return { layers: estimated ? { ...layers, jammed: bytes(scene.jammed) } : layers, estimated };
+  if (!sameGrid || truth.some((flags) => flags & JAMMED)) return { truth };
+  return { truth: bytes(scene.jammed).map((jammed, at) => truth[at] | (JAMMED * jammed)), estimated: true };
+}
+
+function mapPlot({ x, y, doppler }, layers, scale) {
+  return plot("image", MAP_HEIGHT, mapTraces(x, y, layers, scale), { ...mapLayout(x, y, { upwards: doppler }), showlegend: true });
 }
 
 function detectorMap({ picture }) {
-  const { layers, estimated } = marks(picture);
-  Object.assign(layers, { codes: bytes(picture.ratio), hits: bytes(picture.hits) });
-  return [
-    mapPlot(picture, extent(picture.y), layers, RATIO_SCALE, MAP_HEIGHT),
-    mapLegend(RATIO_SCALE, layers, estimated),
-  ];
+  return mapPlot(picture, { levels: decibels(bytes(picture.ratio)), hits: bytes(picture.hits), ...truthOf(picture) }, RATIO_SCALE);
 }
 
 function detectorProfile({ picture }) {
   const { profile, x, y } = picture;
   if (!profile) return soft("No cell could be tested.");
-  const first = profile.first_bin - picture.first_bin;
-  const shown = { ...profile };
-  const { layers, estimated } = marks(picture);
-  if (estimated) {
-    const truth = bytes(profile.truth), start = profile.row * Math.ceil(x.count / x.pooled);
-    const flags = bytes(profile.ratio).map((_, at) => truth[at] | (JAMMED * layers.jammed[start + Math.floor((first + at) / x.pooled)]));
-    shown.truth = btoa(String.fromCharCode(...flags));
-  }
-  const top = Math.max(...pictured.map((each) => (each.picture.profile ? peakDb(each.picture.profile) + 4 : 0)), 8);
+  const first = profile.first_bin - picture.first_bin, levels = decibels(bytes(profile.ratio));
+  const own = bytes(profile.truth), { truth: mapped, estimated } = truthOf(picture);
+  const guess = (at) => mapped[profile.row * pixels(x) + Math.floor((first + at) / x.pooled)] & JAMMED;
+  const truth = Uint8Array.from(levels, (_, at) => own[at] | (estimated ? guess(at) : 0));
+  const peaks = pictured.flatMap((each) => [...decibels(bytes(each.picture.profile?.ratio).filter(Boolean))]);
+  const part = { ...x, start: along(x, first), count: levels.length, pooled: 1 };
   const where = picture.doppler ? ` (${y.title}: ${number(along(y, profile.row * y.pooled))})` : "";
   const cell = profile.reason === "target" ? "a true target" : "the strongest cell";
   return [
-    profilePlot(x, shown, { first, height: LINE_HEIGHT, top }),
+    plot("line", LINE_HEIGHT, ...profileFigure(part, levels, truth, Math.max(...peaks, 4) + 4)),
     soft(`Pulse ${whole(profile.pulse)}${where}, around ${cell} in bin ${whole(profile.bin)}.`),
   ];
 }
 
 function powerCard() {
   if (!scene) return null;
-  const { layers, estimated } = marks(withScene);
-  const shown = { jammed: layers.jammed, codes: bytes(scene.power) };
-  const sorted = shown.codes.filter(Boolean).sort();
-  const peak = decibels(sorted[Math.floor(0.999 * (sorted.length - 1))] ?? 0) + POWER_SCALE.shift;
-  const scale = { ...POWER_SCALE, to: Math.max(Math.ceil(peak), POWER_SCALE.to) };
-  const map = mapPlot(withScene, extent(withScene.y), shown, scale, MAP_HEIGHT);
-  return card("power", "Received power, against its median", map, mapLegend(scale, shown, estimated));
+  const levels = decibels(bytes(scene.power), [RATIO_DB[0] + 20, RATIO_DB[1]]); // its codes count from 20 dB above the median
+  const sorted = levels.filter(Number.isFinite).sort();
+  const zmax = Math.max(Math.ceil(sorted[Math.floor(0.999 * (sorted.length - 1))] ?? 0), 8);
+  const { truth, estimated } = truthOf(withScene);
+  const layers = { levels, estimated, truth: truth.map((flags) => flags & JAMMED) };
+  const map = mapPlot(withScene, layers, { zmin: -4, zmax, colorscale: POWER_COLOURS, words: "over the median" });
+  return card("power", "Received power, against its median", map);
 }
 
 function bearingCard(height) {
   const jammer = scene?.jammer;
   if (!jammer?.spectra_db.rest) return null;
-  const burst = jammer.kind === "burst";
-  const keys = legend(burst && key("jammed", "cells that stand out as jammed"), key("rest", burst ? "the other cells" : "all cells"));
-  return card("bearing", "Spatial spectrum, from the samples alone", spectrumPlot(jammer, height), keys);
+  const [from, to] = jammer.axis_deg;
+  const names = { jammed: "cells that stand out as jammed", rest: jammer.kind === "burst" ? "the other cells" : "all cells" };
+  const lines = Object.entries(jammer.spectra_db).map(([kind, y]) => ({
+    name: names[kind], y, x0: from, dx: (to - from) / (y.length - 1), mode: "lines",
+    line: { color: kind === "jammed" ? INK.jammed : INK.accent, width: 1.6 },
+    hovertemplate: "Bearing %{x:.1f}°<br>%{y:.1f} dB<extra></extra>",
+  }));
+  const layout = {
+    xaxis: axis("Bearing (°)", { range: [from, to] }),
+    yaxis: axis("Power (dB)", { range: [0, 1.15 * Math.max(...lines.flatMap((line) => line.y), 10)] }),
+    shapes: jammer.bearings_deg.map((bearing) => rule("x", bearing)),
+    annotations: jammer.bearings_deg.map((x) => ({ text: degrees(x), x, xanchor: "left", yref: "paper", y: 1, showarrow: false })),
+    showlegend: true,
+  };
+  return card("bearing", "Spatial spectrum, from the samples alone", plot("line", height, lines, layout));
 }
 
 const drawn = ({ picture }) => (picture.screened ? "statistic's upper bound" : "statistic");
@@ -111,6 +113,7 @@ function pictures() {
   if (!pictured.length) return null;
   const [first] = pictured;
   if (pictured.length === 1) {
+    if (!scene && searches.length) return null; // the maps of its dwells say more
     return [
       row(card("map", `${first.label}: ${drawn(first)} and detections`, detectorMap(first)), powerCard()),
       row(card("profile", `${first.label}: ${drawn(first)} and threshold along range`, detectorProfile(first)), bearingCard(LINE_HEIGHT)),
@@ -134,12 +137,16 @@ function pooling({ x, y, doppler, screened, looked_share: share }) {
 const list = (id, title, lines) =>
   lines?.length > 0 && card(id, title, el("ul", {}, lines.map((line) => el("li", {}, line))));
 
+const targets = searches.length > 0 && searchSection(searches, DATA.truth);
+
 show(
   header(DATA.description, DATA.recordings),
   summary.status !== "done" && card("warning", `This run was ${summary.status}`, "These are the results so far."),
   list("warning", "Warnings", summary.warnings),
   tiles(),
-  detectors.length > 1 ? [scoreTable(), pictures()] : [pictures(), detectors.length > 0 && scoreTable()],
+  detectors.length > 1 && [scoreTable(detectors), scorePlots(detectors)],
+  searched ? [targets, pictures()] : [pictures(), targets],
+  detectors.length === 1 && scoreTable(detectors),
   card("flowgraph", "Flowgraph, with each block's share of the time", flowgraphDrawing(DATA.blocks, DATA.edges)),
   list("notes", "Notes", summary.notes),
   card(
@@ -149,4 +156,3 @@ show(
     el("pre", {}, DATA.flowgraph.split(/(?<=\n\n)/).map((part) => el("span", {}, part))),
   ),
 );
-drawPlots();

@@ -18,7 +18,7 @@ _HOST = "127.0.0.1"
 _OWN_NAME = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 _SNAPSHOT = re.compile(r"/snapshot(?:\?seen=([0-9]{1,12}(?:,[0-9]{1,12}){0,255})?)?")
 _MAX_CONNECTIONS = 16
-_WATCHED_S = 0.4  # a page that is open asks more often than this
+_WATCHED_S = 1.5  # a page that is open asks more often than this
 
 
 class LiveServer(socketserver.ThreadingTCPServer):

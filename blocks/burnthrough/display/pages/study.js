@@ -2,18 +2,56 @@
 
 const cellText = (value) => (typeof value === "string" ? value : typeof value === "number" ? number(value, 4) : value === null ? "–" : JSON.stringify(value));
 const settingText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
-const figures = DATA.figures.map(({ name, png }) =>
-  el("figure", { class: "card" }, el("img", { alt: name, src: `data:image/png;base64,${png}` })),
-);
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "triangle-left", "x"];
+const DASHES = ["solid", "solid", "dash", "solid", "dash", "solid"];
+
+// Open markers and some dashes, so that a line shows through one that lies on top of it.
+function lineTraces(chart, { label, places, rates, lows, highs, trials }, index) {
+  const colour = COLOURS[index % COLOURS.length], drawn = (values) => values.map((value) => Math.max(value, chart.floor));
+  const shared = { name: plain(label), legendgroup: String(index) };
+  const shift = chart.names ? (0.4 * (index + 0.5)) / chart.lines.length - 0.2 : 0;
+  const where = (at) => reading(plain(chart.x_title), plain(chart.names?.[at] ?? number(places[at], 4)));
+  const points = {
+    ...shared, x: places.map((place) => place + shift), y: drawn(rates), hoverinfo: "text",
+    marker: { color: colour, size: 7, symbol: `${SYMBOLS[index % SYMBOLS.length]}-open` },
+    hovertext: rates.map((rate, at) => [
+      `<b>${plain(label)}</b>`, where(at), `${chart.y_title} ${number(rate)} (95%: ${number(lows[at])} to ${number(highs[at])})`, counted(trials[at], "trial"),
+    ].join("<br>")),
+  };
+  if (chart.names) {
+    const reach = (ends) => drawn(ends).map((end, at) => Math.abs(end - points.y[at]));
+    return { ...points, mode: "markers", error_y: { array: reach(highs), arrayminus: reach(lows), color: colour, width: 0 } };
+  }
+  const outline = { x: [...places, ...places.toReversed()], y: drawn([...highs, ...lows.toReversed()]) };
+  return [
+    { ...shared, ...outline, mode: "none", fill: "toself", fillcolor: faded(colour, 0.15), hoverinfo: "skip", showlegend: false },
+    { ...points, mode: "lines+markers", line: { color: colour, width: 2, dash: DASHES[index % DASHES.length] } },
+  ];
+}
+
+function curves(chart) {
+  const { names, design_pfa: design } = chart;
+  const named = names && { tickvals: names.map((_, at) => at), ticktext: names.map(plain), range: [-0.5, names.length - 0.5] };
+  const top = 2 * Math.max(design, ...chart.lines.flatMap((line) => line.highs));
+  const layout = {
+    xaxis: (chart.x_log ? logAxis : axis)(chart.x_title, named ?? {}),
+    yaxis: design ? logAxis(chart.y_title, { range: [chart.bottom, top].map(Math.log10) }) : axis(chart.y_title, { range: [chart.bottom, 1.02] }),
+    shapes: design ? [{ ...rule("y", design), name: "design Pfa", showlegend: true }] : [],
+    showlegend: true,
+  };
+  const traces = chart.lines.map((line, index) => lineTraces(chart, line, index));
+  return card("curves", `${chart.y_title}, with 95% intervals`, plot("", 500, traces, layout));
+}
+
 const leftOut = DATA.rows_in_all > DATA.rows.length;
 
 show(
   header(),
-  figures.length > 0 && el("div", { class: "row" }, figures),
+  curves(DATA.chart),
   card(
     "results",
     "Results",
-    table(DATA.columns, DATA.rows.map((cells) => cells.map(cellText))),
+    table(DATA.columns, DATA.rows.map((cells) => cells.map((value) => ({ value, shown: cellText(value) })))),
     leftOut && soft(`The first ${whole(DATA.rows.length)} of ${whole(DATA.rows_in_all)} rows. The CSV file has them all.`),
   ),
   card(

@@ -8,6 +8,7 @@ import numpy as np
 from burnthrough.core.frame import Frame
 from burnthrough.core.records import coordinates
 from burnthrough.core.screening import statistic_or_bound
+from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
 
 MAX_ROWS, MAX_COLUMNS = 256, 512
@@ -15,7 +16,14 @@ _FEWEST_ROWS = 16
 _CELLS_A_PASS = 2**20  # looked at while the stream doubles in length, at most
 _COARSEST_START = 16  # pulses a row, so that a run that is cut short still has a picture
 _MOST_LOOKS_A_ROW = 8
-_LOWEST_DB, _STEP_DB = -30.0, 0.25  # as in pages/plots.js
+_TITLES = {
+    "range_m": "Range (m)",
+    "bin": "Range bin",
+    "velocity_mps": "Speed (m/s)",
+    "doppler_bin": "Doppler bin",
+    "time_s": "Time (s)",
+    "pulse": "Pulse",
+}
 
 
 class Grid:
@@ -97,25 +105,16 @@ class Grid:
         return self.layers[name][0][:rows] if name in self.layers else None
 
     def axes(self) -> dict[str, Any]:
-        """Each axis as its title, its value at index 0 and its step from one bin or pulse on."""
-        known = coordinates(self.stream, np.arange(2) + self.origin, np.arange(2) + self.first_bin)
-        known |= {"bin": np.arange(2) + self.first_bin, "pulse": np.arange(2) + self.origin}
-
-        def axis(count: int, pooled: int, **titles: str) -> dict[str, Any]:
-            name = next(name for name in titles if name in known)
-            start, then = known[name].tolist()
-            sizes = {"count": count, "pooled": pooled}
-            return {"title": titles[name], "start": start, "step": then - start} | sizes
-
         if self.period and self.period > 1:
-            down = {"velocity_mps": "Speed (m/s)", "doppler_bin": "Doppler bin"}
+            down = ["velocity_mps", "doppler_bin"]
         elif self.stream.pulses_per_frame:  # time has gaps between radar frames
-            down = {"pulse": "Pulse"}
+            down = ["pulse"]
         else:
-            down = {"time_s": "Time (s)", "pulse": "Pulse"}
+            down = ["time_s", "pulse"]
+        origin = self.origin, self.first_bin
         return {
-            "x": axis(self.bins, self.bins_a_column, range_m="Range (m)", bin="Range bin"),
-            "y": axis(self.row_pulses, self.pulses_a_row, **down),
+            "x": axis(self.stream, origin, self.bins, self.bins_a_column, "range_m", "bin"),
+            "y": axis(self.stream, origin, self.row_pulses, self.pulses_a_row, *down),
             "doppler": bool(self.period),
             "first_bin": self.first_bin,
         }
@@ -137,10 +136,22 @@ class Grid:
         self.pulses_a_row *= 2
 
 
-def decibel_codes(ratios: Array) -> Array:
-    """One byte each, in steps of a quarter of a decibel. Zero stands for no data."""
+def axis(
+    stream: Stream, origin: tuple[int, int], count: int, pooled: int, *names: str
+) -> dict[str, Any]:
+    """The first of those coordinates that the stream knows, from the (pulse, bin) `origin` on."""
+    pulses, bins = (np.arange(2) + first for first in origin)
+    known = coordinates(stream, pulses, bins) | {"bin": bins, "pulse": pulses}
+    name = next(name for name in names if name in known)
+    start, then = known[name].tolist()
+    sizes = {"count": count, "pooled": pooled}
+    return {"title": _TITLES[name], "start": start, "step": then - start} | sizes
+
+
+def decibel_codes(ratios: Array, lowest_db: float = -30.0, step_db: float = 0.25) -> Array:
+    """One byte each, and zero for no data. The defaults are RATIO_DB of pages/plots.js."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        steps = np.floor((10 * np.log10(ratios) - _LOWEST_DB) / _STEP_DB)
+        steps = np.floor((10 * np.log10(ratios) - lowest_db) / step_db)
     return np.where(ratios > 0, steps.clip(0, 254) + 1, 0).astype(np.uint8)
 
 

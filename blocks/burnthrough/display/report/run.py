@@ -10,7 +10,7 @@ from typing import Any
 from burnthrough.core.frame import RECORDS
 from burnthrough.display.report.writing import FILE, write_page
 from burnthrough.errors import InputError
-from burnthrough.runtime.check import check
+from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.plan import make_plan
 
@@ -29,32 +29,33 @@ _MOST_REMARKS = 100
 
 
 def attach(graph: Flowgraph, live: bool) -> None:
-    """Feed a `view` sink from each threshold. It sits beside them, so no samples cross hosts."""
+    """Feed a `view` sink with detections and records, on their own node: no samples cross hosts."""
     kinds = {name: entry.block_class() for name, entry in graph.blocks.items()}
-    feeding = [
+    thresholds = [
         name
         for name, kind in kinds.items()
         if "statistic" in kind.needs and {"threshold", "detections"} <= set(kind.adds)
     ]
-    if not feeding:
+    if not thresholds:
         if live:
             raise InputError(
                 "The live view shows detections, but this flowgraph has no cfar block."
             )
         return
+    sinks = {name for name, kind in kinds.items() if kind.sink}
+    feeding = thresholds + [
+        name
+        for name, kind in kinds.items()
+        # Any other records reach the view on the thresholds' frames.
+        if (set(RECORDS) & set(kind.adds) and "statistic" in kind.drops)
+        or ({"tracks", "true_targets"} & set(kind.adds) and sinks & set(consumers(graph, name)))
+    ]
     if graph.nodes:
-        placed = [
-            worker for worker in make_plan(graph, check(graph)).workers if worker.block in feeding
-        ]
-        feeding = [worker.block for worker in placed if worker.node == placed[-1].node]
-    elif live:  # other records reach the view on the thresholds' frames
-        feeding += [
-            name
-            for name, kind in kinds.items()
-            if set(RECORDS) & set(kind.adds) and "statistic" in kind.drops
-        ]
+        nodes = {worker.block: worker.node for worker in make_plan(graph, check(graph)).workers}
+        beside = [node for name, node in nodes.items() if name in thresholds][-1]
+        feeding = [name for name in feeding if nodes[name] == beside]
     name = _view_name(graph)
-    graph.add(name, "view", live=live)
+    graph.add(name, "view", live=live, targets=any("targets" in kinds[n].adds for n in feeding))
     for producer in feeding:
         graph.connect(producer, name)
 
@@ -64,15 +65,22 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
     graph = Flowgraph.from_dict(copy.deepcopy(summary["flowgraph"]), "flowgraph")
     loads = summary["blocks"]
     view = _view_name(graph)
-    pictures = loads[view]["results"].get("pictures", []) if view in loads else []
+    gathered = loads[view]["results"] if view in loads else {}
     types = {name: Path(entry.type).name for name, entry in graph.blocks.items()} | {view: "view"}
     viewed = [name for name, load in loads.items() if "threshold_from" in load["results"]]
+    extracted = [load["results"] for load in loads.values() if load["type"] == "extractor"]
     files = [entry.parameters["path"] for entry in graph.blocks.values() if entry.type == "file"]
     remarks = {key: summary[key][:_MOST_REMARKS] for key in ("notes", "warnings")}
     data = {
         "description": graph.description,
         "summary": {key: summary[key] for key in _SHOWN} | remarks,
-        "detectors": list(_detectors(summary, graph, pictures)),
+        "detectors": list(_detectors(summary, graph, gathered.get("pictures", []))),
+        "searches": gathered.get("searches", []),
+        "truth": gathered.get("truth"),
+        "frames": extracted[0].get("frames") if extracted else None,
+        "lists_jammers": any(
+            entry.parameters.get("records") == "jammers" for entry in graph.blocks.values()
+        ),
         "blocks": [
             {"name": name, "type": type_name}
             | {key: loads.get(name, {}).get(key) for key in ("workers", "share")}

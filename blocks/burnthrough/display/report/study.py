@@ -1,10 +1,10 @@
 """The report of a Monte Carlo study."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from burnthrough.display.curves import Chart
 from burnthrough.display.report.writing import write_page
 
 _MAX_ROWS = 2000
@@ -14,17 +14,14 @@ def write_study_report(
     out_dir: Path,
     title: str,
     settings: Mapping[str, Any],
-    figures: Sequence[Path],
+    chart: Chart,
     columns: Sequence[str],
     rows: Sequence[Sequence[Any]],
 ) -> Path:
-    """Write report.html, with the PNG `figures` inside it. A row has a value for each column."""
+    """Write report.html. A row has a value for each column."""
     data = {
         "settings": dict(settings),
-        "figures": [
-            {"name": figure.stem, "png": base64.b64encode(figure.read_bytes()).decode()}
-            for figure in figures
-        ],
+        "chart": chart._asdict() | {"lines": [line._asdict() for line in chart.lines]},
         "columns": list(columns),
         "rows": list(rows[:_MAX_ROWS]),
         "rows_in_all": len(rows),
