@@ -1,6 +1,8 @@
+import numpy as np
+
 import burnthrough
 from tests.reference import error, scene
-from tools.benchmarks.baseline import r_ncp
+from tools.benchmarks.baseline import floor, r_ncp
 
 
 def test_the_benchmark_baseline_computes_what_we_do():
@@ -8,3 +10,10 @@ def test_the_benchmark_baseline_computes_what_we_do():
     bins, statistic = r_ncp(cube[0])
     cyclic = burnthrough.sweep(cube, settings={"detector.method": "cyclic"})
     assert error(cyclic.statistic[0, bins], statistic) < 1e-5
+
+
+def test_the_floor_makes_a_range_doppler_map():
+    dwell = np.ascontiguousarray(scene(0, 6, 20).transpose(2, 0, 1))
+    taper = np.outer(np.hanning(6), np.hanning(20)).astype(np.float32)
+    expected = np.fft.fft2(dwell * taper)
+    assert np.allclose(floor(dwell, taper.repeat(2, axis=1), None), expected, atol=1e-3)

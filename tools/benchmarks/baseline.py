@@ -1,6 +1,11 @@
-"""The paper's r-ncp algorithm in NumPy: batched over cells, with `eigh` and ten iterations."""
+"""What the product is measured against.
+
+The paper's r-ncp algorithm is in NumPy, batched over cells, with `eigh` and ten iterations. The
+floor is what any processor must spend on a radar frame: its tapers and its FFTs.
+"""
 
 import numpy as np
+from scipy import fft
 
 NEIGHBOURS, GUARD, ITERATIONS, START_DEG = 10, 5, 10, 40.0
 
@@ -44,3 +49,17 @@ def r_ncp(profile: np.ndarray) -> tuple[slice, np.ndarray]:
     no_target = np.linalg.eigvalsh(s + scatter(x[:, None]))[:, -1:]
     statistic = (dot(x, x) - dot(rest, rest)).real + phi(lam) - phi(no_target)
     return slice(reach, bins - reach), statistic[:, 0]
+
+
+def floor(dwell: np.ndarray, taper: np.ndarray, spectrum: np.ndarray | None) -> np.ndarray:
+    """Turn `dwell` (channel, pulse, sample) into a range-Doppler map, in place.
+
+    `taper` (pulse, 2·sample) weights its real numbers. A pulsed radar has a filter's `spectrum`.
+    """
+    parts = dwell.view(np.float32)
+    parts *= taper
+    dwell = fft.fft(dwell, axis=2, overwrite_x=True)
+    if spectrum is not None:
+        dwell *= spectrum
+        dwell = fft.ifft(dwell, axis=2, overwrite_x=True)
+    return fft.fft(dwell, axis=1, overwrite_x=True)

@@ -8,26 +8,31 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from burnthrough import Block, Flowgraph, Frame, Source, Stream, param, run
+from burnthrough import Block, CovarianceEstimator, Flowgraph, Frame, Source, param, run
 from burnthrough.core.block import Context
+from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.jobs.detect import build_flowgraph
+from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.runtime.check import check
 from tools.benchmarks import baseline
 
-CHUNK_S = 0.005  # of a paced stream, as in the emulator
+Table = dict[str, Any]
+
 # These make BLAS pass over its best kernels, which would flatter us.
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
 
-def measure(job: str, cores: int = 2, **options) -> dict[str, float]:
-    """Run one of this module's jobs on the first `cores` cores."""
+def measure(name: str, cores: int = 2, **options) -> dict[str, float]:
+    """Run one of this module's functions on the first `cores` cores."""
     chosen = sorted(os.sched_getaffinity(0))[:cores]
     done = subprocess.run(
-        [sys.executable, "-m", "tools.benchmarks.measure", job, json.dumps(options)],
+        [sys.executable, "-m", "tools.benchmarks.measure", name, json.dumps(options)],
         env={name: value for name, value in os.environ.items() if name not in _HANDICAPS},
         preexec_fn=lambda: os.sched_setaffinity(0, chosen),
         stdout=subprocess.PIPE,
@@ -41,22 +46,62 @@ def memory_mb(field: str, pid: int | str = "self") -> float:
     return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1e3
 
 
+def _keep_freed_memory() -> None:
+    """Once it has freed a large array, glibc keeps smaller ones, so a baseline meets no new pages."""
+    np.ones(30 * 2**20, np.uint8)
+
+
 def numpy_baseline(path: str) -> dict[str, float]:
-    cube = np.load(path, mmap_mode="r")
-    profile = np.array(cube[0, : 32768 // cube.shape[2]])
-    baseline.r_ncp(profile[:256])
-    began_s = time.perf_counter()
-    _, statistic = baseline.r_ncp(profile)
-    return {"rate": len(statistic) / (time.perf_counter() - began_s)}
+    """At its best: warm, on one BLAS thread, and in the batch size that suits it."""
+    _keep_freed_memory()
+    cube, rates = np.load(path, mmap_mode="r"), []
+    with threadpool_limits(1):
+        for samples in 2048, 2048, 8192, 32768:
+            profile = np.array(cube[0, : max(samples // cube.shape[2], 256)])
+            began_s = time.process_time()
+            _, statistic = baseline.r_ncp(profile)
+            rates.append(len(statistic) / (time.process_time() - began_s))
+    return {"rate": max(rates)}
 
 
-def detect(path: str, warm_up: str, detector: str, settings=(), how: str = "flowgraph") -> dict:
-    """What `burnthrough detect` does. A short run's cells and time are taken off, as start-up."""
+def floor(source: Table) -> dict[str, float]:
+    """The processor time of a frame's tapers and FFTs."""
+    _keep_freed_memory()
+    given = np.ascontiguousarray(np.load(source["path"], mmap_mode="r")[0].transpose(2, 0, 1))
+    _, pulses, samples = given.shape
+    taper = np.outer(np.hanning(pulses), np.hanning(samples).repeat(2)).astype(np.float32)
+    spectrum = np.ones(samples, np.complex64) if "pulse_length_s" in source else None
+    dwell, times_s = given.copy(), [0.0]
+    while sum(times_s) < 0.5:
+        dwell[...] = given
+        began_s = time.process_time()
+        baseline.floor(dwell, taper, spectrum)
+        times_s.append(time.process_time() - began_s)
+    return {"frame_s": float(np.median(times_s[2:]))}
 
-    def timed(file: str) -> np.ndarray:
-        graph = build_flowgraph({"path": file}, settings=settings, detector=detector)
+
+def _graph(command: str, source: Table, detector: str | None, settings) -> Flowgraph:
+    build = search_flowgraph if command == "search" else build_flowgraph
+    return build(source, settings=settings, detector=detector)
+
+
+def job(
+    command: str,
+    source: Table,
+    warm_up: Table,
+    detector: str | None = None,
+    settings=(),
+    how: str = "flowgraph",
+) -> dict[str, float]:
+    """What `detect` or `search` does. A short run's work and time are taken off, as start-up.
+
+    A frame is a step along the recording's first axis.
+    """
+
+    def timed(file: Table) -> np.ndarray:
         with tempfile.TemporaryDirectory() as out:
-            began_s = time.perf_counter()
+            began = np.array([time.perf_counter(), time.process_time()])
+            graph = _graph(command, file, detector, settings)
             if how == "direct":
                 blocks = check(graph)
                 for _ in run_chain(blocks, context=Context(out_dir=Path(out))):
@@ -64,59 +109,82 @@ def detect(path: str, warm_up: str, detector: str, settings=(), how: str = "flow
                 cells = blocks["cfar"].results()["cells"]
             else:
                 cells = run(graph, out, report=how == "flowgraph")["cells"]
-            return np.array([cells, time.perf_counter() - began_s])
+            spent = [time.perf_counter(), time.process_time()] - began
+            return np.array([cells, len(np.load(file["path"], mmap_mode="r")), *spent])
 
     timed(warm_up)  # loads the kernels
     short = timed(warm_up)
-    cells, seconds = timed(path) - short
-    return {"rate": cells / seconds, "peak_mb": memory_mb("VmHWM")}
+    cells, frames, seconds, processor_s = timed(source) - short
+    return {
+        "rate": cells / seconds,
+        "core_rate": cells / processor_s,
+        "frame_s": processor_s / frames,
+        "peak_mb": memory_mb("VmHWM"),
+    }
+
+
+class OwnEstimator(CovarianceEstimator):
+    """The sample covariance, as a user would write it."""
+
+    def estimate(self, training):
+        return training.swapaxes(1, 2) @ training.conj() / training.shape[1]
 
 
 class Replay(Source):
-    """Plays a recording's first pulses in a loop, at a radar's pace."""
+    """Plays a short recording in a loop, at a radar's pace. Notes when each chunk was due."""
 
-    path: Path = param(..., "A .npy cube.")
-    rate: float = param(..., "The pace.", unit="cells/s")
-    seconds: float = param(3.0, "For how long.", unit="s")
+    source: Table = param(..., "The parameters of a `file` block.")
+    chunk_s: float = param(..., "The time between two chunks.", unit="s")
+    chunks: int = param(..., "How many to play.")
 
     def frames(self):
-        cube = np.load(self.path, mmap_mode="r")
-        _, bins, channels = cube.shape
-        batch = max(round(self.rate * CHUNK_S / bins), 1)
-        chunks = np.array(cube[: 16 * batch]).reshape(16, -1, channels)
-        stream, size = Stream(channels=channels, bins=bins), batch * bins
-        began_s = time.time()
-        for number in range(int(self.rate * self.seconds / size)):
-            # Born when it is due, so that a late source counts against us too.
-            due_s = began_s + (number + 1) * size / self.rate
+        frames = list(run_chain({"source": make_block("source", "file", self.source)}))
+        stream, size = frames[0].stream.changed(pulses=None), len(frames[0]["chunk"])
+        chunks = [frame["chunk"].copy() for frame in frames if len(frame["chunk"]) == size]
+        self.chunk_pulses = size // stream.bins
+        self.due_s = time.time() + self.chunk_s * np.arange(1, self.chunks + 1)
+        for number, due_s in enumerate(self.due_s.tolist()):
             self.context.stopping.wait(max(due_s - time.time(), 0))
-            yield Frame(stream, {"chunk": chunks[number % 16]}, number * size, born_s=due_s)
+            yield Frame(stream, {"chunk": chunks[number % len(chunks)]}, number * size)
+
+    def results(self):
+        return {"due_s": self.due_s.tolist(), "chunk_pulses": self.chunk_pulses}
 
 
-class Latency(Block):
-    """Notes the time from a frame's last sample to its detections."""
+class Arrivals(Block):
+    """Notes when each frame of results comes."""
 
-    needs = ("detections",)
+    needs = ()
     sink = True
 
     def start(self):
-        self.delays_ms = []
+        self.first_pulses, self.times_s = [], []
 
     def process(self, frame):
-        self.delays_ms.append(1e3 * (time.time() - frame.born_s))
+        self.first_pulses.append(frame.first_pulse)
+        self.times_s.append(time.time())
 
     def results(self):
-        steady = self.delays_ms[len(self.delays_ms) // 5 :]  # the stride is settled first
-        return dict(zip(("median_ms", "p99_ms"), np.percentile(steady, [50, 99]), strict=True))
+        return {"first_pulses": self.first_pulses, "times_s": self.times_s}
 
 
-def latency(path: str, warm_up: str, detector: str, rate: float) -> dict[str, float]:
-    detect(path, warm_up, detector)  # loads the kernels
-    graph = build_flowgraph({"path": path}, detector=detector)
-    graph.remove("source").add("source", Replay, path=path, rate=rate).add("latency", Latency)
-    graph.connect("source", "framer").connect("cfar", "latency")
+def latency(
+    command: str, source: Table, chunk_s: float, chunks: int, detector: str | None = None
+) -> dict[str, float]:
+    """From when a chunk is due to its results, so that a late source counts against us too."""
+    graph = _graph(command, source, detector, ())
     with tempfile.TemporaryDirectory() as out:
-        return run(graph, out)["blocks"]["latency"]["results"]
+        run(graph, out)  # loads the kernels
+        graph.remove("source").add("source", Replay, source=source, chunk_s=chunk_s, chunks=chunks)
+        graph.add("arrivals", Arrivals).connect("source", "framer")
+        graph.connect("extractor" if command == "search" else "cfar", "arrivals")
+        blocks = run(graph, out, overwrite=True)["blocks"]
+    sent, came = blocks["source"]["results"], blocks["arrivals"]["results"]
+    pulses = sent["chunk_pulses"] * np.arange(chunks)
+    frame = np.searchsorted(came["first_pulses"], pulses, "right") - 1
+    delays_ms = 1e3 * (np.array(came["times_s"])[frame] - sent["due_s"])
+    steady = delays_ms[chunks // 10 :]  # the blocks set themselves up on the first frames
+    return dict(zip(("median_ms", "p99_ms"), np.percentile(steady, [50, 99]), strict=True))
 
 
 def emulator(pulses: int) -> dict[str, float]:

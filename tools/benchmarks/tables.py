@@ -11,18 +11,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from burnthrough.core.catalogue import SHIPPED
 from tools.benchmarks import gnuradio_link, stall, transports
 from tools.benchmarks.measure import measure
-from tools.benchmarks.workload import ALL_JAMMED, record
+from tools.benchmarks.workload import ALL_JAMMED, PULSED, STREET, STREET_FRAME_S, RadarJob, record
 
-REAL_TIME_CELLS_PER_S = 5e6
 MAIN = ("r-ncp", "d-ncp", "pooled", "amf")
-BANK = [name for name, home in SHIPPED.items() if home.startswith("chain.detectors.")]
-BANK.remove("clairvoyant")  # it cannot run on a recording
+FAN = ["detector.look_deg=-60:60:5", "cfar.pfa=1e-8"]
 Job = Callable[[], dict[str, float]]
 
 
@@ -37,8 +35,8 @@ def mega(result: dict[str, float]) -> str:
 
 
 class Tables:
-    def __init__(self, folder: Path, repeats: int) -> None:
-        self.folder, self.repeats = folder, repeats
+    def __init__(self, folder: Path, repeats: int, street: RadarJob) -> None:
+        self.folder, self.repeats, self.street = folder, repeats, street
 
     def in_turn(self, jobs: dict[str, Job]) -> dict[str, dict[str, float]]:
         rounds = [{name: job() for name, job in jobs.items()} for _ in range(self.repeats)]
@@ -47,102 +45,151 @@ class Tables:
             for name, first in rounds[0].items()
         }
 
-    def files(self, pulses: int = 2400, **scene) -> dict[str, str]:
-        warm_up = record(self.folder, max(pulses // 40, 2), **scene)
-        return {"path": record(self.folder, pulses, **scene), "warm_up": warm_up}
-
-    def detect(self, detector: str, files: dict[str, str] | None = None, **options) -> Job:
-        return partial(measure, "detect", detector=detector, **files or self.files(), **options)
-
-    def speed(self) -> None:
-        """The four main detectors are repeated; the others, which share their kernels, are not."""
-        for channels, pulses in (8, 2400), (4, 4800), (16, 600), (32, 160):
-            files = self.files(pulses, channels=channels)
-            jobs = {"NumPy": partial(measure, "numpy_baseline", path=files["path"])}
-            found = self.in_turn(jobs | {name: self.detect(name, files) for name in MAIN})
-            files = self.files(pulses // 2, channels=channels)
-            found |= {name: self.detect(name, files)() for name in BANK if name not in MAIN}
-            numpy = found.pop("NumPy")["rate"]
-            rows: list[list[object]] = [["`r-ncp` in NumPy", f"{numpy / 1e6:.2g}", 1, "", ""]]
-            for name, each in found.items():
-                ratios = (
-                    f"{each['rate'] / numpy:,.0f}",
-                    f"{each['rate'] / REAL_TIME_CELLS_PER_S:.2f}",
-                )
-                rows.append([f"`{name}`", mega(each), *ratios, round(each["peak_mb"])])
-            show(f"N = {channels}", "Detector | M cells/s | × NumPy | × real time | Peak MB", rows)
-
-    def cores(self) -> None:
-        rows = []
-        for name in MAIN:
-            found = self.in_turn(
-                {
-                    "direct": self.detect(name, cores=1, how="direct"),
-                    "links": self.detect(name, cores=1, how="no report"),
-                    "one": self.detect(name, cores=1),
-                    "two": self.detect(name),
-                }
-            )
-            rate = {key: each["rate"] for key, each in found.items()}
-            ratios = (
-                rate["two"] / rate["one"],
-                rate["links"] / rate["direct"],
-                rate["one"] / rate["links"],
-            )
-            rows.append([f"`{name}`", mega(found["one"]), *(f"{ratio:.2f}" for ratio in ratios)])
-        columns = (
-            "Detector | One core, M cells/s | Two cores ÷ one | ZeroMQ ÷ direct calls, one core | "
-            "Report on ÷ off"
+    def paper(self, detector: str, pulses: int = 2400, scene=(), settings=(), **options) -> Job:
+        """`detect` with one look, on the paper's scene."""
+        source, warm_up = (
+            {"path": record(self.folder, count, **dict(scene))}
+            for count in (pulses, max(pulses // 40, 2))
         )
-        show("Cores and overhead", columns, rows)
+        options |= {"detector": detector, "settings": ["cfar.pfa=1e-6", *settings]}
+        return partial(measure, "job", command="detect", source=source, warm_up=warm_up, **options)
+
+    def raw(self, command: str, radar: RadarJob, frames: int, **options) -> Job:
+        """A command on a radar's raw samples."""
+        source, warm_up = (radar.source(self.folder, count) for count in (frames, 2))
+        return partial(measure, "job", command=command, source=source, warm_up=warm_up, **options)
+
+    def against_floor(self, radar: RadarJob, searched: int, detected: int) -> None:
+        jobs = {
+            "The floor": partial(measure, "floor", source=radar.source(self.folder, 2)),
+            "`search`": self.raw("search", radar, searched),
+            "one core": self.raw("search", radar, searched, cores=1),
+        }
+        for name in "r-ncp", "pooled":
+            job = self.raw("detect", radar, detected, detector=name, settings=FAN)
+            jobs[f"`detect`, `{name}`, 25 looks"] = job
+        found = self.in_turn(jobs)
+        one_core, floor_s = found.pop("one core"), found["The floor"]["frame_s"]
+        rows: list[list[object]] = [
+            [
+                name,
+                f"{1e3 * each['frame_s']:.1f}",
+                f"{each['frame_s'] / floor_s:.1f}",
+                f"{each['rate'] / one_core['rate']:.2f}" if name == "`search`" else "",
+                round(each["peak_mb"]) if "peak_mb" in each else "",
+            ]
+            for name, each in found.items()
+        ]
+        columns = "Job | Processor ms a frame | ÷ the floor | Two cores ÷ one | Peak MB"
+        show(f"The {radar.name} job", columns, rows)
+
+    def street_job(self) -> None:
+        self.against_floor(self.street, 300, 60)
+
+    def pulsed_job(self) -> None:
+        self.against_floor(PULSED, 22, 8)
+
+    def against_numpy(self, channels: int, pulses: int, names: tuple[str, ...]) -> list[object]:
+        jobs = {name: self.paper(name, pulses, {"channels": channels}) for name in names}
+        path = record(self.folder, pulses, channels=channels)
+        found = self.in_turn(jobs | {"NumPy": partial(measure, "numpy_baseline", path=path)})
+        numpy = found.pop("NumPy")["rate"]
+        ratio = found["r-ncp"]["rate"] / numpy
+        return [channels, *map(mega, found.values()), f"{numpy / 1e6:.2g}", f"{ratio:,.0f}"]
+
+    def one_look(self, names=MAIN, cases=((4, 4800), (8, 2400), (16, 600), (32, 160))) -> None:
+        rows = [self.against_numpy(channels, pulses, names) for channels, pulses in cases]
+        columns = ["Channels", *(f"`{name}`" for name in names), "NumPy", "`r-ncp` ÷ NumPy"]
+        show("One look, in M cells a second", " | ".join(columns), rows)
+
+    def quick(self) -> None:
+        self.street_job()
+        self.one_look(("r-ncp",), ((8, 2400),))
+
+    def overhead(self) -> None:
+        hows = "direct", "no report", "flowgraph"
+        jobs = {how: self.paper("r-ncp", cores=1, how=how) for how in hows}
+        jobs |= {"two": self.paper("r-ncp")}
+        jobs |= {"whole": self.paper("r-ncp", settings=["cfar.screening=false"])}
+        rate = {name: each["rate"] for name, each in self.in_turn(jobs).items()}
+        ratios = {
+            "Screening on ÷ off": rate["two"] / rate["whole"],
+            "Two cores ÷ one": rate["two"] / rate["flowgraph"],
+            "Links ÷ direct calls, on one core": rate["no report"] / rate["direct"],
+            "Report on ÷ off, on one core": rate["flowgraph"] / rate["no report"],
+        }
+        rows: list[list[object]] = [[name, f"{ratio:.2f}"] for name, ratio in ratios.items()]
+        show("Overhead", "`r-ncp` with one look | Ratio of speeds", rows)
 
     def latency(self) -> None:
-        rows = []
-        for name in MAIN:
-            rate = self.in_turn({name: self.detect(name)})[name]["rate"] / 2
-            job = partial(measure, "latency", detector=name, rate=rate, **self.files())
-            found = self.in_turn({name: job})[name]
-            rows.append(
-                [f"`{name}`", mega({"rate": rate}), *(f"{ms:.1f}" for ms in found.values())]
-            )
-        columns = "Detector | Fed at, M cells/s | Median ms | 99th percentile ms"
-        show("Frame latency at half the top rate", columns, rows)
+        street = self.street.source(self.folder, 6) | {"chunk": 255 * 128}
+        paper = {"path": record(self.folder, 60), "chunk": 3 * 4096}
+        cases = {
+            "`search`, a street frame every 33 ms": ("search", street, STREET_FRAME_S, 330),
+            "`r-ncp` with one look, at 2.5 M cells a second": (
+                "detect",
+                paper,
+                3 * 4096 / 2.5e6,
+                1000,
+            ),
+        }
+        names = "command", "source", "chunk_s", "chunks"
+        found = self.in_turn(
+            {
+                case: partial(measure, "latency", **dict(zip(names, values, strict=True)))
+                for case, values in cases.items()
+            }
+        )
+        rows = [[case, *(f"{ms:.1f}" for ms in each.values())] for case, each in found.items()]
+        show("Latency", "Job | Median ms | 99th percentile ms", rows)
 
     def scaling(self) -> None:
-        cases = {
-            "The workload": {},
-            "Profiles ten times as long": {"files": self.files(240, bins=40960)},
-            "A stream ten times as long (6.3 GB)": {"files": self.files(24000)},
-            "Every bin under a 70 dB jammer": {"files": self.files(600, **ALL_JAMMED)},
-            "25 look directions": {
-                "files": self.files(600),
-                "settings": ["detector.look_deg=-60:60:5"],
+        long = STREET.changed("long", samples=1280, sample_rate_hz=40e6)
+        slow = STREET.changed("slow", pulses_per_frame=2550, pulse_interval_s=32e-6 * 2.1)
+        own = ["covariance.type=tools.benchmarks.measure:OwnEstimator", "cfar.threshold=90"]
+        groups = {
+            "`search`": {
+                "100 street frames": self.raw("search", STREET, 100),
+                "ten times the frames": self.raw("search", STREET, 1000),
+                "ten times the range bins": self.raw("search", long, 100),
+                "ten times the pulses": self.raw("search", slow, 100),
+            },
+            "`r-ncp`": {
+                "one look": self.paper("r-ncp"),
+                "ten times the pulses": self.paper("r-ncp", 24000),
+                "ten times the range bins": self.paper("r-ncp", 240, {"bins": 40960}),
+                "961 looks": self.paper("r-ncp", 240, settings=["detector.look_deg=-60:60:0.125"]),
+                "a user's estimator": self.paper("r-ncp", 240, settings=own),
+                "every bin under a 70 dB jammer": self.paper("r-ncp", 600, ALL_JAMMED),
             },
         }
-        rows: list[list[object]] = [[case] for case in cases]
-        for name in "r-ncp", "amf":
-            found = self.in_turn({case: self.detect(name, **how) for case, how in cases.items()})
-            for row, each in zip(rows, found.values(), strict=True):
-                row += [
-                    f"{found['The workload']['rate'] / each['rate']:.2f}",
-                    round(each["peak_mb"]),
-                ]
-        columns = "Case | `r-ncp` time a cell | Peak MB | `amf` time a cell | Peak MB"
-        show("Scaling and the worst case", columns, rows)
+        rows: list[list[object]] = []
+        for name, cases in groups.items():
+            found = self.in_turn(cases)
+            first = next(iter(found.values()))["core_rate"]
+            for case, each in found.items():
+                cost = f"{first / each['core_rate']:.2f}"
+                rows.append([f"{name}, {case}", cost, round(each["peak_mb"])])
+        show("Scaling and memory", "Job | Processor time a cell, ÷ the first | Peak MB", rows)
 
     def start(self) -> None:
-        def timed(cache: Path, *arguments: str) -> str:
-            command = [sys.executable, "-m", "burnthrough", *arguments]
-            environment = os.environ | {"BURNTHROUGH_CACHE": str(cache)}
+        def timed(cache: str, *arguments: str) -> float:
+            command = [sys.executable, "-m", "burnthrough", *arguments, *flags]
+            environment = os.environ | {"BURNTHROUGH_CACHE": cache}
             began_s = time.perf_counter()
             subprocess.run(command, env=environment, capture_output=True, check=True)
-            return f"{time.perf_counter() - began_s:.1f}"
+            return time.perf_counter() - began_s
 
-        rows, out = [], ("--out", str(self.folder / "out"), "--overwrite")
-        for name in MAIN:
-            command = "detect", record(self.folder, 64), "--detector", name, *out
-            rows.append([f"`{name}`", *(timed(self.folder / name, *command) for _ in range(2))])
-        show("A whole `detect` command on 64 pulses", "Detector | First run, s | Later, s", rows)
+        source = self.street.source(self.folder, 1)
+        flags = [source.pop("path"), "--axes", ",".join(source.pop("axes"))]
+        flags += [f"--{name.replace('_', '-')}={value}" for name, value in source.items()]
+        flags += ["--out", str(self.folder / "out"), "--overwrite"]
+        rows: list[list[object]] = []
+        for command in "search", "detect":
+            with tempfile.TemporaryDirectory(dir=self.folder) as cache:
+                first_s, *later_s = (timed(cache, command) for _ in range(1 + self.repeats))
+            rows.append([f"`{command}`", f"{first_s:.1f}", f"{statistics.median(later_s):.1f}"])
+        show("A whole command on one street frame", "Command | Empty cache, s | Later, s", rows)
 
     def emulator(self) -> None:
         found = self.in_turn({"": partial(measure, "emulator", cores=1, pulses=20_000)})[""]
@@ -153,7 +200,7 @@ class Tables:
     def transport(self) -> None:
         rows = []
         for name in "r-ncp", "amf":
-            job = partial(transports.rate, self.files(7200)["path"], name, self.folder)
+            job = partial(transports.rate, record(self.folder, 7200), name, self.folder)
             found = self.in_turn({how: partial(job, how) for how in ("inproc", "two nodes")})
             ratio = found["two nodes"]["rate"] / found["inproc"]["rate"]
             rows.append([f"`{name}`", *map(mega, found.values()), f"{ratio:.2f}"])
@@ -185,18 +232,29 @@ class Tables:
 
 
 def main() -> None:
-    names = ["speed", "cores", "latency", "scaling", "start", "emulator"]
-    names += ["transport", "gnuradio", "stall", "soak"]
+    names = ["street-job", "pulsed-job", "one-look", "overhead", "latency", "scaling", "start"]
+    names += ["emulator", "transport", "gnuradio", "stall", "soak"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of: {', '.join(names)}")
+    parser.add_argument("--quick", action="store_true", help="just the headline ratios")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--street",
+        type=Path,
+        help="a real street frame, as in docs/your-data.md, not an emulated one",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(names):
         parser.error(f"there is no table {unknown.pop()}")
+    if arguments.street and not arguments.street.is_file():
+        parser.error(f"there is no file {arguments.street}")
+    if arguments.repeats < 1:
+        parser.error("--repeats must be 1 or more")
+    street = replace(STREET, name="real street", recorded=arguments.street)
     with tempfile.TemporaryDirectory(prefix="burnthrough-benchmark-") as folder:
-        tables = Tables(Path(folder), arguments.repeats)
-        for name in arguments.tables or names:
-            getattr(tables, name)()
+        tables = Tables(Path(folder), arguments.repeats, street if arguments.street else STREET)
+        for name in ["quick"] * arguments.quick + arguments.tables or names:
+            getattr(tables, name.replace("-", "_"))()
 
 
 if __name__ == "__main__":
