@@ -16,4 +16,4 @@ def test_the_floor_makes_a_range_doppler_map():
     dwell = np.ascontiguousarray(scene(0, 6, 20).transpose(2, 0, 1))
     taper = np.outer(np.hanning(6), np.hanning(20)).astype(np.float32)
     expected = np.fft.fft2(dwell * taper)
-    assert np.allclose(floor(dwell, taper.repeat(2, axis=1), None), expected, atol=1e-3)
+    assert np.allclose(floor(dwell, taper.repeat(2, axis=1), None, (2, 1)), expected, atol=1e-3)

@@ -51,15 +51,17 @@ def r_ncp(profile: np.ndarray) -> tuple[slice, np.ndarray]:
     return slice(reach, bins - reach), statistic[:, 0]
 
 
-def floor(dwell: np.ndarray, taper: np.ndarray, spectrum: np.ndarray | None) -> np.ndarray:
-    """Turn `dwell` (channel, pulse, sample) into a range-Doppler map, in place.
+def floor(
+    dwell: np.ndarray, taper: np.ndarray, spectrum: np.ndarray | None, axes: tuple[int, int]
+) -> np.ndarray:
+    """Turn `dwell` into a range-Doppler map in place. `axes` are those of its samples and pulses.
 
-    `taper` (pulse, 2·sample) weights its real numbers. A pulsed radar has a filter's `spectrum`.
+    `taper` weights each of its real numbers. A pulsed radar has a matched filter's `spectrum`.
     """
     parts = dwell.view(np.float32)
     parts *= taper
-    dwell = fft.fft(dwell, axis=2, overwrite_x=True)
+    dwell = fft.fft(dwell, axis=axes[0], overwrite_x=True)
     if spectrum is not None:
         dwell *= spectrum
-        dwell = fft.ifft(dwell, axis=2, overwrite_x=True)
-    return fft.fft(dwell, axis=1, overwrite_x=True)
+        dwell = fft.ifft(dwell, axis=axes[0], overwrite_x=True)
+    return fft.fft(dwell, axis=axes[1], overwrite_x=True)

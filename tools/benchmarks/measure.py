@@ -1,5 +1,6 @@
 """One measurement, in a process of its own so that peak memory and the core count are its own."""
 
+import itertools
 import json
 import os
 import re
@@ -47,7 +48,7 @@ def memory_mb(field: str, pid: int | str = "self") -> float:
 
 
 def _keep_freed_memory() -> None:
-    """Once it has freed a large array, glibc keeps smaller ones, so a baseline meets no new pages."""
+    """After freeing a large array, glibc keeps smaller ones, so a baseline meets no new pages."""
     np.ones(30 * 2**20, np.uint8)
 
 
@@ -65,19 +66,22 @@ def numpy_baseline(path: str) -> dict[str, float]:
 
 
 def floor(source: Table) -> dict[str, float]:
-    """The processor time of a frame's tapers and FFTs."""
+    """The processor time of a frame's tapers and FFTs, with its axes in their best order."""
     _keep_freed_memory()
-    given = np.ascontiguousarray(np.load(source["path"], mmap_mode="r")[0].transpose(2, 0, 1))
-    _, pulses, samples = given.shape
-    taper = np.outer(np.hanning(pulses), np.hanning(samples).repeat(2)).astype(np.float32)
-    spectrum = np.ones(samples, np.complex64) if "pulse_length_s" in source else None
-    dwell, times_s = given.copy(), [0.0]
-    while sum(times_s) < 0.5:
-        dwell[...] = given
-        began_s = time.process_time()
-        baseline.floor(dwell, taper, spectrum)
-        times_s.append(time.process_time() - began_s)
-    return {"frame_s": float(np.median(times_s[2:]))}
+    first, medians_s = np.load(source["path"], mmap_mode="r")[0], []
+    tapers = np.outer(*map(np.hanning, first.shape[:2]))[..., None] * np.ones(first.shape)
+    for order in itertools.permutations(range(3)):
+        given = np.ascontiguousarray(first.transpose(order))
+        taper = tapers.transpose(order).repeat(2, axis=2).astype(np.float32, order="C")
+        spectrum = np.ones_like(given) if "pulse_length_s" in source else None
+        dwell, times_s = given.copy(), []
+        while len(times_s) < 5 or sum(times_s) < 0.15:
+            dwell[...] = given
+            began_s = time.process_time()
+            baseline.floor(dwell, taper, spectrum, (order.index(1), order.index(0)))
+            times_s.append(time.process_time() - began_s)
+        medians_s.append(np.median(times_s))
+    return {"frame_s": float(min(medians_s))}
 
 
 def _graph(command: str, source: Table, detector: str | None, settings) -> Flowgraph:
