@@ -16,6 +16,8 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from burnthrough.chain.frontend.framer import Framer
@@ -25,11 +27,25 @@ from burnthrough.core.block import Context, discard
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
-from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise
+from tests.formats.saving import CHIRP_WRITERS, WRITERS, low_power_text, noise, sigmf_by_hand
 
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"\x0e\0\0\0"]
 TOKENS = [b"0", b"-1", b"1", b"3", b"1e99", b"1e-320", b"nan", b"NaN", b"9" * 12, b"9" * 30]
-TOKENS += [b"0.5", b'""', b"[]", b"{}", b"null", b"true", b"()", b"", b"[" * 2000]
+TOKENS += [
+    b"0.5",
+    b"1,5",
+    b"2i",
+    b";",
+    b"\n",
+    b'""',
+    b"[]",
+    b"{}",
+    b"null",
+    b"true",
+    b"()",
+    b"",
+    b"[" * 2000,
+]
 QUIET = Context(note=discard, warn=discard)
 
 
@@ -40,6 +56,40 @@ def own_recording(folder, cube):
     for name in ("a.bin", "a.cfg"):
         (folder / name).unlink()
     return {"path": folder / "recording.sigmf-meta"}
+
+
+def low_power_capture(folder, cube):
+    (cube.real.astype("<i2") & 0xFFF).tofile(folder / "a.bin")
+    (folder / "a.cfg").write_text(low_power_text(samples=16, bursts=4), "utf-8")
+    return {"path": folder / "a.bin"}
+
+
+def planar_capture_that_starts_late(folder, cube):
+    parameters = CHIRP_WRITERS["dca1000_two_lanes"](folder, np.tile(cube, (8, 1, 1)))
+    parameters["path"].write_bytes(parameters["path"].read_bytes()[1456:])
+    with (folder / "a.cfg").open("a") as file:
+        file.write("antGeometry0 0 0 -1 -1\nantGeometry1 0 -1 -1 0\nantPhaseRot 1 -1 -1 1\n")
+        file.write("compRangeBiasAndRxChanPhase 0.1 1 0 0.9 0.1 1 0.2 1 0\n")
+    return parameters
+
+
+def sigmf_with_times_and_places(folder, cube):
+    stamps = {0: "00.000000", 32: "00.000064", 70: "00.000900"}
+    captures = [
+        {"sample_start": n, "datetime": f"2024-01-01T00:00:{t}Z"} for n, t in stamps.items()
+    ]
+    path = sigmf_by_hand(folder / "a", cube.tobytes(), captures, sample_rate=1e6)
+    places = '"core:frequency": 1e9, "spatial:element_geometry": ' + str([[0, 0.1, 0]] * 4)
+    path.write_text(path.read_text().replace('"core:datetime"', f'{places}, "core:datetime"', 1))
+    return {"path": path, "samples": cube.shape[1]}
+
+
+OTHERS = (
+    own_recording,
+    low_power_capture,
+    planar_capture_that_starts_late,
+    sigmf_with_times_and_places,
+)
 
 
 def mutated(data, chance):
@@ -76,7 +126,7 @@ def attempt(parameters, with_inspect):
 def fuzz(rounds, seed, folder):
     """Counts of the outcomes, and the traceback of each kind of fault."""
     cases = []
-    for name, write in (WRITERS | CHIRP_WRITERS | {"own": own_recording}).items():
+    for name, write in (WRITERS | CHIRP_WRITERS | {each.__name__: each for each in OTHERS}).items():
         if not name.startswith(("hdf5", "mat_73")):
             (folder / name).mkdir()
             cases.append(write(folder / name, noise((3, 32, 4))))

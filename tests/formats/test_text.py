@@ -71,6 +71,8 @@ COLUMNS = np.column_stack([VALUES.real.ravel(), VALUES.imag.ravel()]).tolist()
         table([("chirp", "i", "q"), *((n // 16, *row) for n, row in enumerate(COLUMNS))]),
         table([(f"({i},{q})",) for i, q in COLUMNS]),
         table([VALUES.ravel()]),
+        table([("when", "I", "Q", "note"), *(("2024-05-01 10:00", *row, "ok") for row in COLUMNS)]),
+        table([[f"({-x})" if x < 0 else x for x in row] for row in COLUMNS]),
     ],
     ids=lambda content: content[:20],
 )
@@ -110,13 +112,18 @@ def changed(row, column, cell):
 
 
 @pytest.mark.parametrize("place", [(0, 0), (0, 15), (5, 3), (11, 15)])
-@pytest.mark.parametrize("cell", ["", "NaN"])
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A"])
 def test_a_missing_value_keeps_its_place(place, cell, tmp_path):
     expected = VALUES.real.copy()
     expected[place] = np.nan
     np.testing.assert_array_equal(
         read(tmp_path, table(changed(*place, cell))).cube[..., 0].real, expected
     )
+
+
+def test_a_first_row_that_may_be_damaged_draws_a_warning(tmp_path):
+    found = read(tmp_path, table([("I", "Q"), ("#DIV/0!", 3.5), *COLUMNS]), samples=16)
+    assert "Line 2 is taken for a title" in found.said
 
 
 def test_the_end_of_a_file_may_be_cut_short_or_have_a_footer(tmp_path):
@@ -133,7 +140,7 @@ def test_the_end_of_a_file_may_be_cut_short_or_have_a_footer(tmp_path):
         (table(changed(0, 2, "x")), "Line 1 has no number in column 3"),
         (table(changed(4, 2, "1,2")), "Line 5 has 17 values, and line 1 has 16"),
         (table([["1,234", 56], [789, "-2,500"]], ";"), "between thousands"),
-        (table([["2024-05-01 10:00", 1, 2]] * 3), "column of words or dates"),
+        (table([["2024-05-01 10:00", 1, 2]] * 3, " "), "column of words or dates"),
         ("channelCfg 15 5 0\nadcCfg 2 1\n", "goes after --cfg"),
     ],
     ids=lambda text: text[:20],

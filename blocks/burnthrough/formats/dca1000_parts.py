@@ -20,7 +20,7 @@ def part_number(path: Path) -> int | None:
 
 def parts_beside(path: Path) -> dict[int, Path]:
     """The files NAME_Raw_0.bin, NAME_Raw_1.bin and so on that `path` is one of, by number."""
-    if not (own := _PART.fullmatch(path.stem)):
+    if not ((own := _PART.fullmatch(path.stem)) and path.parent.is_dir()):
         return {}
     found = {int(own[2]): path}
     for each in path.parent.iterdir():

@@ -61,7 +61,12 @@ class Stacked(Store):
     def __init__(self, members: _Members, shape: Shape, dtype: np.dtype[Any]) -> None:
         self.members, self.shape, self.dtype = members, shape, dtype
 
+    def span(self, start: int, count: int, dense: bool = True) -> Array:
+        raise InputError("--shape describes one file. The files themselves are the first axis.")
+
     def box(self, shape: Shape, box: Box) -> Array:
+        if [size for size in shape if size != 1] != [size for size in self.shape if size != 1]:
+            return super().box(shape, box)
         long = iter(part for part, size in zip(box, shape, strict=True) if size != 1)
         files, *inner = (next(long) if size != 1 else slice(0, 1) for size in self.shape)
         sizes = [part.stop - part.start for part in (files, *inner)]

@@ -36,6 +36,9 @@ _COUNTER = re.compile(
     r"(|n|t|no|nr|idx|index|unnamed: 0|(time|sample|chirp|pulse|row)s?)(\W.*|_.*)?"
 )
 
+_JUDGED_CHARACTERS = 2000
+_NUMBER_END = re.compile(r"[\dij][)\"]?(?=[;\t|]|,?\s+[-(]?\d|,-|,\d+\.)")
+
 _Lines = Iterator[tuple[int, str]]
 
 
@@ -93,7 +96,8 @@ class _Table:
                 ".mmwave.json goes after --cfg, and the capture comes first."
             )
         self.dialect: Dialect = dialect
-        if len(rows) > 1 and _numbers_the_columns(rows[0][1]):
+        could_be_samples = rows[0][1] == ["0", "1"] and "." not in "".join(rows[-1][1])
+        if len(rows) > 1 and _numbers_the_columns(rows[0][1]) and not could_be_samples:
             rows.pop(0)
         self.first, cells = rows[0][0], [each for _, each in rows]
         self.width = max(n for n, cell in enumerate(cells[0], 1) if cell)
@@ -107,6 +111,8 @@ class _Table:
         self._choose([dialect.names(line) for _, line in above[::-1][:3]], cells)
         if above:
             self.contents.notes.append(f"The numbers start on line {self.first}.")
+        if words := [str(column + 1) for column in dialect.word_columns]:
+            self.contents.notes.append(f"Leaving out the words in column {', '.join(words)}.")
         if dialect.decimal_comma:
             self.contents.notes.append("Taking commas for decimal marks.")
 
@@ -149,14 +155,15 @@ class _Table:
     def _check(self, parsed: dict[int, list[str]], above: list[int], rows: list[list[str]]) -> None:
         for number in above:  # a damaged row of samples must not pass for a title
             cells = parsed[number]
-            mostly = 2 * sum(map(is_number, cells)) > len(cells) or (cells and is_number(cells[0]))
-            if (
-                mostly
-                and len(cells) >= self.width
-                and not is_row(cells)
-                and not _numbers_the_columns(["", *cells[1:]])
-            ):
+            numbers = sum(map(is_number, cells))
+            if len(cells) < self.width or not numbers or _numbers_the_columns(cells):
+                continue
+            if 2 * numbers > len(cells) or is_number(cells[0]):
                 raise InputError(f"{self._fault(number, cells)} Mend or remove that line.")
+            if number == above[-1] and sum(map(bool, cells)) <= self.width:
+                self.contents.warnings.append(
+                    f"Line {number:,} is taken for a title. If it is a row of samples, mend it."
+                )
         if has_thousands_marks(rows):
             raise InputError(
                 "Its numbers seem to have a mark between thousands, as in 1,234, which could be a "
@@ -166,9 +173,9 @@ class _Table:
     def _choose(self, headings: list[list[str]], rows: list[list[str]]) -> None:
         rows = [row for row in rows if len(row) >= self.width]
         self.kept = [n for n in range(self.width) if any(row[n] for row in rows)]
-        fitting = [
-            each for each in headings if len(each) >= self.width and not any(each[self.width :])
-        ]
+        fitting = [each for each in headings if len(each) >= self.width]
+        if self.dialect.separator is None:  # a name with a space in it would shift the others
+            fitting = [each for each in fitting if len(each) == self.width]
         pairs = next(filter(None, (iq_pairs(each[: self.width]) for each in fitting)), [])
         self.paired = bool(pairs) and self.dtype.kind != "c"
         if self.paired:
@@ -178,33 +185,24 @@ class _Table:
                 )
             self.kept = [column for pair in pairs for column in pair]
             return
-        name = fitting[0][self.kept[0]].lower() if fitting else None
+        named = bool(fitting and _COUNTER.fullmatch(fitting[0][self.kept[0]].lower()))
         first = np.array([complex(row[self.kept[0]] or "nan") for row in rows])
-        if len(self.kept) > 1 and _counts(
-            first, name is not None and bool(_COUNTER.fullmatch(name))
-        ):
+        if len(self.kept) > 1 and _counts(first, named):
             self.contents.notes.append("Leaving out the first column, which counts rows or time.")
             self.kept.pop(0)
 
 
 def _shortened(line: str) -> str:
     """The start of a long line, up to the end of a number."""
-    if len(line) > 2000 and (
-        ends := list(
-            re.finditer(
-                r"[\dij][)\"]?(?=[;\t|]|,?\s+[-(]?\d)|[\dij][)\"]?(?=,-|,\d+\.)", line[:2000]
-            )
-        )
-    ):
-        return line[: ends[-1].end()] + "\n"
-    return line
+    ends = [end.end() for end in _NUMBER_END.finditer(line[:_JUDGED_CHARACTERS])]
+    return line[: ends[-1]] + "\n" if ends and len(line) > _JUDGED_CHARACTERS else line
 
 
 def _numbers_the_columns(cells: list[str]) -> bool:
     """Whether a row is 0, 1, 2 and so on, which pandas writes as headings."""
-    numbers = [cell for cell in cells if cell]
+    numbers = [cell for cell in cells if cell and is_number(cell)]
     counted = [[str(n + first) for n in range(len(numbers))] for first in (0, 1)]
-    return numbers in counted and (len(numbers) > 2 or numbers == ["0", "1"] or not cells[0])
+    return numbers in counted and (len(numbers) > 2 or numbers == ["0", "1"])
 
 
 def _counts(values: Array, named: bool) -> bool:

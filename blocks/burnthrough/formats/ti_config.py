@@ -35,7 +35,7 @@ def read_config(path: Path, board: str | None = None) -> TiConfig:
     text = read_text(path, ascii_syntax=True)
     if "API:ProfileConfig" in text:
         raise InputError(f"{path} is mmWave Studio's log. Give the .mmwave.json that it exports.")
-    is_json = text.lstrip().startswith("{")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     commands = studio_commands(text, path) if is_json else read_commands(text, path)
     _refuse_other_modes(commands)
     if commands["chirpComnCfg"]:

@@ -14,6 +14,7 @@ from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
+from burnthrough.formats.dca1000_parts import parts_beside
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
 from burnthrough.jobs.radar_checks import radar_faults
@@ -66,6 +67,8 @@ def search_draft(
     settings: Settings,
     detector: BlockLike | None,
 ) -> Draft:
+    if "path" in source and len(parts_beside(Path(source["path"]))) > 1:
+        source = {"join_parts": True, **source}
     given = {"source": source, "extractor": _EXTRACTOR, "jammers": {"records": "jammers"}}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
     if detector:

@@ -16,7 +16,8 @@ def faulty_channels(samples: Array) -> dict[int, int | None]:
     A dead channel never changes, or never holds a number. A copy may have any gain and phase.
     """
     cells = samples.reshape(-1, samples.shape[-1])
-    cells = cells[(np.isfinite(cells) & (cells != 0)).any(axis=1)]  # padding says nothing
+    with np.errstate(invalid="ignore"):  # a damaged file can hold signalling NaNs
+        cells = cells[(np.isfinite(cells) & (cells != 0)).any(axis=1)]  # padding says nothing
     live = [channel for channel, values in enumerate(cells.T) if _varies(values)]
     if len(cells) < _FEWEST_CELLS or not live:
         return {}
