@@ -42,6 +42,7 @@ _SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from c
 _FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
 _NEXT_IN_LINE = 256  # cells; a stronger neighbour is never far down the list
 _SHOULDER = 1.25  # an echo half-way between two cells may seem this much stronger in the other
+_FLUCTUATION = 12.0  # times its mean power, which a jammer passes in one cell of 160,000
 _NEGLIGIBLE = 0.05  # of the noise
 
 
@@ -68,6 +69,7 @@ def extract(
     clutter: Array,
     cluttered: Array,
     noise: Array,
+    usual: Array,
     range_envelope: Array,
     doppler_envelope: Array,
     looks: Array,
@@ -84,8 +86,8 @@ def extract(
 
     `work_order` lists the cells by `work_strengths`, which start as upper bounds and are lowered
     as cells come up. Each cell's owner is the echo that explains it, or -1. An `unproven` cell must
-    pass `level` even if no echo reaches it. A cell's slot says which `covariance`, `training` and
-    `noise` are its own. `clutter` is (bin, row).
+    pass `level` even if no echo reaches it. A cell's slot says which `covariance`, `training`,
+    `noise` and `usual` power are its own. `clutter` is (bin, row).
     """
     row_count, bin_count, channels = samples.shape
     total, measuring, whitener = work_matrices[0], work_matrices[1], work_matrices[2]
@@ -116,7 +118,12 @@ def extract(
             at += 1
             continue
         look = likeliest_look(work_looks, grid, math.nan)
-        strength = work_looks[1, look] / work_looks[0, look]
+        # Calibration errors hide an echo in a jammer's null from every look, but not its power.
+        mean = 0.0
+        for i in range(channels):
+            mean += total[i, i].real
+        excess = inner(x, x).real - _FLUCTUATION * max(mean, usual[slot])
+        strength = max(work_looks[1, look] / work_looks[0, look], excess)
         if work_strengths[cell] < math.inf and _put_back(work_order, work_strengths, at, strength):
             continue
         weights = out_weights[count]

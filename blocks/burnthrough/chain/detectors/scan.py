@@ -6,7 +6,18 @@ import numpy as np
 
 from burnthrough.chain.covariance.robust import doppler_window_of
 from burnthrough.chain.detectors.clutter import ClutterLevel, still_rows
-from burnthrough.chain.frontend.responses import doppler_response, range_response, used_pulses
+from burnthrough.chain.detectors.second_look import (
+    FAINT,
+    LEAST_SHARE,
+    SecondLook,
+    wider_covariances,
+)
+from burnthrough.chain.frontend.responses import (
+    doppler_response,
+    dwell_rows,
+    range_response,
+    used_pulses,
+)
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.core.block import Block
 from burnthrough.core.frame import DETECTION, Frame
@@ -24,6 +35,8 @@ from burnthrough.maths.nulls import Null
 from burnthrough.maths.steering import steering_vectors
 
 _MOST_FOLDS = 4
+_ROUNDING = 1e-13
+_CLEAR = 1.1  # a cell with a higher level is in clutter
 _MEDIAN_WORTH = 16  # the greater median of the two sides is as sure as a mean of so many cells
 
 
@@ -49,7 +62,7 @@ class Scan(Block):
     label: str | None = param(None, "Its name in the results; the type's name if unset")
 
     def on_stream(self, stream: Stream) -> Stream:
-        doppler_window_of(stream)
+        _, self.width = doppler_window_of(stream).spans(stream.profile_bins)
         delays = stream.delays
         folds = nearest_folds(delays)[:_MOST_FOLDS]
         positions = stream.element_positions
@@ -68,6 +81,9 @@ class Scan(Block):
         self.least = None if lowest is None else float(lowest.min())
         self.along_range = range_response(stream)
         self.clutter = ClutterLevel(stream.channels, len(folds), self.along_range.lobe_bins + 1)
+        rows, self.second_look = dwell_rows(stream), None
+        if stream.doppler_taper == "hann" and rows >= FEWEST_ROWS:
+            self.second_look = SecondLook(rows, delays)
         return outgoing
 
     def process(self, frame: Frame) -> Iterator[Frame]:
@@ -80,7 +96,7 @@ class Scan(Block):
         whitened_energy(energy, whiteners, work, columns, covariance, np.arange(shape[0]))
 
         # No look can match more than a cell's whole energy, so most cells need no scan.
-        least = self.least or 0.0
+        least = (self.least or 0.0) * (LEAST_SHARE if self.second_look else 1)
         needed = -training * np.expm1(-least / (training - channels + 1))
         needed = np.minimum(needed, self.clutter.loud_energy).astype(np.float32)
         bins, rows = np.divmod(np.flatnonzero(energy > needed[:, None]), shape[1])
@@ -105,10 +121,34 @@ class Scan(Block):
         statistic = np.minimum(statistic[kept], _over(along, levels, samples))
         in_bin = self._in_own_bin(frame, whiteners, bins, rows, looks, along)
         statistic = np.minimum(statistic, in_bin)
+        faint = (statistic > least) & (statistic < FAINT) & (levels < _CLEAR) & np.isinf(in_bin)
+        if self.second_look and faint.any() and not used_pulses(frame):
+            cells = bins[faint], rows[faint], looks[faint]
+            statistic[faint] = self._again(frame, whiteners, *cells)
         np.maximum(clutter, 1, out=clutter)
         clutter[bins, rows] = levels
-        tested = self._arrays(frame, bins, rows, looks, statistic, least)
+        tested = self._arrays(frame, bins, rows, looks, statistic)
         yield frame.adding(None, clutter=clutter, still=still, whiteners=whiteners, **tested)
+
+    def _again(
+        self, frame: Frame, whiteners: Array, bins: Array, rows: Array, looks: Array
+    ) -> Array:
+        """The statistic of some faint cells, from more training and a lighter taper."""
+        assert self.second_look
+        vectors, x = self.vectors[looks], frame["samples"][rows, bins]
+        covariance, windows = wider_covariances(
+            frame["bin_covariance"], whiteners, bins, vectors, self.width
+        )
+        covariance *= 1 + _ROUNDING * np.eye(len(x.T))  # so that a copied channel leaves it regular
+        covariance += 1e-300 * np.eye(len(x.T))
+        weights, whitened = np.linalg.solve(covariance, np.stack([vectors, x], axis=2)).T.swapaxes(
+            1, 2
+        )
+        weights = weights / np.sqrt(np.vecdot(vectors, weights).real)[:, None]
+        energy, along = np.vecdot(x, whitened).real, np.square(np.abs(np.vecdot(weights, x)))
+        training = windows * np.maximum(frame["training"][bins], len(x.T))
+        first = self._kelly(frame, bins, rows, energy, along, training)
+        return self.second_look.statistics(frame, (bins, rows), weights, first, training)
 
     def _kelly(
         self, frame: Frame, bins: Array, rows: Array, energy: Array, along: Array, training: Array
@@ -142,7 +182,7 @@ class Scan(Block):
         )
 
     def _arrays(
-        self, frame: Frame, bins: Array, rows: Array, looks: Array, statistic: Array, least: float
+        self, frame: Frame, bins: Array, rows: Array, looks: Array, statistic: Array
     ) -> dict[str, Array]:
         usable = frame["usable"]
         if self.least is None:
@@ -151,7 +191,7 @@ class Scan(Block):
             full[:, ~usable] = np.nan
             return {"statistic": full}
         order = np.lexsort((bins, rows))
-        order = order[statistic[order] > least]
+        order = order[statistic[order] > self.least]
         candidates = np.empty(len(order), DETECTION)
         candidates["pulse"] = rows[order] + frame.first_pulse
         candidates["bin"] = bins[order] + frame.first_bin

@@ -19,8 +19,8 @@ from burnthrough.maths.correlation import measured_correlation
 from burnthrough.maths.window import MAX_SIDE_CELLS, DopplerWindow
 
 FEWEST_ROWS = 8  # with fewer, a target fills most of them
-_CELLS_A_CHANNEL = 16  # independent training cells; adapting to so many loses 0.3 dB
-_FEWEST_CELLS = 128  # and estimating the noise level from so many loses as much
+_CELLS_A_CHANNEL = 32  # independent training cells; adapting to so many loses 0.14 dB
+_FEWEST_CELLS = 256  # and estimating the noise level from so many loses as much
 _SMALLEST_POWER = 1e-30
 
 
@@ -37,7 +37,7 @@ class DopplerSelector(MeasuringBlock):
 
     bins: int | None = param(
         None,
-        "Bins on each side. If unset, enough for 16 independent cells a channel, and 128 at least",
+        "Bins on each side. If unset, enough for 32 independent cells a channel, and 256 at least",
         unit="bins",
         ge=0,
         le=MAX_SIDE_CELLS,

@@ -20,11 +20,12 @@ _BLUR = 0.4  # of the bins that a target crosses in a dwell, how many widen its 
 
 
 class Surroundings(NamedTuple):
-    """What interferes with a dwell's cells. A cell's slot indexes the first three."""
+    """What interferes with a dwell's cells. A cell's slot indexes the first four."""
 
     covariance: Array  # (slot, channel, channel)
     training: Array  # independent cells behind each covariance
     noise: Array  # the receiver's own, on one channel
+    usual: Array  # the mean power in the bin itself, where a short burst is not diluted
     clutter: Array  # (bin, row), as a multiple of the covariance
     slot_of_bin: Array
     cluttered: Array  # marks the rows that a ridge of clutter may run along
@@ -119,7 +120,14 @@ class EchoFinder:
             np.empty((3, len(self.favour))),
             np.empty((2, 2 * extraction.RIDGE_CELLS)),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
-            *(around.covariance, around.training, around.clutter, around.cluttered, around.noise),
+            *(
+                around.covariance,
+                around.training,
+                around.clutter,
+                around.cluttered,
+                around.noise,
+                around.usual,
+            ),
             self.range_envelope,
             _doppler_envelope(self.stream, used_pulses),
             *(self.looks, self.look_waves, self.favour, self.elements, self.longest_step),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.targets.echoes import Surroundings
 from burnthrough.core.frame import Frame
 from burnthrough.maths.arrays import Array
@@ -12,11 +13,13 @@ _MOST_VALUES = 2**22  # of neighbours' samples at a time
 
 
 def along_doppler(dwell: Frame, bins: Array) -> Surroundings:
-    """From the covariances that `scan` used. The noise is known in `bins` alone."""
-    noise = np.ones(len(dwell["training"]))
+    """From the covariances that `scan` used. Noise and power are known in `bins` alone."""
+    noise, usual = np.ones((2, len(dwell["training"])))
     bins = np.unique(bins)
     noise[bins] = receiver_noise(dwell["whiteners"][bins], dwell["training"][bins])
-    by_bin = dwell["bin_covariance"], dwell["training"], noise
+    some = dwell["samples"][:: -(-len(dwell["samples"]) // 32), bins].astype(complex)
+    usual[bins] = np.sort(np.vecdot(some, some).real, axis=0)[len(some) // 2] / np.log(2)
+    by_bin = dwell["bin_covariance"], dwell["training"], noise, usual * (len(some) >= FEWEST_ROWS)
     return Surroundings(*by_bin, dwell["clutter"], np.arange(len(noise)), ~dwell["still"])
 
 
@@ -67,5 +70,11 @@ def along_range(samples: Array, cells: tuple[Array, Array], guard_bins: int) -> 
     sure = np.full(len(bins), 1e6)  # the detector has allowed for its own training already
     clutter = np.ones((bin_count, rows), np.float32)
     return Surroundings(
-        covariance, sure, np.full(len(bins), noise), clutter, slots, np.zeros(rows, bool)
+        covariance,
+        sure,
+        np.full(len(bins), noise),
+        np.zeros(len(bins)),
+        clutter,
+        slots,
+        np.zeros(rows, bool),
     )
