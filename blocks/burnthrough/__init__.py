@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from burnthrough.jobs.search import search
     from burnthrough.jobs.search_stream import search_stream
     from burnthrough.jobs.sweep import sweep
+    from burnthrough.jobs.tables import compare, study
     from burnthrough.runtime.flowgraph import Flowgraph
 
 __all__ = [
@@ -32,10 +33,12 @@ __all__ = [
     "RunError",
     "Source",
     "Stream",
+    "compare",
     "param",
     "run",
     "search",
     "search_stream",
+    "study",
     "sweep",
 ]
 
@@ -50,10 +53,12 @@ _HOMES = {
     "RunError": "errors",
     "Source": "core.block",
     "Stream": "core.stream",
+    "compare": "jobs.tables",
     "param": "core.parameters",
     "run": "jobs.run",
     "search": "jobs.search",
     "search_stream": "jobs.search_stream",
+    "study": "jobs.tables",
     "sweep": "jobs.sweep",
 }
 

@@ -1,6 +1,5 @@
 """`burnthrough compare`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -9,8 +8,6 @@ from burnthrough.cli.detect import with_chain_options
 from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
 from burnthrough.cli.reading import with_reading_options
 from burnthrough.core.parameters import validated
-from burnthrough.errors import InputError
-from burnthrough.formats.options import flag
 from burnthrough.jobs.chain_options import Options
 
 if TYPE_CHECKING:
@@ -48,10 +45,17 @@ def compare(
     """Feed one stream to several detectors, and set their results side by side."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import compare as job
+    from burnthrough.jobs.progress import showing_status
 
     graph = _flowgraph(stream, settings or [], chain, reading)
-    options = {"transport": transport, "live": live, "report": not no_report, "progress": True}
-    summary, rows = job.compare(graph, detectors, out, overwrite=overwrite, **options)
+    options: dict[str, Any] = {
+        "transport": transport,
+        "live": live,
+        "report": not no_report,
+        "progress": True,
+    }
+    with showing_status():
+        summary, rows = job.compare(graph, detectors, out, overwrite=overwrite, **options)
     if rows:
         _show(rows)
     show_summary(summary, detectors=False)
@@ -60,20 +64,15 @@ def compare(
 def _flowgraph(
     stream: str, settings: list[str], chain: dict[str, Any], reading: dict[str, Any]
 ) -> "Flowgraph":
+    from burnthrough.jobs.compare import change, names_a_flowgraph
     from burnthrough.jobs.detect import build_flowgraph
-    from burnthrough.runtime.flowgraph import Flowgraph, apply_settings, shipped
+    from burnthrough.runtime.flowgraph import Flowgraph
 
-    suffix = Path(stream).suffix.lower()
-    if suffix != ".toml" and stream not in shipped() and (suffix or Path(stream).exists()):
+    if not names_a_flowgraph(stream):
         options = validated(Options, chain, "compare")
         return build_flowgraph({"path": stream} | reading, options, settings, "r-ncp")
     graph = Flowgraph.load(stream)
-    if given := [*chain, *reading]:
-        raise InputError(
-            f"{flag(given[0])} is for a recording. Change a flowgraph with --set, "
-            "as in --set cfar.pfa=1e-3 or --set detector.look_deg=-11."
-        )
-    apply_settings(graph, settings)
+    change(graph, [*chain, *reading], settings)
     return graph
 
 

@@ -102,4 +102,5 @@ def _shares(blocks: dict[str, dict[str, Any]]) -> str:
     return "Processor time: " + ", ".join(
         f"{name} {load['share']:.0%}" + (f" ({load['workers']} workers)" * (load["workers"] > 1))
         for name, load in ranked
+        if load["workers"]  # none of its own, if it ran on a cluster
     )

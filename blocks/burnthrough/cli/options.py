@@ -25,6 +25,9 @@ Set = Annotated[
         help="Set a parameter, as in cfar.pfa=1e-6. Give it as often as needed.",
     ),
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use the Dask cluster with this scheduler.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are in the folder.")]
 Live = Annotated[bool, Option("--live", help="Serve a live view of the run on this host.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]

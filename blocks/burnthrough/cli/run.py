@@ -12,6 +12,13 @@ def run(
         str,
         Argument(metavar="FLOWGRAPH", help="A TOML file, or a shipped one such as cover-pulse."),
     ],
+    detector: Annotated[
+        str | None,
+        Option(metavar="NAME", help="In place of its own: r-ncp, amf, ... or FILE.py:NAME."),
+    ] = None,
+    pfa: Annotated[
+        float | None, Option(help="False-alarm probability of each cell and look, in every cfar.")
+    ] = None,
     settings: Set = None,
     transport: Transport = TransportName.inproc,
     node: Annotated[
@@ -25,10 +32,10 @@ def run(
     """Run a flowgraph."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import run as job
-    from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
+    from burnthrough.jobs.overrides import overridden
+    from burnthrough.runtime.flowgraph import Flowgraph
 
-    graph = Flowgraph.load(flowgraph)
-    apply_settings(graph, settings)
+    graph = overridden(Flowgraph.load(flowgraph), settings or (), detector, pfa)
     summary = job.run(
         graph,
         out,

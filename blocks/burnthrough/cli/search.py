@@ -6,7 +6,16 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from burnthrough.cli.detect import SaveFlowgraph
-from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
+from burnthrough.cli.options import (
+    Live,
+    NoReport,
+    Out,
+    Overwrite,
+    Scheduler,
+    Set,
+    Transport,
+    TransportName,
+)
 from burnthrough.cli.reading import with_options, with_reading_options
 from burnthrough.core.parameters import validated
 from burnthrough.jobs.chain_options import SearchOptions
@@ -23,6 +32,7 @@ def search(
     settings: Set = None,
     save_flowgraph: SaveFlowgraph = None,
     transport: Transport = TransportName.inproc,
+    scheduler: Scheduler = None,
     out: Out = None,
     overwrite: Overwrite = False,
     live: Live = False,
@@ -33,21 +43,23 @@ def search(
 ) -> None:
     """List the targets and the jammers in a recording. It needs only the file and the radar."""
     from burnthrough.cli.display import show_summary
-    from burnthrough.jobs import run as job
+    from burnthrough.jobs.cluster import runner
     from burnthrough.jobs.folder import save_chain
+    from burnthrough.jobs.progress import showing_status
     from burnthrough.jobs.search_chain import search_flowgraph
 
     options = validated(SearchOptions, chain, "search")
     graph = search_flowgraph({"path": file} | reading, options, settings or (), detector)
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
-    summary = job.run(
-        graph,
-        out,
-        transport=transport,
-        overwrite=overwrite,
-        live=live,
-        report=not no_report,
-        progress=True,
-    )
+    with showing_status():
+        summary, _ = runner(scheduler)(
+            graph,
+            out,
+            transport=transport,
+            overwrite=overwrite,
+            live=live,
+            report=not no_report,
+            progress=True,
+        )
     show_summary(summary)

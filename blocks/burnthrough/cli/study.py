@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from burnthrough.cli.compare import Detectors
-from burnthrough.cli.options import Overwrite
+from burnthrough.cli.options import Overwrite, Scheduler
 
 if TYPE_CHECKING:
     from burnthrough.studies.design import Study
@@ -42,14 +42,13 @@ def study(
     ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same figures.")] = 0,
     workers: Annotated[int | None, Option(help="Local cores to use; by default all.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Use the Dask cluster with this scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     out: Annotated[Path | None, Option(metavar="DIR", help=_OUT_HELP)] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure Pd and Pfa by Monte Carlo, in the paper's scene unless --set changes it."""
     from burnthrough.cli.display import say
+    from burnthrough.jobs.progress import showing_status
     from burnthrough.jobs.study import FILES, run_study, title
     from burnthrough.studies.settings import build_study
 
@@ -64,9 +63,10 @@ def study(
         threshold_trials=threshold_trials,
         seed=seed,
     )
-    curves, folder = run_study(
-        design, out, workers=workers, scheduler=scheduler, overwrite=overwrite
-    )
+    with showing_status():
+        curves, folder = run_study(
+            design, out, workers=workers, scheduler=scheduler, overwrite=overwrite
+        )
     say(title(design), style="bold")
     _show(design, curves)
     say(f"Results in {folder}: {', '.join(FILES)}")

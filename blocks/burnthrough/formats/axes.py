@@ -71,6 +71,9 @@ class Axes:
             box[axis] = slice(index, index + 1)
         yield from self._cut(box, self._time_axes, samples)
 
+    def samples_in(self, box: Box) -> int:
+        return math.prod(box[axis].stop - box[axis].start for axis in self._time_axes)
+
     @property
     def _time_axes(self) -> list[int]:
         return [n for n in self.order if RANKS.get(self.names[n], _TIME_RANKS) < _TIME_RANKS]

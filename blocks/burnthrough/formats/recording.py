@@ -53,8 +53,11 @@ class Recording:
             self._place(contents.positions_m)
         self.encoding = self._encoding()
 
-    def frames(self, chunk_samples: int | None = None) -> Iterator[Frame]:
-        """Chunks of `chunk_samples`; by default of whole pulses, sized for the cache."""
+    def frames(self, chunk_samples: int | None = None, first_sample: int = 0) -> Iterator[Frame]:
+        """Chunks of `chunk_samples`; by default of whole pulses, sized for the cache.
+
+        Little is read before `first_sample`, but the first chunks may start before it.
+        """
         channels, bins = self.stream.channels, self.stream.bins or 1
         cells = frame_cells(channels)
         size = chunk_samples or (
@@ -68,6 +71,12 @@ class Recording:
         starts = [*sorted(places), math.inf]
         done = 0
         for box in self.axes.boxes(max(-(-wanted // size), 1) * size):
+            if first_sample:
+                end = done + self.axes.samples_in(box)
+                first = int(starts[bisect_right(starts, end - 1) - 1])
+                if places[first] + end - first <= first_sample:
+                    done = end
+                    continue
             samples = self._calibrated(self.decoder.chunk(self.store.box(self.axes.shape, box)))
             while len(samples):
                 run = bisect_right(starts, done) - 1  # of samples with no gap
@@ -81,6 +90,12 @@ class Recording:
                 place = places[first] + done - first
                 yield Frame(self.stream, arrays, place, first_bin=self.contents.first_bin)
                 samples, done = samples[count:], done + count
+
+    @property
+    def sample_count(self) -> int:
+        """Of one channel, with those that were lost in gaps."""
+        last = max(self.contents.places, default=0)
+        return self.axes.pulses * self.axes.bins + self.contents.places.get(last, 0) - last
 
     @cached_property
     def stored_head(self) -> Array:
@@ -159,10 +174,7 @@ class Recording:
                 source_channels=None,
                 transmitters=1,
             )
-        bins, total = self._bins(stream), axes.pulses * axes.bins
-        if self.contents.places:
-            last = max(self.contents.places)
-            total += self.contents.places[last] - last
+        bins, total = self._bins(stream), self.sample_count
         stream = stream.changed(
             bins=bins,
             pulses=total // bins if bins else None,

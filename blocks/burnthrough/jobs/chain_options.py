@@ -74,3 +74,4 @@ class SearchOptions(FrontEndOptions):
     false_targets: float | None = param(
         None, "The mean number of false targets in a radar frame; 0.01 if unset.", gt=0, le=1e4
     )
+    track: bool | None = param(None, "Join the targets into tracks. It needs burnthrough[track].")

@@ -1,26 +1,31 @@
 """Running several detectors on one stream, and setting their results side by side."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from burnthrough.errors import RunError
+from burnthrough.errors import InputError, RunError
+from burnthrough.formats.options import flag
 from burnthrough.jobs.earlier import COMPARE_PLOT as PLOT
 from burnthrough.jobs.earlier import COMPARE_TABLE as TABLE
 from burnthrough.jobs.folder import results_folder
-from burnthrough.jobs.run import Interrupted, run
+from burnthrough.jobs.run import Interrupted, run_and_gather
 from burnthrough.runtime.check import check
-from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.flowgraph import Flowgraph, apply_settings, shipped
+from burnthrough.runtime.values import Settings
 from burnthrough.simulation.scoring import MEASURES
-from burnthrough.studies.choices import parse_detectors
+from burnthrough.studies.choices import Detectors, parse_detectors
 from burnthrough.studies.comparison import adding, feeder, with_detectors, with_score
 from burnthrough.studies.tables import write_csv
 
 
 def compare(
     graph: Flowgraph,
-    detectors: str | None = None,
+    detectors: Detectors | None = None,
     out: Path | None = None,
     *,
+    writes: bool = True,
     overwrite: bool = False,
     **options: Any,
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -34,10 +39,13 @@ def compare(
             chosen = parse_detectors("scan") | chosen
         graph = with_detectors(graph, chosen)
     graph = with_score(graph)
+    if not writes:
+        summary, _ = run_and_gather(graph, None, writes=False, **options)
+        return summary, _rows(graph, summary)
     check(graph)
     with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
         try:
-            summary = run(graph, folder, overwrite=overwrite, **options)
+            summary, _ = run_and_gather(graph, folder, overwrite=overwrite, **options)
         except Interrupted as interrupt:  # the only way in which an endless stream ends
             _write(folder, _rows(graph, interrupt.summary))
             interrupt.summary["files"] += TABLE, PLOT
@@ -46,6 +54,24 @@ def compare(
         _write(folder, rows)
         summary["files"] += TABLE, PLOT
     return summary, rows
+
+
+def names_a_flowgraph(stream: object) -> bool:
+    """Whether this is the name of a flowgraph, rather than a recording or an array."""
+    if not isinstance(stream, str | os.PathLike):
+        return False
+    suffix = Path(stream).suffix.lower()
+    return suffix == ".toml" or stream in shipped() or not (suffix or Path(stream).exists())
+
+
+def change(graph: Flowgraph, options: Sequence[str], settings: Settings) -> None:
+    """Apply the settings to a flowgraph. `options` were given too, but are for recordings."""
+    if options:
+        raise InputError(
+            f"{flag(options[0])} is for a recording. Change a flowgraph with --set, "
+            "as in --set cfar.pfa=1e-3 or --set detector.look_deg=-11."
+        )
+    apply_settings(graph, settings)
 
 
 def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:

@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Self
 
+import numpy as np
+
+from burnthrough.chain.targets.tracker import frame_interval_s, stone_soup
 from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
 
@@ -34,6 +38,21 @@ class Found:
             frames = range(-(-pulses // ((stream and stream.pulses_per_frame) or 1)))
         own = tables["targets"], tables["jammers"], tables["detections"], tables.get("tracks")
         return cls(*own, frames, summary, stream)
+
+    def to_stonesoup(self) -> list[tuple[datetime, set[Any]]]:
+        """For each radar frame, its time and its targets as Stone Soup's detections.
+
+        Each has a measurement model that holds its error covariance, and its row as metadata.
+        """
+        soup = stone_soup("to_stonesoup")
+        if self._stream is None:
+            return []
+        interval_s = frame_interval_s(self._stream, "to_stonesoup")
+        ends = np.searchsorted(self.targets["frame"], self.frames[1:])
+        return [
+            (soup.timestamp(number * interval_s), soup.detections(rows))
+            for number, rows in zip(self.frames, np.split(self.targets, ends), strict=False)
+        ]
 
     def __repr__(self) -> str:
         tables = {name: getattr(self, name) for name in ("targets", "jammers", "detections")}

@@ -1,7 +1,7 @@
 """Running a flowgraph and keeping its results."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,7 @@ def run_and_gather(
     *,
     gather: Mapping[str, str] | None = None,
     writes: bool = True,
+    restate: Callable[[dict[str, Any]], None] = lambda summary: None,
     transport: str = "inproc",
     node: str | None = None,
     overwrite: bool = False,
@@ -77,6 +78,7 @@ def run_and_gather(
     """As `run`, but it also returns the records in `gather`, which names the block that makes each.
 
     Without `writes` there is no folder, and the sinks that write files are left out.
+    `restate` may change the summary before it is kept.
     """
     check_transport(transport)
     (graph, taps), report = gathering(given, gather or {}, writes=writes), report and writes
@@ -137,6 +139,7 @@ def run_and_gather(
             "node": node,
         }
         summary["flowgraph"] = given.as_dict()
+        restate(summary)
         if writes and not _was_refused(outcome, blocks):
             earlier.commit()
             summary["files"] = files

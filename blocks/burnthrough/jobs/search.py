@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
+from burnthrough.jobs.cluster import runner
 from burnthrough.jobs.folder import save_chain
 from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import (
@@ -17,7 +18,6 @@ from burnthrough.jobs.keywords import (
     with_keywords,
 )
 from burnthrough.jobs.progress import as_warnings
-from burnthrough.jobs.run import run_and_gather
 from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
 
@@ -42,6 +42,7 @@ def search(
     progress: bool = True,
     save_flowgraph: Place | None = None,
     transport: str = "inproc",
+    scheduler: str | None = None,
     **options: Unpack[SearchKeywords],
 ) -> Found:
     """List the targets and the jammers in an array, an xarray.DataArray or a recording.
@@ -56,18 +57,19 @@ def search(
     progress: Show a bar in a terminal or a notebook, if the search takes long.
     save_flowgraph: Save the chain that was built for a recording, for `run`.
     transport: With "ipc" or "tcp", the blocks for a recording run in processes of their own.
+    scheduler: The address of a Dask scheduler, over whose cluster a recording is spread.
     """
     reading, chain, settings = split_keywords(search, options, SearchOptions)
     with as_warnings(notes=live), source_of(data, reading) as source:
-        if "type" in source and (save_flowgraph or transport != "inproc"):
+        if "type" in source and (save_flowgraph or scheduler or transport != "inproc"):
             raise InputError(
-                "save_flowgraph and transport need the data in a file. Save the array with "
-                "numpy.save, and give its path."
+                "save_flowgraph, scheduler and transport need the data in a file. Save the array "
+                "with numpy.save, and give its path."
             )
         graph = search_flowgraph(source, chain, settings, detector)
         if save_flowgraph:
             save_chain(graph, Path(save_flowgraph), overwrite)
-        summary, tables = run_and_gather(
+        summary, tables = runner(scheduler)(
             graph,
             None if out is None else Path(out),
             gather=tables_of(graph),

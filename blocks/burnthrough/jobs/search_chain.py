@@ -9,6 +9,7 @@ import numpy as np
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
+from burnthrough.chain.targets.tracker import stone_soup
 from burnthrough.core.block import Context, discard
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
@@ -33,12 +34,16 @@ _TYPES = {
     "detections": "detections",
     "targets": "csv",
     "jammers": "csv",
+    "tracker": "tracker",
+    "tracks": "csv",
     "score": "score",
 }
 _BRANCHES = (
     ("cfar", "extractor"),
     ("extractor", "targets"),
     ("extractor", "jammers"),
+    ("extractor", "tracker"),
+    ("tracker", "tracks"),
     ("cfar", "detections"),
     ("cfar", "score"),
 )
@@ -69,7 +74,8 @@ def search_draft(
 ) -> Draft:
     if "path" in source and len(parts_beside(Path(source["path"]))) > 1:
         source = {"join_parts": True, **source}
-    given = {"source": source, "extractor": _EXTRACTOR, "jammers": {"records": "jammers"}}
+    given = {"source": source, "extractor": _EXTRACTOR}
+    given |= {name: {"records": name} for name in ("jammers", "tracks")}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
     if detector:
         draft.named.add("detector.type")
@@ -89,7 +95,9 @@ def chosen_chain(
         draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
     elif options.false_targets:
         raise InputError("--false-targets and --set both give the threshold. Leave one out.")
-    draft.need({"score": False})
+    if tracks := bool(options.track or draft.asked & {"tracker", "tracks"}):
+        stone_soup("--track")
+    draft.need({"score": False, "tracker": tracks, "tracks": tracks})
     return draft.joined(_BRANCHES)
 
 

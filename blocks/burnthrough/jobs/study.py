@@ -6,14 +6,14 @@ from typing import Any
 from burnthrough.core.block import status
 from burnthrough.display.curves import chart_of
 from burnthrough.display.report.study import write_study_report
-from burnthrough.errors import InputError, RunError
+from burnthrough.errors import RunError
 from burnthrough.jobs.earlier import Replacing
 from burnthrough.jobs.folder import results_folder
-from burnthrough.jobs.progress import progress_bar, showing_status
+from burnthrough.jobs.progress import progress_bar
 from burnthrough.studies.design import Study
 from burnthrough.studies.measure import Curves, excess_pfas, measure
 from burnthrough.studies.tables import write_csv
-from burnthrough.studies.workers import dask_cluster, local_cores
+from burnthrough.studies.workers import pool_of
 
 CHECKPOINT, TABLE, PLOT = "checkpoint.npz", "study.csv", "study.png"
 FILES = (TABLE, PLOT, "report.html")
@@ -26,28 +26,26 @@ def run_study(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    progress: bool = True,
 ) -> tuple[Curves, Path]:
     """The curves, and the folder that holds them. A checkpoint in `out` is resumed."""
-    if workers is not None and scheduler:
-        raise InputError("A cluster has its own workers. Give --workers or --scheduler, not both.")
     resuming = out is not None and not overwrite and (out / CHECKPOINT).is_file()
     with (
-        showing_status(),
         results_folder(
             out, f"study-{study.kind}", FILES, overwrite=overwrite or resuming
         ) as folder,
         Replacing(folder, FILES if resuming or not overwrite else (*FILES, CHECKPOINT)) as earlier,
-        dask_cluster(scheduler) if scheduler else local_cores(workers) as pool,
+        pool_of(workers, scheduler) as pool,
     ):
         try:
-            with progress_bar(title(study), "trials") as show_progress:
+            with progress_bar(title(study), "trials", shown=progress) as show_progress:
 
-                def progress(done: int, total: int | None) -> None:
+                def on_progress(done: int, total: int | None) -> None:
                     show_progress(done, total)
                     if done:
                         earlier.commit()
 
-                curves = measure(study, pool, folder / CHECKPOINT, progress, resume=resuming)
+                curves = measure(study, pool, folder / CHECKPOINT, on_progress, resume=resuming)
             _write(folder, study, curves)
         except OSError as error:
             raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None
@@ -56,14 +54,30 @@ def run_study(
                 how = " in place of --overwrite" if overwrite else ""
                 status.info(f"To resume, give the same command with --out {folder}{how}")
             raise
-        if untested := sum(study.trials - p.trials for curve in curves.values() for p in curve):
-            status.warning(f"{untested:,} trials gave no statistic, and were left out.")
-        for label, pfa in excess_pfas(study, curves).items():
-            status.warning(
-                f"With no target, {label} has a Pfa of {pfa:.2g} in this scene, so its Pd flatters "
-                "it. --thresholds scene holds every detector to the design Pfa."
-            )
+    _remark_on(study, curves)
     return curves, folder
+
+
+def study_in_memory(
+    study: Study, workers: int | None, scheduler: str | None, *, progress: bool
+) -> Curves:
+    with (
+        pool_of(workers, scheduler) as pool,
+        progress_bar(title(study), "trials", shown=progress) as on_progress,
+    ):
+        curves = measure(study, pool, None, on_progress)
+    _remark_on(study, curves)
+    return curves
+
+
+def _remark_on(study: Study, curves: Curves) -> None:
+    if untested := sum(study.trials - p.trials for curve in curves.values() for p in curve):
+        status.warning(f"{untested:,} trials gave no statistic, and were left out.")
+    for label, pfa in excess_pfas(study, curves).items():
+        status.warning(
+            f"With no target, {label} has a Pfa of {pfa:.2g} in this scene, so its Pd flatters "
+            "it. --thresholds scene holds every detector to the design Pfa."
+        )
 
 
 def title(study: Study) -> str:

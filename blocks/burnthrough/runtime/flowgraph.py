@@ -171,13 +171,17 @@ class Flowgraph:
 
     def save(self, path: str | Path) -> None:
         """Write a TOML file. Its paths are absolute, so it runs from anywhere."""
-        graph = self.copy()
-        graph.check_importable("be saved")
-        graph._anchor(Path.cwd())
+        self.check_importable("be saved")
+        graph = self.with_absolute_paths()
         try:
             Path(path).write_text(graph.as_toml(), "utf-8")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
+
+    def with_absolute_paths(self) -> Self:
+        graph = self.copy()
+        graph._anchor(Path.cwd())
+        return graph
 
     def check_importable(self, purpose: str) -> None:
         for name, entry in self.blocks.items():

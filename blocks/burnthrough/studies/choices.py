@@ -1,13 +1,18 @@
 """A list of detectors, as users write it."""
 
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from burnthrough.core.catalogue import make_block, names_a_file
-from burnthrough.core.parameters import Parameters, param
+from burnthrough.core.block import Block, with_attributes
+from burnthrough.core.catalogue import names_a_file
+from burnthrough.core.parameters import Parameters, param, validated
 from burnthrough.errors import InputError
+from burnthrough.runtime.flowgraph import BlockLike, Entry, entry_for
 from burnthrough.runtime.values import anchored_path, parse_value
+
+Detectors: TypeAlias = BlockLike | Sequence[BlockLike] | Mapping[str, BlockLike]
 
 _BY_DEFAULT = "r-ncp,pooled,amf"
 MAX_DETECTORS = 32
@@ -20,6 +25,17 @@ class Choice(Parameters):
 
     type: str = param(..., "The block's type.")
     parameters: dict[str, Any] = param({}, "Its parameters.")
+    code: Any = param(None, "A function or a block that was given in Python.", exclude=True)
+
+    def entry(self, name: str) -> Entry:
+        entry = entry_for(self.type if self.code is None else self.code, name)
+        entry.parameters |= self.parameters
+        return entry
+
+    def block(self, name: str, **parameters: Any) -> Block:
+        entry = self.entry(name)
+        block = validated(entry.block_class(), entry.parameters | parameters, name)
+        return with_attributes(block, entry.attributes)
 
 
 def absolute(type_name: str) -> str:
@@ -30,27 +46,49 @@ def absolute(type_name: str) -> str:
     return f"{anchored_path(file, Path.cwd())}:{name}"
 
 
-def parse_detectors(text: str | None) -> dict[str, Choice]:
-    """Detectors by label, from TYPE or TYPE[NAME=VALUE,...] entries between commas."""
+def parse_detectors(given: Detectors | None) -> dict[str, Choice]:
+    """Detectors by label. Text holds TYPE or TYPE[NAME=VALUE,...] entries between commas."""
     detectors: dict[str, Choice] = {}
-    for entry in _between_commas(_BY_DEFAULT if text is None else text):
-        if not (match := _ENTRY.fullmatch(entry)):
-            raise InputError(f"Cannot read {entry!r:.80} in --detectors. {_EXAMPLE}")
-        settings = _between_commas(match["settings"] or "")
-        parameters = dict(map(_name_and_value, settings))
-        name = match["type"].rpartition(":")[2]
-        label = str(parameters.pop("label", f"{name}[{','.join(settings)}]" if settings else name))
+    for label, choice in _labelled(_BY_DEFAULT if given is None else given):
         if label in detectors:
-            raise InputError(
-                f"Two detectors are called '{label}'. Label one, as in {name}[label=other]."
+            how = (
+                "in a dict"
+                if choice.code
+                else f"as in {choice.type.rpartition(':')[2]}[label=other]"
             )
-        detectors[label] = Choice(type=absolute(match["type"]), parameters=parameters)
+            raise InputError(f"Two detectors are called '{label}'. Label one, {how}.")
+        detectors[label] = choice
     if not 1 <= len(detectors) <= MAX_DETECTORS:
         raise InputError(f"--detectors takes 1 to {MAX_DETECTORS} detectors. {_EXAMPLE}")
     for label, choice in detectors.items():
-        if "statistic" not in make_block(label, choice.type, choice.parameters).adds:
+        if "statistic" not in choice.block(label).adds:
             raise InputError(f"{label} is not a detector. `burnthrough blocks` lists them.")
     return detectors
+
+
+def _labelled(given: Detectors) -> Iterator[tuple[str, Choice]]:
+    if isinstance(given, str):
+        yield from map(_from_text, _between_commas(given))
+    elif isinstance(given, Mapping):
+        for label, each in given.items():
+            yield from ((str(label), choice) for _, choice in _labelled(each))
+    elif isinstance(given, Sequence):
+        for each in given:
+            yield from _labelled(each)
+    else:
+        entry = entry_for(given, "detector")
+        name = entry.type.rpartition(":")[2]
+        yield entry.parameters.get("label") or name, Choice(type=name, code=given)
+
+
+def _from_text(entry: str) -> tuple[str, Choice]:
+    if not (match := _ENTRY.fullmatch(entry)):
+        raise InputError(f"Cannot read {entry!r:.80} in --detectors. {_EXAMPLE}")
+    settings = _between_commas(match["settings"] or "")
+    parameters = dict(map(_name_and_value, settings))
+    name = match["type"].rpartition(":")[2]
+    label = str(parameters.pop("label", f"{name}[{','.join(settings)}]" if settings else name))
+    return label, Choice(type=absolute(match["type"]), parameters=parameters)
 
 
 def _name_and_value(setting: str) -> tuple[str, Any]:

@@ -2,9 +2,9 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 from burnthrough.core.block import Context, Source, discard, status
-from burnthrough.core.catalogue import block_class
 from burnthrough.core.driver import run_chain
 from burnthrough.core.looks import MAX_LOOKS, field_grid
 from burnthrough.errors import InputError
@@ -54,17 +54,37 @@ def with_detectors(given: Flowgraph, detectors: dict[str, Choice]) -> Flowgraph:
     if unshared and any(choice.type != model.type for choice in detectors.values()):
         status.info(f"The settings {', '.join(unshared)} of '{old[0]}' go to {model.type} only.")
     for label, choice in detectors.items():
-        aim = _inherited(given, old[0], choice)
-        entry = Entry(choice.type, aim | {"label": label}, model.placement)
-        source = next(inputs[each] for each in inputs if each in (*entry.block_class().needs, ""))
-        name = _add(
-            graph, re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector", entry, source
-        )
+        entry = _successor(given, old[0], choice)
+        entry.parameters["label"] = label
+        stem = re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector"
+        name = _add(graph, stem, entry, _input_for(entry, inputs))
         name = _add(graph, f"{name}-cfar", cfar, name)
         for merger in mergers:
             graph.connect(name, merger)
     _prune(graph)
     return graph
+
+
+def with_detector(given: Flowgraph, choice: Choice) -> Flowgraph:
+    """`given`, with this detector under the name of its only one, and the input that it needs."""
+    graph, old = given.copy(), only_detector(given)
+    feeding = feeder(graph, old)
+    inputs = _inputs(graph, feeding)
+    graph.blocks[old] = entry = _successor(given, old, choice)
+    graph.edges[graph.edges.index((feeding, old))] = _input_for(entry, inputs), old
+    _prune(graph)
+    return graph
+
+
+def only_detector(graph: Flowgraph) -> str:
+    names = adding(graph, "statistic")
+    names = [name for name in names if "statistic" not in graph.blocks[name].block_class().needs]
+    if len(names) != 1:
+        raise InputError(
+            f"--detector replaces a flowgraph's one detector, and {graph.name} has {len(names)}. "
+            "Use `burnthrough compare --detectors`, or --set BLOCK.type=NAME."
+        )
+    return names[0]
 
 
 def with_score(given: Flowgraph) -> Flowgraph:
@@ -100,9 +120,15 @@ def _inputs(graph: Flowgraph, last: str) -> dict[str, str]:
     }
 
 
-def _inherited(graph: Flowgraph, old: str, choice: Choice) -> dict[str, object]:
-    model, takes = graph.blocks[old], block_class(choice.type).model_fields
-    own_aim = any(name in choice.parameters for name in _AIM)
+def _input_for(detector: Entry, inputs: dict[str, str]) -> str:
+    return next(inputs[each] for each in inputs if each in (*detector.block_class().needs, ""))
+
+
+def _successor(graph: Flowgraph, old: str, choice: Choice) -> Entry:
+    """The chosen detector, with what it can take over from the old one."""
+    model, entry = graph.blocks[old], choice.entry(old)
+    takes = entry.block_class().model_fields
+    own_aim = any(name in entry.parameters for name in _AIM)
     inherited = {
         name: value
         for name, value in model.parameters.items()
@@ -110,7 +136,7 @@ def _inherited(graph: Flowgraph, old: str, choice: Choice) -> dict[str, object]:
     }
     if "field_deg" in model.block_class().model_fields and "look_deg" in takes and not own_aim:
         inherited |= _looks_over_field(graph, old)
-    return inherited | choice.parameters
+    return replace(entry, parameters=inherited | entry.parameters, placement=model.placement)
 
 
 def _looks_over_field(graph: Flowgraph, scan: str) -> dict[str, object]:
@@ -136,7 +162,11 @@ def _looks_over_field(graph: Flowgraph, scan: str) -> dict[str, object]:
 def _add(graph: Flowgraph, stem: str, entry: Entry, producer: str) -> str:
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     name = next(name for name in names if name not in graph.blocks)
-    graph.add(name, entry.given_class or entry.type, **entry.parameters, **entry.placement)
+    graph.add(name, entry.type, **entry.parameters, **entry.placement)
+    graph.blocks[name].given_class, graph.blocks[name].attributes = (
+        entry.given_class,
+        entry.attributes,
+    )
     graph.connect(producer, name)
     return name
 

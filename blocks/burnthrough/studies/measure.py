@@ -1,5 +1,6 @@
 """Carrying out a study: thresholds first, then counts of the trials that pass them."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +18,8 @@ from burnthrough.studies import tasks
 from burnthrough.studies.checkpoint import Checkpoint
 from burnthrough.studies.design import Study, Value
 from burnthrough.studies.workers import Workers
+
+_PROBE_TRIALS = 256
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,18 @@ def measure(
     """
     scenes, detectors, levels = study.scenes(), len(study.detectors), len(study.design_pfas)
     tasks.statistics(study, scenes[0], 0, 1)  # refuses what cannot work, and compiles
+    identity = study.identity()
+    if checkpoint and any(choice.code for choice in study.detectors.values()):
+        # Code from a notebook is in no file, so only what it does can show that it has changed.
+        probe = tasks.statistics(study, scenes[-1], 0, _PROBE_TRIALS)
+        identity["own code"]["given"] = hashlib.sha256(probe.tobytes()).hexdigest()
     all_tasks = [
         task for point in (None, *range(len(scenes))) for task in tasks.split(study, point)
     ]
     sizes = np.array([task.trials for task in all_tasks])
     state = Checkpoint(
         checkpoint,
-        study.identity(),
+        identity,
         done=np.zeros(len(all_tasks), bool),
         tails=np.full((detectors, study.tail), -np.inf, np.float32),
         counts=np.zeros((len(scenes), detectors, levels + 1), np.int64),

@@ -1,15 +1,15 @@
 """A study from what a user types."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from burnthrough.core.looks import stepped
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.maths.confidence import WANTED_ALARMS
-from burnthrough.runtime.values import assign, parse_value
-from burnthrough.studies.choices import absolute, parse_detectors
+from burnthrough.runtime.values import Settings, assign, each_setting, parse_value, plain
+from burnthrough.studies.choices import Detectors, absolute, parse_detectors
 from burnthrough.studies.design import MAX_TRIALS, MAX_VALUES, Study, Value
 
 _PAPERS_SCENE = {"cnr_db": 20, "jnr_db": 30}
@@ -22,7 +22,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def build_study(
-    kind: str, detectors: str | None = None, settings: Sequence[str] = (), **options: Any
+    kind: str, detectors: Detectors | None = None, settings: Settings = (), **options: Any
 ) -> Study:
     """`settings` are as for --set. `options` are fields of `Study`; None leaves the default."""
     if kind not in _DEFAULTS:
@@ -43,34 +43,43 @@ def build_study(
         "detector": {},
     }
     for setting in settings:
-        path, equals, text = setting.partition("=")
-        group, *steps = path.strip().split(".")
-        if not (equals and steps):
+        if "." not in setting.partition("=")[0] or not (
+            isinstance(settings, Mapping) or "=" in setting
+        ):
             raise InputError(
                 f"Write --set {setting} as GROUP.PARAMETER=VALUE, as in scene.jnr_db=40."
             )
+    for path, value in each_setting(settings, study_value):
+        group, *steps = path.split(".")
         if group not in groups:
             raise InputError(f"A study has no '{group}' to set. {suggest(group, groups)}")
-        assign(groups[group], steps, _value(text), group)
+        assign(groups[group], steps, plain(value), group)
 
     common, estimator = groups.pop("detector"), groups.pop("covariance")
     values["covariance"] = {"type": absolute(str(estimator.pop("type"))), "parameters": estimator}
     values["detectors"] = {
-        label: {"type": choice.type, "parameters": common | choice.parameters}
+        label: choice.model_copy(update={"parameters": common | choice.parameters})
         for label, choice in parse_detectors(detectors).items()
     }
     return validated(Study, values | groups | {"kind": kind}, "study")
 
 
-def _value(text: str) -> Any:
+def study_value(text: str) -> Any:
     return None if text.strip().lower() == "none" else parse_value(text.strip())
 
 
-def _varied(text: str) -> tuple[str, list[Value]]:
-    """From NAME=FIRST:LAST:STEP or NAME=A,B,C."""
+def _varied(text: str | Mapping[str, Iterable[Value]]) -> tuple[str, list[Value]]:
+    """From NAME=FIRST:LAST:STEP, NAME=A,B,C or {NAME: values}."""
+    if isinstance(text, Mapping):
+        if len(text) != 1 or not isinstance(given := next(iter(text.values())), Iterable):
+            raise InputError("vary takes one parameter and its values: {'jnr_db': [20, 40]}.")
+        listed = given if isinstance(given, str) else ",".join(map(str, given))
+        text = f"{next(iter(text))}={listed}"
     name, _, listed = text.partition("=")
     try:
-        values = _steps(listed) if ":" in listed else [_value(each) for each in listed.split(",")]
+        values = (
+            _steps(listed) if ":" in listed else [study_value(each) for each in listed.split(",")]
+        )
     except (ValueError, ArithmeticError):
         values = []
     if not (listed and 1 <= len(values) < MAX_VALUES):

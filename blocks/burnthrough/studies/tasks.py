@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from burnthrough.core.block import Block, Context
-from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError, RunError
@@ -41,8 +40,7 @@ def chains(
 ) -> tuple[dict[str, Block], dict[str, Block]]:
     """The blocks that all detectors share, and the detectors by label."""
     detectors = {
-        label: make_block(label, choice.type, choice.parameters | {"label": label})
-        for label, choice in study.detectors.items()
+        label: choice.block(label, label=label) for label, choice in study.detectors.items()
     }
     shared: dict[str, Block] = {
         "source": Trials(
@@ -54,7 +52,7 @@ def chains(
             seed=study.seed,
         )
     }
-    estimator = make_block("covariance", study.covariance.type, study.covariance.parameters)
+    estimator = study.covariance.block("covariance")
     if "covariance" not in estimator.adds:
         raise InputError(f"{study.covariance.type} is not a covariance estimator. Choose one.")
     if any("covariance" in detector.needs for detector in detectors.values()):

@@ -1,0 +1,119 @@
+"""A search that is spread over workers gives the files of a local one."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from burnthrough import InputError, search
+from burnthrough.cli.main import app
+from burnthrough.formats.options import as_arguments
+from burnthrough.jobs import cluster
+from burnthrough.studies.workers import Workers
+from tools.search_scenes import dwell, search_options
+
+RADAR = search_options("small")
+FRAMES = RADAR | {"axes": "frame,pulse,sample,channel"}
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def cubes():
+    return np.stack([dwell("cover-pulse", "small", n, snr_db=30)[0] for n in range(40)])
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    with ThreadPoolExecutor(2) as pool:
+        workers = Workers(pool, lambda: 8)
+        monkeypatch.setattr(cluster, "dask_cluster", lambda *_: nullcontext(workers))
+        monkeypatch.setattr(cluster, "_LEAST_PART_STARTS", 1)
+        yield
+
+
+def assert_same_files(first, second, names=("targets", "jammers", "detections")):
+    for name in names:
+        text = Path(first, f"{name}.csv").read_text()
+        assert text == Path(second, f"{name}.csv").read_text(), name
+    assert len(Path(first, "targets.csv").read_text().splitlines()) > 20
+
+
+def assert_spread_like_local(path, **options):
+    local = search(path, **options, out="local", report=False)
+    spread = search(path, **options, out="spread", scheduler="threads")
+    assert_same_files("local", "spread")
+    np.testing.assert_array_equal(spread.targets, local.targets)
+    assert spread.frames == local.frames
+    for key in "cells", "detections", "detectors", "flowgraph":
+        assert spread.summary[key] == local.summary[key], key
+    return local.summary, spread.summary
+
+
+def test_parts_agree_although_blocks_measure_the_start_and_frames_are_blank(cubes, threads):
+    cubes = cubes * np.float32([1, 1, 0, 1])  # the dead channel is found at the start
+    cubes[[3, 19, 20]], cubes[30, :4] = 0, 0
+    np.save("cubes.npy", cubes)
+    injected = {"bin": 50, "bearing_deg": 10, "scnr_db": 20}  # on a floor that is measured there
+    local, spread = assert_spread_like_local("cubes.npy", **FRAMES, inject_target=injected)
+    counted = {text for text in local["warnings"] if "radar frame(s)" in text}
+    assert len(counted) == 2 and counted <= set(spread["warnings"])
+
+
+def test_parts_agree_with_no_frame_axis_and_a_last_frame_cut_short(cubes, threads):
+    np.save("pulses.npy", cubes.reshape(-1, *cubes.shape[2:])[:-5].T)
+    options = RADAR | {"axes": "channel,sample,pulse", "pulses_per_frame": 16}
+    assert_spread_like_local("pulses.npy", **options)
+
+
+def test_a_set_of_files_is_spread_too(cubes, threads):
+    Path("frames").mkdir()
+    for number, cube in enumerate(cubes[:24]):
+        np.save(f"frames/{number}.npy", cube)
+    assert_spread_like_local("frames", **FRAMES)
+
+
+def test_what_cannot_be_spread_is_refused(cubes):
+    with pytest.raises(InputError, match="in a file"):
+        search(cubes[0], **RADAR, scheduler="unused")
+    np.save("cube.npy", cubes[0])
+    with pytest.raises(InputError, match="on this host"):
+        search("cube.npy", **RADAR, scheduler="unused", live=True)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_files(cubes, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    np.save("long.npy", np.concatenate([cubes] * 10))
+    line = ["search", "long.npy", *as_arguments(FRAMES), "--track", "--no-report"]
+    assert CliRunner().invoke(app, [*line, "--out", "local"]).exit_code == 0
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as dask:
+        with dask.get_client() as client:
+            victim, _ = client.run(os.getpid).values()
+        in_order, parts = cluster._in_order, []
+
+        def kill_one(*arguments):
+            for part in in_order(*arguments):
+                if not parts:
+                    os.kill(victim, signal.SIGKILL)
+                parts.append(part)
+                yield part
+
+        monkeypatch.setattr(cluster, "_LEAST_PART_STARTS", 1)
+        monkeypatch.setattr(cluster, "_in_order", kill_one)
+        line += ["--scheduler", dask.scheduler_address, "--out", "spread"]
+        result = CliRunner().invoke(app, line, catch_exceptions=False)
+    assert result.exit_code == 0 and len(parts) > 20
+    assert_same_files("local", "spread", ("targets", "jammers", "detections", "tracks"))
