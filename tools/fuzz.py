@@ -27,7 +27,8 @@ from burnthrough.core.block import Context, discard
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
-from tests.formats.saving import CHIRP_WRITERS, WRITERS, low_power_text, noise, sigmf_by_hand
+from tests.formats.saving import CHIRP_WRITERS, WRITERS, noise, sigmf_by_hand
+from tests.formats.ti_files import low_power_text
 
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"\x0e\0\0\0"]
 TOKENS = [b"0", b"-1", b"1", b"3", b"1e99", b"1e-320", b"nan", b"NaN", b"9" * 12, b"9" * 30]

@@ -7,7 +7,8 @@ import pytest
 
 from burnthrough import run
 from burnthrough.jobs.search_chain import search_flowgraph
-from tests.formats.saving import cfg_text, noise, packets, saved, two_lane_words
+from tests.formats.saving import cfg_text, noise, saved, two_lane_words
+from tests.formats.ti_files import packets
 
 pytestmark = pytest.mark.slow
 

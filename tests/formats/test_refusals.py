@@ -3,6 +3,7 @@
 import io
 import os
 import struct
+import warnings
 import zipfile
 import zlib
 
@@ -14,6 +15,8 @@ import scipy.io
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.catalogue import make_block
 from burnthrough.errors import InputError
+from burnthrough.jobs.inspect import inspect
+from burnthrough.maths.faulty_channels import faulty_channels
 from tests.formats.saving import WRITERS, Read, noise, saved, sigmf_by_hand
 
 CUBE = noise((5, 40, 4))
@@ -214,3 +217,11 @@ def test_limits(tmp_path):
             archive.writestr(f"{number}.npy", b"")
     for name in ("a.mat", "a.h5", "a.npz"):
         assert "10,000 entries, nested 32 deep" in refusal(tmp_path / name)
+
+
+def test_a_signalling_nan_is_a_blank_like_any_other(tmp_path):
+    cube = CUBE.copy()
+    cube.view("u4")[1, 7, 2] = 0x7F800001
+    with warnings.catch_warnings(action="error"):
+        assert "1 hold NaN" in " ".join(inspect(saved(tmp_path / "a.npy", cube)).warnings)
+        assert faulty_channels(cube) == {}

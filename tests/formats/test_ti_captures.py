@@ -13,16 +13,8 @@ from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.formats import dca1000_losses
 from burnthrough.formats.ti_config import read_config
-from tests.formats.saving import (
-    Read,
-    cfg_text,
-    four_lane_words,
-    low_power_text,
-    noise,
-    packets,
-    studio_text,
-    two_lane_words,
-)
+from tests.formats.saving import Read, cfg_text, four_lane_words, noise, two_lane_words
+from tests.formats.ti_files import low_power_text, packets, studio_text
 
 PULSE_BYTES, FRAME_BYTES = 2048, 16 * 2048
 

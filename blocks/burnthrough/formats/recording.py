@@ -113,6 +113,7 @@ class Recording:
     def first_pulses(self) -> Array:
         """The first samples that hold anything, as (pulse, range, channel)."""
         samples = self.decoder.chunk(self.stored_head)
+        samples = np.where(np.isfinite(samples), samples, np.nan)  # signalling NaNs become quiet
         bins = min(self.stream.bins or len(samples), len(samples))
         return samples[: len(samples) // bins * bins].reshape(-1, bins, self.stream.channels)
 

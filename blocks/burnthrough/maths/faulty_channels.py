@@ -10,14 +10,14 @@ _COPY_RESIDUE = 1e-13
 _FEWEST_CELLS = 8
 
 
+@np.errstate(invalid="ignore")  # a damaged file can hold signalling NaNs
 def faulty_channels(samples: Array) -> dict[int, int | None]:
     """Maps each dead channel (the last axis) to None, and each copy to its original.
 
     A dead channel never changes, or never holds a number. A copy may have any gain and phase.
     """
     cells = samples.reshape(-1, samples.shape[-1])
-    with np.errstate(invalid="ignore"):  # a damaged file can hold signalling NaNs
-        cells = cells[(np.isfinite(cells) & (cells != 0)).any(axis=1)]  # padding says nothing
+    cells = cells[(np.isfinite(cells) & (cells != 0)).any(axis=1)]  # padding says nothing
     live = [channel for channel, values in enumerate(cells.T) if _varies(values)]
     if len(cells) < _FEWEST_CELLS or not live:
         return {}
