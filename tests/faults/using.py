@@ -1,6 +1,7 @@
 """Users' blocks and small flowgraphs. They use public names only, so any release can run them."""
 
 import csv
+import ctypes
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,17 @@ class Log(Block):
     def close(self):
         if self.output:
             self.output.close()
+
+
+class Holds(Block):
+    needs = ()
+
+    seconds: int = param(4, "For how long it holds the GIL, at the third frame.")
+
+    def process(self, frame):
+        if frame.first_pulse == 2:
+            ctypes.PyDLL(None).sleep(self.seconds)
+        yield frame
 
 
 def line(*steps, source=Ticks, sink=Log):

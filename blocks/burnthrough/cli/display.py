@@ -50,7 +50,11 @@ def _headline(summary: dict[str, Any]) -> str:
         rate = "" if setting_up else f" ({cells / seconds / 1e6:.3g} M a second)"
         text += f"{cells:,} cells{rate}, "
         text += f"{summary['detections']:,} detections, "
-    return text + f"{summary['lost_frames']:,} frames lost."
+    frames, pulses = summary["lost_frames"], summary["lost_pulses"]
+    lost = [f"{frames:,} frames"] * bool(frames or not pulses) + [f"{pulses:,} pulses"] * bool(
+        pulses
+    )
+    return f"{text}{' and '.join(lost)} lost."
 
 
 def _show_detectors(detectors: dict[str, dict[str, Any]]) -> None:

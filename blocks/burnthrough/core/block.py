@@ -53,6 +53,7 @@ class Context:
     inputs: int = 1  # the branches of the flowgraph that lead to this block
     # Fresh copies of the blocks that threshold this one's statistic, if that is its only use.
     thresholders: list["Block"] = field(default_factory=list)
+    lost_pulses: int = field(default=0, init=False)  # that the block found missing from its input
     setups: list["StreamSetup"] = field(default_factory=list, init=False)
     # Ends the whole run as Ctrl-C does, where that takes more than setting `stopping`.
     on_interrupt: Callable[[], None] = field(default=lambda: None, kw_only=True)
@@ -116,6 +117,14 @@ class Block(Parameters):
     def results(self) -> dict[str, Any]:
         """Plain data for the summary. Called after `close`."""
         return {}
+
+
+class Batching:
+    """Marks a block that holds finished work back, only so that its frames are larger."""
+
+    def released(self) -> Iterable[Frame]:
+        """Yield that work. It is called when the block's input has fallen idle."""
+        raise NotImplementedError
 
 
 def with_attributes(block: B, attributes: dict[str, Any]) -> B:

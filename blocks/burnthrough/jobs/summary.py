@@ -9,6 +9,8 @@ import msgspec
 from burnthrough.core.block import Block
 from burnthrough.core.text import json_ready
 from burnthrough.core.whole_files import write_whole
+from burnthrough.maths.confidence import is_excess
+from burnthrough.runtime.check import consumers
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks, Work
@@ -25,7 +27,8 @@ def summarise(
     cfars = [each for name, each in results.items() if "detections" in blocks[name].adds]
     status = "failed" if outcome.failure else "interrupted" if outcome.interrupted else "done"
     expected = [each.get("expected_false_alarms", 0) for each in cfars]  # None with no known Pfa
-    links = _links(outcome)
+    links, detectors = _links(outcome), _detectors(cfars, results)
+    _warn_of_excess_pfa(detectors, remarks)
     summary: dict[str, Any] = as_builtins(
         {
             "format": FORMAT,
@@ -40,11 +43,12 @@ def summarise(
             "expected_false_alarms": None if None in expected else sum(expected),
             "lost_frames": sum(outcome.lost.values())
             + sum(_count(each, "lost_frames") for each in results.values()),
+            "lost_pulses": _lost_pulses(graph, outcome),
             "refused_messages": sum(link["refused"] for link in links.values())
             + sum(_count(each, "refused_messages") for each in results.values()),
             "notes": list(remarks.notes),
             "warnings": list(remarks.warnings),
-            "detectors": _detectors(cfars, results),
+            "detectors": detectors,
             "blocks": loads,
             "links": links,
         }
@@ -60,6 +64,26 @@ def _count(results: dict[str, Any], key: str) -> float:
     """A block's count. A user's block may keep something else under the same key."""
     count = results.get(key)
     return count if isinstance(count, int | float) else 0
+
+
+def _lost_pulses(graph: Flowgraph, outcome: Outcome) -> int:
+    """Two framers on one stream miss the same pulses, which count once."""
+    missed = outcome.lost_pulses
+    feeders = {producer for producer, consumer in graph.edges if consumer in missed}
+    return sum(max(missed.get(name, 0) for name in consumers(graph, each)) for each in feeders)
+
+
+def _warn_of_excess_pfa(detectors: Mapping[str, dict[str, Any]], remarks: Remarks) -> None:
+    for label, each in detectors.items():
+        for cells, rates in ("", each), (" in jammed cells", each.get("jammed", {})):
+            interval, design = rates.get("pfa_interval"), each.get("pfa")
+            if interval and design and is_excess(interval[0], rates["false_alarms"], design):
+                remarks.warn(
+                    f"The measured Pfa of {label}{cells} is {rates['measured_pfa']:.2g}, "
+                    f"{rates['measured_pfa'] / design:,.0f} times its design, so its Pd flatters "
+                    "it. To hold it to the design, set cfar.scene or cfar.learn_from."
+                )
+                break
 
 
 def _loads(graph: Flowgraph, work: list[Work]) -> dict[str, dict[str, Any]]:

@@ -16,6 +16,9 @@ from burnthrough.links.state import RunState
 from burnthrough.links.wire import Fail, Failure, Message
 
 MAX_FRAMES_IN_FLIGHT = 64
+BUSY_TIMEOUTS = 10  # how many timeouts a process may be silent for, if it is seen to be running
+BUSY_CAUSE = "it is frozen, or holds the GIL. To wait longer, raise links.timeout_s"
+_SETTLING_TICKS = 10  # what is read sooner than this after a connection broke may have come over it
 _PATIENCE_S = 2.0  # before saying whom we are waiting for
 _MAX_READS = 4 * MAX_FRAMES_IN_FLIGHT  # at a time, so that a flood cannot hold a worker
 
@@ -64,6 +67,10 @@ class Link:
         self.peer_session: str | None = None
         self._session = secrets.token_hex(8)
         self._silent_s = 0.0
+        self._pinged = bool(network.ping_timeout_s)
+        self._unsettled_ticks = 0
+        # The peer's last message was in order, and its connection has answered pings ever since.
+        self._peer_runs = False
 
     def read(self, flags: int = 0) -> bool:
         """Deal with one message. Without flags, wait a tick for it."""
@@ -77,7 +84,9 @@ class Link:
             parts.append(part)
         try:
             self._accept(parts)
+            self._peer_runs = self._pinged and not (self._silent_s or self._unsettled_ticks)
         except Refused as refusal:
+            self._peer_runs = False
             self._refuse(str(refusal))
         return True
 
@@ -90,7 +99,9 @@ class Link:
         """Send a heartbeat, and notice if the peer's have stopped."""
         before_s = self._silent_s
         self._silent_s += elapsed_s
-        disconnects = self._disconnects()
+        self._unsettled_ticks = max(self._unsettled_ticks - 1, 0)
+        if disconnects := self._disconnects():
+            self._peer_runs, self._unsettled_ticks = False, _SETTLING_TICKS
         self.drain()
         if self.done or self.broken:
             return
@@ -98,7 +109,7 @@ class Link:
         if self.peer_session is None:
             if before_s < _PATIENCE_S <= self._silent_s:
                 status.info(f"Waiting for {self.settings.peer}.")
-        elif self._silent_s > self.settings.timeout_s:
+        elif self._silent_s > self.settings.timeout_s * (BUSY_TIMEOUTS if self._peer_runs else 1):
             self._time_out()
             return
         self._beat(before_s)
@@ -148,11 +159,11 @@ class Link:
         self._break(fail.failure)
 
     def _time_out(self) -> None:
+        seconds, cause = self.settings.timeout_s, "it has died, frozen or been cut off"
+        if self._peer_runs:
+            seconds, cause = BUSY_TIMEOUTS * seconds, BUSY_CAUSE
         self._break(
-            Failure(
-                f"Nothing has come from {self.settings.peer} for {self.settings.timeout_s:g} s: "
-                "it has died, frozen or been cut off."
-            )
+            Failure(f"Nothing has come from {self.settings.peer} for {seconds:g} s: {cause}.")
         )
 
     def _refuse(self, reason: str) -> None:

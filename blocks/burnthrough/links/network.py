@@ -17,6 +17,7 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 _MAX_REPLY_BYTES = 2**20  # a listening end is sent only acknowledgements and failures
 TICK_S = 0.05  # the longest that any wait lasts, and the pace of heartbeats
 _LINGER_MS = 300
+_LONGEST_PING_TIMEOUT_S = 1e6  # ZeroMQ counts milliseconds in 32 bits
 _WATCHED = (
     zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 )
@@ -44,9 +45,14 @@ def check_exposure(endpoint: Endpoint, owner: str) -> None:
 
 
 class Network:
-    """The sockets of one process, which close together."""
+    """The sockets of one process, which close together.
 
-    def __init__(self) -> None:
+    With `ping_timeout_s`, ZeroMQ itself breaks a connection whose other process has stood still for
+    that long. Its pings are answered outside Python, even while a block holds the GIL.
+    """
+
+    def __init__(self, ping_timeout_s: float = 0.0) -> None:
+        self.ping_timeout_s = min(ping_timeout_s, _LONGEST_PING_TIMEOUT_S)
         self._context: zmq.Context[Socket] = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 2**14)
         self._sockets: list[Socket] = []
@@ -114,6 +120,8 @@ class Network:
         socket.linger = 0 if endpoint.inproc else _LINGER_MS
         if not endpoint.inproc:
             socket.maxmsgsize = largest_part_bytes
+            socket.heartbeat_ivl = round(250 * self.ping_timeout_s)
+            socket.heartbeat_timeout = round(1000 * self.ping_timeout_s)
             socket.ipv6 = "[" in endpoint.address
             self._monitors[socket] = socket.get_monitor_socket(_WATCHED)
         return socket

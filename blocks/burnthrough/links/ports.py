@@ -41,6 +41,7 @@ class Ports:
         self, inlets: Sequence[deque[Receiver]], outlets: Sequence[Outlet], state: RunState
     ) -> None:
         self.lost: dict[str, int] = {}  # frames dropped on each edge, here and upstream
+        self.lost_pulses: dict[str, int] = {}  # by the block that missed them, here or upstream
         self.waited_s = 0.0
         self._inlets, self._outlets, self._state = deque(inlets), outlets, state
         self._receivers = [receiver for inlet in inlets for receiver in inlet]
@@ -69,12 +70,23 @@ class Ports:
                         return receiver.take()
                     if receiver.end:
                         self.lost |= receiver.end.lost
+                        self.lost_pulses |= receiver.end.lost_pulses
                         inlet.popleft()
                         self._inlets = deque(filter(None, self._inlets))
                         break
                 else:
                     self._wait([inlet[0] for inlet in self._inlets])
             return None
+
+    def falls_idle(self) -> bool:
+        """Wait a tick for something to `get`, and say whether nothing came."""
+        with self._lock:
+            end_s, next_up = time.monotonic() + TICK_S, [inlet[0] for inlet in self._inlets]
+            while next_up and not any(each.frames or each.end for each in next_up):
+                if time.monotonic() >= end_s:
+                    return True
+                self._wait([*next_up])
+            return False
 
     def put(self, frame: Frame) -> None:
         with self._lock:
@@ -99,7 +111,7 @@ class Ports:
         with self._lock:
             self._keep_up()
             for sender in self._senders:
-                sender.end(wire.End(self._state.interrupted, self.lost))
+                sender.end(wire.End(self._state.interrupted, self.lost, self.lost_pulses))
             self._await(self._senders, lambda link: link.done)
             for receiver in self._receivers:
                 receiver.confirm()

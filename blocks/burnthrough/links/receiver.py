@@ -102,9 +102,10 @@ class Receiver(Link):
         # ZeroMQ does not dial again after a protocol error, nor see a connection that went dark.
         period_s = self.settings.timeout_s / 2
         if self._silent_s // period_s > silent_before_s // period_s:
-            with suppress(zmq.ZMQError):
-                self.socket.disconnect(self._address)
-            self.socket.connect(self._address)
+            if not self._peer_runs:
+                with suppress(zmq.ZMQError):
+                    self.socket.disconnect(self._address)
+                self.socket.connect(self._address)
             self._piece_bytes = pieces.SHORTEST_BYTES  # in case the link has slowed down
         self._acknowledge(stop=self.state.interrupted)
 

@@ -64,6 +64,7 @@ class Piece(Message, tag="piece"):
 class End(Message, tag="end"):
     interrupted: bool = False
     lost: dict[str, _Count] = {}
+    lost_pulses: dict[str, _Count] = {}
 
 
 class Ack(Message, tag="ack"):

@@ -24,6 +24,7 @@ class Outcome(Struct):
     work: list[Work] = []
     links: list[tuple[str, Tally]] = []
     lost: dict[str, int] = {}
+    lost_pulses: dict[str, int] = {}
     seconds: float = 0.0
     failure: Failure | None = None
     interrupted: bool = False

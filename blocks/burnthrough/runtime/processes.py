@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from burnthrough.core.block import status
+from burnthrough.links.link import BUSY_CAUSE, BUSY_TIMEOUTS
 from burnthrough.links.network import TICK_S
 from burnthrough.links.ports import LONGEST_TICK_S
 from burnthrough.links.state import RunState
@@ -55,6 +56,14 @@ class _Child:
                 inbox.put((self, topic, content))
         inbox.put((self, "gone", None))
 
+    def is_suspended(self) -> bool:
+        """Whether the system has stopped it. A block that holds the GIL is silent too, but runs."""
+        if hasattr(os, "waitid"):
+            with suppress(ChildProcessError):
+                flags = os.WSTOPPED | os.WNOHANG | os.WNOWAIT
+                return os.waitid(os.P_PID, self.process.pid, flags) is not None
+        return False
+
     def ending(self) -> str:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(0.2)
@@ -89,8 +98,11 @@ class Processes:
         running = [child for child in self._children if not (child.gone or child.outcome)]
         for child in running:
             child.silent_s += min(self._stepped_s - before_s, LONGEST_TICK_S)
-            if child.silent_s > (timeout_s := child.assignment.plan.timeout_s):
+            timeout_s = child.assignment.plan.timeout_s
+            if child.silent_s > timeout_s and child.is_suspended():
                 self._lose(child, f"has frozen: nothing has come from it for {timeout_s:g} s")
+            elif child.silent_s > (longest_s := BUSY_TIMEOUTS * timeout_s):
+                self._lose(child, f"has been silent for {longest_s:g} s: {BUSY_CAUSE}")
         self._pass_on_state()
         return bool(running) and self._stepped_s < self._state.deadline_s + CLOSING_S + _REPORTING_S
 
@@ -104,6 +116,7 @@ class Processes:
             whole.work += part.work
             whole.links += part.links
             whole.lost |= part.lost
+            whole.lost_pulses |= part.lost_pulses
             whole.seconds = max(whole.seconds, part.seconds)
             whole.cut_short |= part.cut_short
         return whole

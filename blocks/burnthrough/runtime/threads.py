@@ -36,7 +36,7 @@ class Threads:
     ) -> None:
         self._assignment, self._plan = assignment, assignment.plan
         self._blocks, self._state, self._remarks = blocks, state, remarks
-        self._network = Network()
+        self._network = Network(ping_timeout_s=self._plan.timeout_s / 2)
         self._senders: dict[str, Sender] = {}
         self._workers: list[Worker] = []
         self._start_s = time.monotonic()
@@ -85,6 +85,7 @@ class Threads:
             outcome.work.append(worker.work)
             outcome.links += [(link.settings.name, link.tally) for link in worker.ports.links]
             outcome.lost |= worker.ports.lost
+            outcome.lost_pulses |= worker.ports.lost_pulses
             outcome.cut_short |= not worker.complete
         self._network.close()
         outcome.failure, outcome.interrupted = self._state.failure, self._state.interrupted

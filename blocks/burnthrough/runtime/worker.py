@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core import stage
-from burnthrough.core.block import Block, Source
+from burnthrough.core.block import Batching, Block, Source
 from burnthrough.core.frame import Frame
 from burnthrough.errors import Cancelled, InputError, Refused, RunError
 from burnthrough.links.ports import Ports
@@ -61,6 +61,8 @@ class Worker(threading.Thread):
             self._report_failure(error)  # before close(), whose own trouble would hide the cause
             raise
         finally:
+            if block.context.lost_pulses:
+                self.ports.lost_pulses[self.worker_id.block] = block.context.lost_pulses
             block.close()
             self.work.results = _plain_results(block)
 
@@ -75,6 +77,8 @@ class Worker(threading.Thread):
             raise Stopped
 
     def _step(self) -> bool:
+        if isinstance(self.block, Batching) and self.ports.falls_idle():
+            self._pass_on(stage.passed_on(self.block, self.block.released()))
         frame = self.ports.get()
         if frame is None:
             return False

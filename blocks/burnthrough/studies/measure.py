@@ -13,7 +13,7 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.confidence import wilson
+from burnthrough.maths.confidence import is_excess, wilson
 from burnthrough.studies import tasks
 from burnthrough.studies.checkpoint import Checkpoint
 from burnthrough.studies.design import Study, Value
@@ -145,8 +145,8 @@ def excess_pfas(study: Study, curves: Curves) -> dict[str, float]:
         label: point.rate
         for label, curve in curves.items()
         for point in curve
-        if study.vary == "scnr_db" and point.value is None and point.interval[0] > 2 * study.pfa
-        if point.hits > 2  # the interval is too narrow below that
+        if study.vary == "scnr_db" and point.value is None
+        if is_excess(point.interval[0], point.hits, study.pfa)
     }
 
 

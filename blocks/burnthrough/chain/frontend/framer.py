@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import NonNegativeInt, field_validator
 
 from burnthrough.chain.frontend.gate import Gate
-from burnthrough.core.block import Block
+from burnthrough.core.block import Batching, Block
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_pulses
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
@@ -22,7 +22,7 @@ _LONGEST_WAIT_S = 0.01
 _NAMES = {"chunk": "samples", "chunk_truth": "truth"}
 
 
-class Framer(Block):
+class Framer(Block, Batching):
     """Cuts the sample stream into pulses, numbers them and gates range.
 
     Chunks may have any length. Where samples were lost, the broken pulses are left out and
@@ -99,6 +99,10 @@ class Framer(Block):
         elif 2 * self._ready >= self.most or time.monotonic() - self.last_sent_s > _LONGEST_WAIT_S:
             yield from self._whole_pulses()
 
+    def released(self) -> Iterator[Frame]:
+        if not self.batch:
+            yield from self._whole_pulses()
+
     def finish(self) -> Iterator[Frame]:
         yield from self._whole_pulses()
         self.spare_samples = max(self.expected - self.first_held, 0)
@@ -141,6 +145,7 @@ class Framer(Block):
         self.gaps += 1
         self.lost_samples += sample - self.expected
         self.lost_pulses += next_pulse - self.first_held // self.length
+        self.context.lost_pulses = self.lost_pulses
         self.first_held, self.expected = next_pulse * self.length, sample
         self.held.clear()
 

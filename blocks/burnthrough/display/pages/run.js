@@ -39,7 +39,9 @@ function tiles() {
     summary.seconds > 0 && tile("Cells a second", compact(summary.cells / summary.seconds), setup),
     tile("Detections", whole(summary.detections), expected),
     jammer && tile("Jammer bearing", seen ? bearings || "unknown" : "none seen", kinds[jammer.kind]),
-    tile("Lost frames", whole(summary.lost_frames)),
+    summary.lost_pulses
+      ? tile("Lost pulses", whole(summary.lost_pulses))
+      : tile("Lost frames", whole(summary.lost_frames)),
   );
 }
 

@@ -23,6 +23,7 @@ _SHOWN = (
     "detections",
     "expected_false_alarms",
     "lost_frames",
+    "lost_pulses",
     "status",
 )
 _MOST_REMARKS = 100
