@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from burnthrough import InputError, search, search_stream
+from burnthrough import InputError, run, search, search_stream
 from burnthrough.chain.targets.tracker import Tracker
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
@@ -141,6 +141,24 @@ def test_results_convert_to_detections_with_their_time_and_covariance(cube):
     x, _, y, _ = np.ravel(model.inverse_function(detection))
     assert x == pytest.approx(truth["range_m"] * np.sin(bearing), abs=4 * sds[0] * row["range_m"])
     assert y == pytest.approx(truth["range_m"] * np.cos(bearing), abs=30)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A jammer")
+def test_two_aircraft_that_cross_under_a_cover_pulse_give_two_unbroken_tracks(tmp_path):
+    run("crossing-to-file", tmp_path, report=False)
+    truth = np.genfromtxt(tmp_path / "true_targets.csv", delimiter=",", names=True)
+    true_m = truth["range_m"].reshape(100, 2)
+    assert np.abs(np.diff(true_m[50])) < 5 and np.ptp(truth["bearing_deg"][100:102]) < 0.1
+    tracks = search(tmp_path / "crossing.sigmf-meta", track=True).tracks
+    assert set(tracks["track"]) == {0, 1}
+    followed = set()
+    for rows in tracks[tracks["track"] == 0], tracks[tracks["track"] == 1]:
+        assert rows["frame"].tolist() == list(range(2, 100))
+        worst_m = np.abs(rows["range_m"][:, None] - true_m[2:]).max(axis=0)
+        assert worst_m.min() < 15  # half a range bin, from the first frame to the last
+        followed.add(worst_m.argmin())
+    assert followed == {0, 1}
 
 
 def test_a_stream_gives_the_tracks_of_search(cube):
