@@ -56,6 +56,14 @@ class Holds(Block):
         yield frame
 
 
+class Chatty(Block):
+    needs, stateless = (), True
+
+    def process(self, frame):
+        print("θ ≥ 0")
+        yield frame
+
+
 def line(*steps, source=Ticks, sink=Log):
     graph = Flowgraph("line").add("source", source)
     for number, step in enumerate(steps):

@@ -18,6 +18,7 @@ from burnthrough.cli.keys import keys
 from burnthrough.cli.run import run
 from burnthrough.cli.search import search
 from burnthrough.cli.study import study
+from burnthrough.core.text import print_any_letter
 from burnthrough.errors import InputError, RunError
 from burnthrough.version import __version__
 
@@ -78,6 +79,7 @@ for _command in search, run, detect, compare, study, inspect, blocks, keys:
 
 
 def main() -> None:
+    print_any_letter()
     gc.set_threshold(50_000)  # with the usual 700, imports set off collection again and again
     try:
         app(prog_name="burnthrough")

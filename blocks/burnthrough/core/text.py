@@ -1,6 +1,8 @@
 """Reading text files as people save them, and writing users' text so that it stays text."""
 
 import codecs
+import io
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,13 @@ def encoding_of(data: bytes) -> str:
     if b"\0" in data[:2]:  # UTF-16 with no mark
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return "utf-8"
+
+
+def print_any_letter() -> None:
+    """Have letters outside the code page of the standard output escaped, and not raise an error."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def csv_text(text: str) -> str:

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import logging
 import os
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,8 +17,10 @@ import numpy as np
 from llvmlite import binding
 from numba import extending
 
+from burnthrough.errors import InputError
+from burnthrough.kernels import store
 from burnthrough.kernels.numba_setup import QuickCache, StepCompiler
-from burnthrough.maths.cache import cache_dir, preparation
+from burnthrough.maths.cache import cache_dir, preparation, prune_cache
 from burnthrough.maths.tiles import LANES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -93,20 +96,29 @@ class general_kernel:
 def _compile(
     function: Callable[..., Any], arguments: tuple[Any, ...], version: str, **options: Any
 ) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but burnthrough's kernels run only as compiled code. "
+            "Unset it for this run."
+        )
     signature = tuple(map(_type_of, inspect.signature(function).parameters, arguments))
     compiled = numba.njit(nogil=True, **options, **_OPTIONS)(function)
     # A folder for each version, since processes that share one race for numba's file names.
     folder = cache_dir() / "kernels" / _build_id() / f"{function.__name__}-{version}"
-    if not any(folder.glob("*/*.nbc")):
-        _announce()
     users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
+    kept = cached = False
     with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            compiled._cache = QuickCache(function)
+        kept = store.opened(folder)
+        compiled._cache, cached = QuickCache(function), True
     numba.config.CACHE_DIR = users_own
+    if not kept:
+        _announce()
     compiled.compile(signature)
     compiled.disable_compile()
+    if cached:
+        store.seal(folder)
+    if not kept:
+        prune_cache()
     return compiled
 
 
@@ -128,5 +140,5 @@ def _build_id() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
     sources = [(file, file.stat().st_mtime, file.read_bytes()) for file in files]
     target = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    build = repr((sources, LANES, target, numba.__version__))
+    build = repr((sources, LANES, target, numba.__version__, sys.version_info[:2]))
     return hashlib.sha256(build.encode()).hexdigest()[:16]

@@ -3,6 +3,7 @@
 Each class overrides private methods of numba. If one is renamed, numba's own way is simply back.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -19,6 +20,10 @@ class QuickCache(FunctionCache):  # type: ignore[misc]
             return super().load_overload(signature, context)
         finally:
             del context.refresh
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the next run's time
+            super().save_overload(signature, compiled)
 
 
 class _InlinedLibrary(JITCodeLibrary):  # type: ignore[misc]

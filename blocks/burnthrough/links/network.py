@@ -74,9 +74,12 @@ class Network:
         try:
             socket.bind(endpoint.address)
         except zmq.ZMQError as error:
+            cure = "Give a free port, and an IP address of this host."
+            if endpoint.address.startswith("ipc://"):
+                cure = "Use --transport tcp, or set TMPDIR to a folder that can hold sockets."
             raise InputError(
                 f"{owner} cannot listen on {endpoint.address}: {zmq.strerror(error.errno or 0)}. "
-                "Give a free port, and an IP address of this host."
+                + cure
             ) from None
         return socket
 

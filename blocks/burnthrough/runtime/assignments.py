@@ -1,9 +1,11 @@
 """Sharing a plan out among processes, and choosing where each link listens."""
 
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
+import zmq
 from msgspec import Struct
 
 from burnthrough.core.parameters import validated
@@ -16,6 +18,7 @@ from burnthrough.runtime.plan import Plan, Route, WorkerId
 from burnthrough.runtime.tables import Node
 
 Transport: TypeAlias = Literal["inproc", "ipc", "tcp"]
+_SOCKET_FILES = 1 if sys.platform == "linux" else 2  # an eventfd, or else a pair of sockets
 
 
 class Assignment(Struct):
@@ -27,6 +30,15 @@ class Assignment(Struct):
     listen: dict[str, Endpoint]
     dial: dict[str, Endpoint]  # to other hosts; the rest are known once they listen
     socket_dir: str | None
+
+    @property
+    def open_files(self) -> int:
+        """About how many descriptors its sockets take."""
+        own = set(self.workers)
+        ends = [(route.producer in own) + (route.consumer in own) for route in self.plan.routes]
+        # A link within the process has two sockets. One that leaves it has a socket, two more for
+        # its monitor, a connection and a listener.
+        return ends.count(2) * 2 * _SOCKET_FILES + ends.count(1) * (3 * _SOCKET_FILES + 2)
 
     @property
     def title(self) -> str:
@@ -48,6 +60,8 @@ def local_workers(graph: Flowgraph, plan: Plan, node: str | None) -> list[Worker
 def check_transport(transport: str) -> None:
     if transport not in (known := get_args(Transport)):
         raise InputError(f"There is no transport '{transport}'. {suggest(transport, known)}")
+    if transport == "ipc" and not zmq.has("ipc"):
+        raise InputError("This system's ZeroMQ has no ipc sockets. Use --transport tcp.")
 
 
 def assign(

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from burnthrough.core.block import status
+from burnthrough.core.text import print_any_letter
 from burnthrough.errors import InputError
 from burnthrough.links.state import RunState
 from burnthrough.links.wire import Failure
@@ -115,6 +116,7 @@ class Child(Remarks, logging.Handler):
 
 
 if __name__ == "__main__":
+    print_any_letter()
     Child().run()
     sys.stdout.flush()
     os._exit(0)  # a block that is stuck in compiled code must not hold up the exit

@@ -14,11 +14,13 @@ from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import assign
 from burnthrough.runtime.control import CHILD_MARK
 from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.machine import allow_open_files
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Plan
 from burnthrough.runtime.processes import Processes
 from burnthrough.runtime.threads import Threads
 
+_FILES = 12  # for ZeroMQ's own threads, a recording, imports and the cache
 _LONGEST_TEMP_DIR = 60  # a socket's whole path may have about 100 letters
 
 
@@ -45,6 +47,9 @@ def execute(
         threads = transport == "inproc" and len(assignments) == 1
         if not threads:
             graph.check_importable("run in a process of its own")
+        pipes = 0 if threads else 2 * len(assignments)
+        written = sum(len(block.files()) for block in blocks.values())
+        allow_open_files(max(pipes, *(each.open_files for each in assignments)) + written + _FILES)
         runner = (
             Threads(assignments[0], blocks, state, remarks)
             if threads

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from burnthrough.core.screening import thresholders, used_arrays
 from burnthrough.errors import InputError, suggest
 from burnthrough.runtime.check import consumers, producers
 from burnthrough.runtime.flowgraph import Flowgraph, check_name, split_chain
+from burnthrough.runtime.machine import usable_cores
 from burnthrough.runtime.tables import Links, Placement
 
 MAX_AUTO_WORKERS = 4  # each holds frames of its own, and four take about 500 MB
@@ -172,7 +172,3 @@ def _nodes(graph: Flowgraph, placements: Mapping[str, Placement]) -> dict[str, l
             )
         nodes[name] = named or (nodes[feeding[0]][:1] if feeding else [""])
     return nodes
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

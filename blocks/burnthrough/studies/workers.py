@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from burnthrough.core.block import status
 from burnthrough.errors import InputError, RunError
-from burnthrough.runtime.plan import usable_cores
+from burnthrough.runtime.machine import usable_cores
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ from burnthrough.core.block import Block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.cache import cache_dir
+from burnthrough.maths.cache import cache_dir, prune_cache
 from burnthrough.simulation.trials import Trials
 from burnthrough.version import __version__
 
@@ -53,6 +53,8 @@ def recall(file: Path, looks: int) -> tuple[Array, float] | None:
     with suppress(OSError, ValueError, TypeError):
         numbers = np.array(json.loads(file.read_text()), float)
         if numbers.shape == (looks + 1,) and np.isfinite(numbers).all():
+            with suppress(OSError):
+                os.utime(file)  # marks it as in use
             return numbers[:-1], float(numbers[-1])
     return None
 
@@ -63,3 +65,4 @@ def remember(file: Path, levels: Array, error: float) -> None:
         draft = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
         draft.write_text(json.dumps([*levels.tolist(), error]))
         draft.replace(file)
+    prune_cache()

@@ -1,0 +1,68 @@
+"""What this machine lets a process have: cores and open files."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from burnthrough.errors import InputError
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """The cores that the process may run on, or its container's quota if that is less."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """The limit in cores of each Linux control group, of version 1 or 2, above this process."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+    except OSError:
+        return
+    for line in lines:
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        mount, group = (
+            root / "sys/fs/cgroup" / ("cpu" if controllers else ""),
+            Path(path.strip("/")),
+        )
+        # A container often has its own group mounted as the top, under the host's name for it.
+        for each in group, *group.parents:
+            with suppress(OSError, ValueError):  # "max" stands for no limit, and so does -1
+                words = " ".join((mount / each / file).read_text() for file in files).split()
+                quota_us, period_us = map(int, words)
+                if quota_us > 0 and period_us > 0:
+                    yield quota_us / period_us
+
+
+def allow_open_files(more: int) -> None:
+    """Raise the limit on open files if need be, since ZeroMQ aborts when it runs out."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    wanted = more + _open_files()
+    limit, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    # With room to spare for what users' blocks open, where the system allows that.
+    for raised in (2 * wanted, most) if 0 <= limit < 2 * wanted else ():
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (raised, most))
+            limit = raised
+            break
+    if 0 <= limit < wanted:
+        raise InputError(
+            f"This run needs about {wanted:,} open files, and the system allows {limit:,}. "
+            f"Raise that with `ulimit -n {2 * wanted}`, or use fewer workers."
+        )
+
+
+def _open_files() -> int:
+    try:
+        return sum(1 for _ in Path("/dev/fd").iterdir())
+    except OSError:
+        return 3
