@@ -1,59 +1,81 @@
-"""Draw docs/images/see-through.png: three detectors' sweeps of one emulated, jammed scene."""
+"""Draw docs/images/cover-pulse.png: an ordinary detector and `search` on one jammed dwell."""
 
+import base64
 from pathlib import Path
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from PIL import Image
 
-from burnthrough import sweep
-from burnthrough.core.frame import JAMMED, TARGET
-from burnthrough.simulation.profiles import SceneSampler
-from burnthrough.simulation.scene import Scene
+from burnthrough import search
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
 
-PICTURE = Path(__file__).parent.parent / "docs" / "images" / "see-through.png"
-PULSES, PFA, JNR_DB, SCNR_DB = 100, 1e-4, 50, 20
-MOVING = {"bin": 45, "bins_per_pulse": 0.6}
-SCENE = Scene(
-    bins=150,
-    clutter={"cnr_db": 20},
-    targets=[{"scnr_db": SCNR_DB, **MOVING}],
-    jammers=[{"jnr_db": JNR_DB, **MOVING}],
+PICTURE = Path(__file__).parent.parent / "docs" / "images" / "cover-pulse.png"
+RADAR = {
+    "carrier_hz": 3e9,
+    "sample_rate_hz": 5e6,
+    "pulse_length_s": 10e-6,
+    "slope_hz_per_s": 4e11,
+    "pulse_interval_s": 250e-6,
+}
+RANGE_M, SNR_DB, JNR_DB, JAMMER_DEG = 6000, 25, 40, 35
+SCENE = RadarScene(
+    **RADAR,
+    channels=8,
+    samples=560,
+    pulses_per_frame=32,
+    targets=[{"range_m": RANGE_M, "bearing_deg": 2, "range_rate_mps": -45, "snr_db": SNR_DB}],
+    jammers=[{"follows": 0, "length_m": 900, "jnr_db": JNR_DB, "bearing_deg": JAMMER_DEG}],
 )
-TITLES = {"amf": "the textbook detector", "r-ncp": "the paper's", "pooled": "ours"}
-BLUES = LinearSegmentedColormap.from_list("", ["#090e20", "#0e1a3a", "#163062", "#3a72b8"])
-HIT, EDGE, INK = "#ffb020", "#e0409a", "#16202e"
+SIDES = {  # what each side shows: its detector, and the highest level of its map
+    "before": ("A beam with cell-averaging CFAR", "beam", 45),
+    "after": ("burnthrough search", None, 15),
+}
+SHOWN_KM = 4, 8
+POWER = LinearSegmentedColormap.from_list("", ["#090e20", "#1e3a70", "#468cb9", "#afdce1", "ivory"])
+HIT, LINE, INK = "#f59f00", "#1f5fbf", "#16202e"
+
+
+def values(axis: dict) -> np.ndarray:
+    return axis["start"] + axis["step"] * np.arange(axis["count"])
 
 
 def draw() -> Figure:
-    cube, truth = SceneSampler(SCENE, seed=0).draw(0, PULSES)
-    target, jammed = truth & TARGET > 0, truth & JAMMED > 0
-    figure = Figure(figsize=(11, 4.3), layout="constrained")
-    panels = figure.subplots(1, len(TITLES), sharey=True)
-    for axes, (detector, title) in zip(panels, TITLES.items(), strict=True):
-        result = sweep(cube, detector, pfa=PFA, inner_guard=0, stride=1)
-        over_db = 10 * np.log10(np.maximum(result.statistic / result.threshold, 1e-9))
-        colours = BLUES.with_extremes(over=HIT)
-        axes.imshow(over_db, colours, vmin=-20, vmax=0, aspect="auto", interpolation="nearest")
-        for edge in (jammed.argmax(axis=1) - 2, SCENE.bins - jammed[:, ::-1].argmax(axis=1) + 1):
-            axes.plot(edge[[0, -1]], [0, PULSES - 1], color=EDGE, linewidth=1.2)
-        found, false = result.detected[target].sum(), result.detected[~target].sum()
-        axes.set_title(f"{detector}: {title}", loc="left", weight="bold", color=INK, pad=22)
-        tally = f"target in {found} of {PULSES} pulses; false alarms: {false:,}"
-        axes.text(0, 1.025, tally, transform=axes.transAxes, color=INK)
-        axes.set_xlabel("Range bin")
-    panels[0].set_ylabel("Pulse")
-    keys = [
-        Patch(color=HIT, label=f"detection, at a design Pfa of {PFA:.0e}".replace("e-0", "e-")),
-        Patch(
-            fill=False,
-            color=EDGE,
-            label=f"a {JNR_DB} dB noise cover pulse, over a {SCNR_DB} dB target",
-        ),
-    ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    cube, _ = emulate(SCENE, 0, 0, 0.0)
+    results = {
+        side: search(cube, axes="pulse,sample,channel", detector=detector, **RADAR)
+        for side, (_, detector, _) in SIDES.items()
+    }
+    [dwell] = results["after"]._pictures[0]["dwells"]  # the same maps and cuts as in the report
+    maps, [cut] = dwell["maps"], dwell["cuts"]
+    ranges_km, speeds_mps = values(maps["x"]) / 1e3, values(maps["y"])
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[5, 3])
+    for (above, below), (side, (title, _, top_db)) in zip(panels.T, SIDES.items(), strict=True):
+        codes = np.frombuffer(base64.b64decode(maps[side]), np.uint8).reshape(len(speeds_mps), -1)
+        levels_db = maps["scale_db"][0] + (codes - 0.5) * maps["scale_db"][1]
+        mesh = above.pcolormesh(ranges_km, speeds_mps, levels_db, cmap=POWER, vmin=-3, vmax=top_db)
+        figure.colorbar(mesh, ax=above, format="{x:.0f} dB", pad=0.015, aspect=28)
+        targets = results[side].targets
+        places = targets["range_m"] / 1e3, targets["velocity_mps"]
+        above.plot(*places, "o", color=HIT, markerfacecolor="none", markersize=24, mew=2)
+        found = targets[abs(targets["range_m"] - RANGE_M) < 15]
+        verdict = "loses the target"
+        if len(found):
+            verdict = "finds it at {range_m:,.0f} m, {velocity_mps:.0f} m/s and {bearing_deg:.0f}°"
+            verdict = verdict.format(**{name: found[0][name] for name in found.dtype.names})
+        above.set_title(title, loc="left", weight="bold", color=INK, pad=22)
+        false = f", and lists {len(targets) - len(found)} false" * (len(targets) > len(found))
+        above.text(0, 1.04, verdict + false, transform=above.transAxes, color=INK, size=11)
+        below.plot(ranges_km, np.frombuffer(base64.b64decode(cut[side]), "<i2") / 100, color=LINE)
+        below.set(xlim=SHOWN_KM, ylim=(-10, 42), xlabel="Range (km)")
+        below.spines[["top", "right"]].set_visible(False)
+    panels[0, 0].set_ylabel("Speed (m/s)")
+    panels[1, 0].set_ylabel("In the target's\nbeam (dB)")
+    scene = f"a {SNR_DB} dB target under a {JNR_DB} dB noise cover pulse from {JAMMER_DEG}°"
+    figure.supxlabel(f"One simulated dwell of 8 channels: {scene}", size=10, color="#5a6678")
     return figure
 
 

@@ -12,6 +12,7 @@ from burnthrough import Flowgraph
 from burnthrough.core.block import Context
 from burnthrough.core.driver import run_chain
 from burnthrough.display.pages.server import LiveServer
+from burnthrough.display.report.run import attach
 from burnthrough.display.view import View
 from burnthrough.runtime.check import check
 from tests.browser import MARKUP, browser, ranges, texts, tiles, trace, until  # noqa: F401
@@ -64,6 +65,31 @@ def test_the_page_follows_a_run_to_its_end(browser):  # noqa: F811
         assert browser.get_log("browser") == []
     until(lambda: tiles(browser)["Run"] == "ended")
     assert not view.given_up
+
+
+@pytest.mark.slow
+def test_the_page_follows_the_plan_view_and_the_maps_of_a_search(browser):  # noqa: F811
+    graph = Flowgraph.load("pulsed-search").set("source.radar_frames", 0)
+    for name in ("targets", "jammers", "truth", "score"):
+        graph.remove(name)
+    attach(graph.set("source.real_time", True), live=True)
+    notes = []
+    context = Context(note=notes.append, stopping=threading.Event())
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(list, run_chain(check(graph), (), context, graph.edges))
+        try:
+            browser.get(until(lambda: [text for text in notes if "http" in text])[0].split()[-1])
+            caption = until(lambda: texts(browser, ".targets > .soft"))
+            until(lambda: texts(browser, ".targets > .soft") != caption)
+            assert len(texts(browser, ".before .hm image, .after .hm image")) == 2
+            ranges_m = np.hypot(*trace(browser, ".plan", "targets"))
+            assert len(ranges_m) >= 2
+            x, y = trace(browser, ".plan", "jammers")
+            assert np.rad2deg(np.arctan2(x[-1], y[-1])) == pytest.approx(35, abs=1)
+            assert browser.get_log("browser") == []
+        finally:
+            context.stopping.set()
+        running.result(30)
 
 
 def test_stalled_clients_hold_up_neither_the_chain_nor_its_end():

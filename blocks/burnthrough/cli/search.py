@@ -53,7 +53,7 @@ def search(
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
     with showing_status():
-        summary, _ = runner(scheduler)(
+        summary, *_ = runner(scheduler)(
             graph,
             out,
             transport=transport,

@@ -9,13 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from burnthrough.chain.sinks.gather import Gathered
 from burnthrough.core.block import Context, Source
 from burnthrough.core.driver import ancestry
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError
 from burnthrough.jobs.parts import RECORDS, Part, PartChain, search_part
-from burnthrough.jobs.run import run_and_gather
+from burnthrough.jobs.run import Results, run_and_gather
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.studies.workers import Workers, dask_cluster
@@ -25,7 +24,7 @@ _LEAST_PART_STARTS = 4  # each part searches the stream's start again, which mus
 _CLUSTER = "cluster"
 
 
-def runner(scheduler: str | None) -> Callable[..., tuple[dict[str, Any], dict[str, Gathered]]]:
+def runner(scheduler: str | None) -> Callable[..., Results]:
     """`run_and_gather`, or what does the same for a search on this scheduler's cluster."""
     return partial(_search_on_cluster, scheduler=scheduler) if scheduler else run_and_gather
 
@@ -39,7 +38,7 @@ def _search_on_cluster(
     live: bool = False,
     transport: str = "inproc",
     **options: Any,
-) -> tuple[dict[str, Any], dict[str, Gathered]]:
+) -> Results:
     if live or transport != "inproc":
         raise InputError("--live and --transport are for a search on this host. Leave them out.")
     remote = {*ancestry(list(check(given)), given.edges)["extractor"][0], "extractor"}

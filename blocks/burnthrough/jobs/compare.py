@@ -40,12 +40,12 @@ def compare(
         graph = with_detectors(graph, chosen)
     graph = with_score(graph)
     if not writes:
-        summary, _ = run_and_gather(graph, None, writes=False, **options)
+        summary = run_and_gather(graph, None, writes=False, **options | {"report": False}).summary
         return summary, _rows(graph, summary)
     check(graph)
     with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
         try:
-            summary, _ = run_and_gather(graph, folder, overwrite=overwrite, **options)
+            summary = run_and_gather(graph, folder, overwrite=overwrite, **options).summary
         except Interrupted as interrupt:  # the only way in which an endless stream ends
             _write(folder, _rows(graph, interrupt.summary))
             interrupt.summary["files"] += TABLE, PLOT

@@ -1,6 +1,6 @@
 """What `search` and `search_stream` return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Self
@@ -9,6 +9,7 @@ import numpy as np
 
 from burnthrough.chain.targets.tracker import frame_interval_s, stone_soup
 from burnthrough.core.stream import Stream
+from burnthrough.display.report.notebook import notebook_html, search_of_tables
 from burnthrough.maths.arrays import Array
 
 
@@ -23,6 +24,7 @@ class Found:
     frames: range  # the numbers of the radar frames that were searched
     summary: dict[str, Any]
     _stream: Stream | None
+    _pictures: Sequence[dict[str, Any]]
 
     @classmethod
     def of(
@@ -31,13 +33,22 @@ class Found:
         stream: Stream | None,
         summary: dict[str, Any],
         frames: range | None = None,
+        pictures: Sequence[dict[str, Any]] = (),
     ) -> Self:
         """Unless `frames` are given, the tables are those of the whole stream."""
         if frames is None:
             pulses = (stream and stream.pulses) or 0
             frames = range(-(-pulses // ((stream and stream.pulses_per_frame) or 1)))
         own = tables["targets"], tables["jammers"], tables["detections"], tables.get("tracks")
-        return cls(*own, frames, summary, stream)
+        return cls(*own, frames, summary, stream, pictures)
+
+    def _repr_html_(self) -> str | None:
+        """A notebook shows the pictures of the report."""
+        if self._stream is None:
+            return None
+        tables = self.targets, self.jammers, self.tracks
+        pictures = self._pictures or [search_of_tables(self._stream, self.frames, *tables)]
+        return notebook_html(repr(self).strip("<>"), pictures, self.summary.get("warnings", []))
 
     def to_stonesoup(self) -> list[tuple[datetime, set[Any]]]:
         """For each radar frame, its time and its targets as Stone Soup's detections.

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from burnthrough.chain.sinks.gather import Gather, Gathered, gathered
 from burnthrough.core.block import Block, Source
@@ -30,6 +30,12 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, summary: dict[str, Any]) -> None:
         super().__init__()
         self.summary = summary
+
+
+class Results(NamedTuple):
+    summary: dict[str, Any]
+    tables: dict[str, Gathered]
+    pictures: list[dict[str, Any]]  # of each detector's targets, for a notebook
 
 
 def run(
@@ -58,7 +64,7 @@ def run(
             live=live,
             report=report,
             progress=progress,
-        )[0]
+        ).summary
 
 
 def run_and_gather(
@@ -74,14 +80,14 @@ def run_and_gather(
     live: bool = False,
     report: bool = True,
     progress: bool = False,
-) -> tuple[dict[str, Any], dict[str, Gathered]]:
+) -> Results:
     """As `run`, but it also returns the records in `gather`, which names the block that makes each.
 
     Without `writes` there is no folder, and the sinks that write files are left out.
     `restate` may change the summary before it is kept.
     """
     check_transport(transport)
-    (graph, taps), report = gathering(given, gather or {}, writes=writes), report and writes
+    graph, taps = gathering(given, gather or {}, writes=writes)
     if report or live:
         reporting.attach(graph, live)
     blocks = check(graph)
@@ -93,7 +99,7 @@ def run_and_gather(
         summary_file,
         *(file for name in blocks if name in here for file in blocks[name].files()),
     ]
-    if reported := report and bool(viewers):
+    if reported := report and writes and bool(viewers):
         files.append(reporting.FILE)
     _check_distinct(files)
     if out is not None and overwrite:
@@ -144,6 +150,7 @@ def run_and_gather(
             earlier.commit()
             summary["files"] = files
             _keep(summary, summary_file, viewers, report=reported)
+        _forget_pictures(summary, viewers)
         if outcome.failure and outcome.failure.cause == "input":
             raise InputError(outcome.failure.text) from state.error
     if summary["error"]:
@@ -152,7 +159,9 @@ def run_and_gather(
         raise RunError(summary["error"] + where) from state.error
     if outcome.interrupted:
         raise Interrupted(summary)
-    return summary, {records: gathered(kept[name]) for records, name in taps.items()}
+    searches = [each for name in viewers for each in kept.get(name, {}).get("searches", [])]
+    tables = {records: gathered(kept[name]) for records, name in taps.items()}
+    return Results(summary, tables, searches)
 
 
 def gathering(
@@ -177,10 +186,14 @@ def _keep(summary: dict[str, Any], file: str, viewers: set[str], *, report: bool
             if report:
                 reporting.write(summary, out_dir)
     finally:
-        for name in viewers & set(summary["blocks"]):
-            summary["blocks"][name]["results"] = {}  # pictures, which only the report uses
+        _forget_pictures(summary, viewers)
         with _failing_the_run(summary):
             write_summary(summary, out_dir / file)
+
+
+def _forget_pictures(summary: dict[str, Any], viewers: set[str]) -> None:
+    for name in viewers & set(summary["blocks"]):
+        summary["blocks"][name]["results"] = {}  # only the pages use them
 
 
 @contextmanager

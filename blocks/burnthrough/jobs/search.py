@@ -52,7 +52,8 @@ def search(
     detector: In place of `scan`: a type name, or your own function or block.
     out: A folder for the files that the command writes. Without it, nothing is written.
     overwrite: Replace the results that `out` holds.
-    report: Write report.html in `out`. no_report=True is report=False, under the flag's name.
+    report: Draw the maps that a notebook shows, and with `out`, write report.html.
+    no_report: True is report=False, under the flag's name.
     live: Serve the live view while the search runs.
     progress: Show a bar in a terminal or a notebook, if the search takes long.
     save_flowgraph: Save the chain that was built for a recording, for `run`.
@@ -69,7 +70,7 @@ def search(
         graph = search_flowgraph(source, chain, settings, detector)
         if save_flowgraph:
             save_chain(graph, Path(save_flowgraph), overwrite)
-        summary, tables = runner(scheduler)(
+        summary, tables, pictures = runner(scheduler)(
             graph,
             None if out is None else Path(out),
             gather=tables_of(graph),
@@ -81,7 +82,7 @@ def search(
             progress=progress,
         )
     rows = {records: each.rows for records, each in tables.items()}
-    return Found.of(rows, tables["targets"].stream, summary)
+    return Found.of(rows, tables["targets"].stream, summary, pictures=pictures)
 
 
 def tables_of(graph: Flowgraph) -> dict[str, str]:

@@ -22,6 +22,8 @@ const card = (id, title, ...children) =>
   el("section", { class: `card ${id}` }, el("h2", {}, title), children);
 const tile = (name, value, remark) =>
   el("div", { class: "tile" }, soft(name), el("b", {}, value), remark && soft(remark));
+const list = (id, title, lines) =>
+  lines?.length > 0 && card(id, title, el("ul", {}, lines.map((line) => el("li", {}, line))));
 const show = (...children) => MAIN.replaceChildren(...present(children));
 
 function row(...children) {

@@ -29,7 +29,7 @@ function detectorCard({ label }) {
   return { ...made, label, node: card("map", label, made.caption, made.profile, made.map, explained) };
 }
 
-function drawDetector({ x, detections: count, rows: news }, index) {
+function drawDetector({ x, screened, detections: count, rows: news }, index) {
   const rows = histories[index], { depth } = latest, { caption, profile, map } = cards[index];
   if (!news.length) return;
   const layer = (name) => {
@@ -41,7 +41,7 @@ function drawDetector({ x, detections: count, rows: news }, index) {
   const layers = { levels: decibels(layer("ratio")), hits: layer("hits"), truth: layer("truth") };
   caption.textContent = `${counted(count, "detection")} so far · pulse ${whole(rows[0].pulse)}`;
   draw(profile, ...profileFigure(x, decibels(bytes(rows[0].ratio)), bytes(rows[0].truth), 20));
-  draw(map, mapTraces(x, y, layers, RATIO_SCALE), { ...mapLayout(x, y, { upwards: false }), showlegend: true });
+  draw(map, mapTraces(x, y, layers, ratioScale({ screened })), { ...mapLayout(x, y, { upwards: false }), showlegend: true });
 }
 
 // With several detectors, the plan view is of the first.

@@ -2,12 +2,12 @@
 
 const TARGET = 1, JAMMED = 2; // bits of the truth
 const scaleOf = (...colours) => colours.map((colour, at) => [at / (colours.length - 1), colour]);
-const RATIO_SCALE = {
-  zmin: -20, zmax: 0, words: "over threshold",
+const ratioScale = ({ screened }) => ({
+  zmin: -20, zmax: 0, words: screened ? "over threshold, at most" : "over threshold",
   colorscale: scaleOf("#090e20", "#0e1a3a", "#163062", "#285a9e", "#7db2e2"),
-};
+});
 const POWER_COLOURS = scaleOf("#090e20", "#1e3a70", "#468cb9", "#afdce1", "#fffff0");
-const MOST_DOTS = 600, MOST_RINGS = 16;
+const MOST_DOTS = 1500, MOST_RINGS = 8;
 
 function inRows(values, columns) {
   return Array.from({ length: values.length / columns }, (_, row) => values.subarray(row * columns, (row + 1) * columns));
@@ -49,7 +49,7 @@ function marks(x, y, places, name, marker) {
 
 // A few detections are drawn large. Where they fill the map, the fuller pixels stand out.
 function detections(x, y, hits) {
-  const places = placesOf(hits), dot = { color: INK.hit, size: places.length > 150 ? 3 : 5 };
+  const places = placesOf(hits), dot = { color: INK.hit, size: places.length > 150 ? 3.5 : 5 };
   if (places.length <= MOST_DOTS) return marks(x, y, places, "detection", dot);
   const most = hits.reduce((best, value) => Math.max(best, value), 1);
   const faintest = places.length < 0.05 * hits.length ? 0.9 : 0.08;

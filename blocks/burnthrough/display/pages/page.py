@@ -12,12 +12,14 @@ import msgspec
 from burnthrough.core.text import json_ready
 from burnthrough.errors import RunError
 
-Kind: TypeAlias = Literal["run", "study", "live"]
+Kind: TypeAlias = Literal["run", "study", "live", "notebook"]
 
+_SEARCH = ("dom", "plots", "maps", "plan", "dwell", "search")
 _SCRIPTS = {
-    "run": ("dom", "plots", "maps", "plan", "dwell", "search", "scores", "flowgraph", "run"),
+    "run": (*_SEARCH, "scores", "flowgraph", "run"),
     "study": ("dom", "plots", "study"),
-    "live": ("dom", "plots", "maps", "plan", "dwell", "search", "live"),
+    "live": (*_SEARCH, "live"),
+    "notebook": (*_SEARCH, "notebook"),
 }
 
 

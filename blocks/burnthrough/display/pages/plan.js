@@ -8,6 +8,8 @@ const FIELDS = {
   velocity_mps: ["Speed (m/s)", 2],
   range_rate_mps: ["Range rate (m/s)", 2],
   snr_db: ["SNR (dB)", 1],
+  vx_mps: ["Velocity along the array (m/s)", 2],
+  vy_mps: ["Velocity ahead (m/s)", 2],
   jnr_db: ["JNR (dB)", 1],
   bin: ["Range bin", 0],
   doppler_bin: ["Doppler bin", 0],

@@ -63,12 +63,20 @@ function draw(area, traces, layout) {
   const style = {
     font: { family: getComputedStyle(MAIN).fontFamily, size: 12, color: INK.soft },
     margin: { l: 56, r: 10, t: 26, b: 42 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11.5 } },
     hoverlabel: { bgcolor: "#fff", bordercolor: INK.soft, font: { color: INK.ink }, align: "left" },
     hovermode: "closest",
     uirevision: "kept",
   };
-  return Plotly.react(area, present(traces), { ...style, ...layout }, SETTINGS);
+  const first = !area.data;
+  Plotly.react(area, present(traces), { ...style, ...layout }, SETTINGS);
+  if (first) area.on("plotly_afterplot", () => blendShrunkMaps(area));
+}
+
+// A map with more columns than the screen has room for would otherwise drop some, targets and all.
+function blendShrunkMaps(area) {
+  const images = area.querySelectorAll(".hm image");
+  area.classList.toggle("shrunk", images[0]?.width.baseVal.value * devicePixelRatio < area.data[0]?.z?.[0].length);
 }
 
 // Plotly measures an area, so a plot is drawn once it is in the document.

@@ -9,6 +9,8 @@ const MAP_HEIGHT = 330, LINE_HEIGHT = 220;
 // A search opens on its targets. Other runs ask which cells pass, and open on their maps.
 const searched = DATA.lists_jammers && searches.length > 0;
 
+const setup = summary.setup_s > 1 && `with ${number(summary.setup_s)} s of one-time setup`;
+
 function searchTiles([search]) {
   const jammers = search.dwells.map((dwell) => dwell.jammers.bearing_deg ?? []);
   const most = jammers.reduce((best, each) => (each.length > best.length ? each : best), []);
@@ -19,7 +21,7 @@ function searchTiles([search]) {
     tile("Targets", whole(search.targets.rows), DATA.frames > 0 && `in ${counted(DATA.frames, search.unit)}`),
     tracks && tile("Tracks", whole(search.track_count)),
     tile("Jammers", most.length ? most.map((bearing) => degrees(Math.round(bearing))).join(", ") : search.jammers ? "in other frames" : "none listed"),
-    tile("Cells", compact(summary.cells), `in ${number(summary.seconds)} s`),
+    tile("Cells", compact(summary.cells), present([`in ${number(summary.seconds)} s`, setup]).join(", ")),
     tile("Lost frames", whole(summary.lost_frames)),
   );
 }
@@ -29,7 +31,6 @@ function tiles() {
   const jammer = scene?.jammer;
   const bearings = jammer?.bearings_deg.map(degrees).join(", ");
   const kinds = { burst: "estimated, of a cover pulse", barrage: "estimated, of a barrage" };
-  const setup = summary.setup_s > 1 ? `with ${number(summary.setup_s)} s of one-time setup` : undefined;
   const expected = summary.expected_false_alarms === null ? undefined : `${number(summary.expected_false_alarms)} false alarms expected`;
   const seen = jammer && jammer.kind !== "none";
   return el(
@@ -58,7 +59,7 @@ function mapPlot({ x, y, doppler }, layers, scale) {
 }
 
 function detectorMap({ picture }) {
-  return mapPlot(picture, { levels: decibels(bytes(picture.ratio)), hits: bytes(picture.hits), ...truthOf(picture) }, RATIO_SCALE);
+  return mapPlot(picture, { levels: decibels(bytes(picture.ratio)), hits: bytes(picture.hits), ...truthOf(picture) }, ratioScale(picture));
 }
 
 function detectorProfile({ picture }) {
@@ -125,7 +126,7 @@ function pictures() {
   return [
     row(pictured.map((each) => card("map profile", each.label, detectorMap(each), detectorProfile(each)))),
     row(powerCard(), bearingCard(MAP_HEIGHT)),
-    pooling(first.picture),
+    pooling({ ...first.picture, screened: pictured.some(({ picture }) => picture.screened) }),
   ];
 }
 
@@ -135,9 +136,6 @@ function pooling({ x, y, doppler, screened, looked_share: share }) {
   const bounded = screened ? " Below the threshold, a cell may show an upper bound of its statistic; cfar.screening=false draws the statistic itself." : "";
   return soft(`A map's pixel holds the maximum of ${counted(x.pooled, "range bin")} by ${rows}.${thinned}${bounded}`);
 }
-
-const list = (id, title, lines) =>
-  lines?.length > 0 && card(id, title, el("ul", {}, lines.map((line) => el("li", {}, line))));
 
 const targets = searches.length > 0 && searchSection(searches, DATA.truth);
 

@@ -50,7 +50,7 @@ function scorePlots(detectors) {
     estimates("all cells", COLOURS[0], -0.13, (each) => [each.measured_pfa, each.pfa_interval], floor),
     estimates("jammed cells", COLOURS[3], 0.13, (each) => [each.jammed?.measured_pfa, each.jammed?.pfa_interval], floor),
   ]);
-  const design = { name: "design", x: designs, y: places, mode: "markers", marker: { symbol: "line-ns-open", size: 20, color: INK.ink }, hovertemplate: "Design Pfa %{x:.2~e}<extra></extra>" };
+  const design = { showlegend: false, x: designs, y: places, mode: "markers", marker: { symbol: "line-ns-open", size: 20, color: INK.ink }, hovertemplate: "Design Pfa %{x:.2~e}<extra></extra>" };
   const pd = panel(
     "Pd", axis("", { range: [-0.03, 1.03] }),
     estimates("all cells", COLOURS[0], -0.13, (each) => [each.pd, each.pd_interval]),
@@ -59,7 +59,7 @@ function scorePlots(detectors) {
   );
   return row(
     pd || panel("Detections", axis(""), bars((each) => each.detections, whole)),
-    pfas.length > 0 && panel("Measured Pfa", logAxis(""), design, pfas),
+    pfas.length > 0 && panel("Measured Pfa (| is the design)", logAxis(""), design, pfas),
     panel("False targets a frame", axis("", { rangemode: "nonnegative" }), bars((each) => each.by_target?.false_targets_per_frame, number)),
     panel("Cells a core-second", axis("", { exponentformat: "SI" }), bars((each) => each.cells_per_s, compact)),
   );

@@ -6,7 +6,7 @@ class SearchPanel {
     Object.assign(this, { search, truth, chosen: null, order: null });
     const maps = search.dwells.some((dwell) => dwell.maps);
     this.choosable = cuts && maps;
-    this.areas = { plan: plotArea("", 446) };
+    this.areas = { plan: plotArea("", 476) };
     const area = (name, title, height) => card(name, title, (this.areas[name] = plotArea("", height)));
     this.table = el("div");
     this.caption = soft();
@@ -16,8 +16,8 @@ class SearchPanel {
       row(
         card("plan", search.has_bearings ? "Plan view" : "Targets in range", this.areas.plan),
         maps && el("div", { class: "stack" },
-          area("before", "Before adaptation", 226),
-          area("after", "After adaptation", 226)),
+          area("before", "Before adaptation", 204),
+          area("after", "After adaptation", 204)),
       ),
       card("targets", "Targets", this.caption, this.table),
       this.choosable && (this.details = row(area("cut", "Range cut", 280), search.has_bearings && area("beam", "Beam pattern", 280))),
@@ -46,7 +46,7 @@ class SearchPanel {
     this.drawPlan();
     for (const which of areas.before ? ["before", "after"] : []) {
       const [traces, layout] = dwell.maps ? dwellFigure(dwell, which, this.scales[which], chosen) : [[], {}];
-      draw(areas[which], traces, { ...layout, ...this.zoomed(), margin: { l: 56, r: 10, t: 30, b: 38 } });
+      draw(areas[which], traces, { ...layout, ...this.zoomed(), margin: { l: 56, r: 10, t: 6, b: 38 } });
     }
     this.list();
     if (!this.choosable) return;
@@ -120,12 +120,12 @@ function zoomTogether(...areas) {
   }
 }
 
-// The panel under its controls: a slider for the frame, and a list if there are several detectors.
+// The panel under its controls: a slider for the frame, and a menu if there are several detectors.
 function searchSection(searches, truth) {
   const section = el("div", { class: "search" });
-  const list = el("select", { "aria-label": "Detector" }, searches.map((search) => el("option", {}, search.label)));
+  const menu = el("select", { "aria-label": "Detector" }, searches.map((search) => el("option", {}, search.label)));
   const open = () => {
-    const search = searches[list.selectedIndex], { dwells, unit } = search, panel = new SearchPanel(search, { truth });
+    const search = searches[menu.selectedIndex], { dwells, unit } = search, panel = new SearchPanel(search, { truth });
     const first = Math.max(dwells.findIndex((dwell) => dwell.count), 0), name = unit === "frame" ? "Frame" : "Pulse";
     const slider = el("input", { type: "range", min: 0, max: dwells.length - 1, value: first, "aria-label": name });
     const label = el("output");
@@ -137,14 +137,14 @@ function searchSection(searches, truth) {
     slider.addEventListener("input", move);
     const thinned = dwells.at(-1).number - dwells[0].number >= dwells.length;
     const controls = present([
-      searches.length > 1 && list,
+      searches.length > 1 && menu,
       dwells.length > 1 && [label, slider, thinned && soft(`${dwells.length} ${unit}s are kept`)],
     ]);
     section.querySelectorAll(".js-plotly-plot").forEach((area) => Plotly.purge(area));
     section.replaceChildren(...present([controls.length > 0 && el("div", { class: "controls" }, controls), panel.node]));
     move();
   };
-  list.addEventListener("change", open);
+  menu.addEventListener("change", open);
   queueMicrotask(open);
   return section;
 }

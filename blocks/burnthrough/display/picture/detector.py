@@ -59,7 +59,7 @@ class DetectorPicture:
 
     def outline(self) -> dict[str, Any]:
         stream = self.grid.stream
-        counts = {"cells": self.cells, "detections": self.detections}
+        counts = {"cells": self.cells, "detections": self.detections, "screened": self.screened}
         return {"label": stream.detector or "", "pfa": stream.pfa} | counts | self.grid.axes()
 
     def results(self) -> dict[str, Any]:
@@ -72,7 +72,6 @@ class DetectorPicture:
             self.profile["row"] = int(grid.row_of(np.array(self.profile["pulse"])))
         return self.outline() | {
             "looked_share": grid.looked_cells / max(self.cells, 1),
-            "screened": self.screened,
             "ratio": packed(decibel_codes(ratio)),
             "hits": packed(np.ceil(4 * np.log2(hits + 1.0))),
             "truth": packed(grid.used("truth")),

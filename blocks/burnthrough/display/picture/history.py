@@ -1,5 +1,6 @@
 """A bounded sample of a stream's records."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ MOST_ROWS = 3000
 _DIGITS = 7
 _PLACING = (
     *("frame", "pulse", "time_s", "bin", "range_m", "bearing_deg", "elevation_deg", "snr_db"),
-    *("velocity_mps", "track", "x_m", "y_m", "vx_mps", "vy_mps", "range_rate_mps"),
+    *("velocity_mps", "range_rate_mps", "jammed", "track", "x_m", "y_m", "vx_mps", "vy_mps"),
 )
 
 
@@ -55,6 +56,5 @@ def columns(records: Array, wanted: tuple[str, ...] | None = None) -> dict[str, 
                 values = values.astype(float)
                 largest = np.abs(values[np.isfinite(values)]).max(initial=1)
                 values = values.round(_DIGITS - int(np.log10(largest)) - 1)
-                values = np.where(np.isfinite(values), values, None)
-            listed[name] = values.tolist()
+            listed[name] = [value if math.isfinite(value) else None for value in values.tolist()]
     return listed

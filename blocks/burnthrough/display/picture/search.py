@@ -45,9 +45,9 @@ class SearchPicture:
     and its records come by different paths, so each waits for the other.
     """
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, with_maps: bool = True) -> None:
         self.stream, self.rows = stream, dwell_rows(stream)
-        self.has_maps = self.rows >= FEWEST_ROWS
+        self.has_maps = with_maps and self.rows >= FEWEST_ROWS
         affordable = _MOST_CELLS // (self.rows * (stream.bins or 1))
         self.most = min(max(affordable, _FEWEST_DWELLS), MOST_DWELLS)
         self.expected = (stream.pulses or 0) // self.rows  # dwells, if that is known

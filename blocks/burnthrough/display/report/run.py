@@ -14,7 +14,7 @@ from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.plan import make_plan
 
-__all__ = ["FILE", "attach", "write"]
+__all__ = ["FILE", "MOST_REMARKS", "attach", "write"]
 
 _SHOWN = (
     "cells",
@@ -26,7 +26,7 @@ _SHOWN = (
     "lost_pulses",
     "status",
 )
-_MOST_REMARKS = 100
+MOST_REMARKS = 100
 
 
 def attach(graph: Flowgraph, live: bool) -> None:
@@ -71,7 +71,7 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
     viewed = [name for name, load in loads.items() if "threshold_from" in load["results"]]
     extracted = [load["results"] for load in loads.values() if load["type"] == "extractor"]
     files = [entry.parameters["path"] for entry in graph.blocks.values() if entry.type == "file"]
-    remarks = {key: summary[key][:_MOST_REMARKS] for key in ("notes", "warnings")}
+    remarks = {key: summary[key][:MOST_REMARKS] for key in ("notes", "warnings")}
     data = {
         "description": graph.description,
         "summary": {key: summary[key] for key in _SHOWN} | remarks,

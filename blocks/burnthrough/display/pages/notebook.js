@@ -1,0 +1,3 @@
+// The answer of a search, in a notebook.
+
+show(list("warning", "Warnings", DATA.warnings), el("h2", {}, DATA.title), searchSection(DATA.searches));
