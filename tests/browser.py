@@ -14,8 +14,7 @@ FLAGS = (
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
-@pytest.fixture(scope="module")
-def browser():
+def chromium():
     program, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (program and driver):
         pytest.skip("needs chromium and chromedriver on the PATH")
@@ -25,7 +24,12 @@ def browser():
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+    return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as session:
         yield session
 
 

@@ -20,18 +20,21 @@ RADAR = {
     "slope_hz_per_s": 4e11,
     "pulse_interval_s": 250e-6,
 }
-RANGE_M, SNR_DB, JNR_DB, JAMMER_DEG = 6000, 25, 40, 35
+RANGE_M, BEARING_DEG, SNR_DB, JNR_DB, JAMMER_DEG = 6000, -5, 25, 40, 35
 SCENE = RadarScene(
     **RADAR,
     channels=8,
     samples=560,
     pulses_per_frame=32,
-    targets=[{"range_m": RANGE_M, "bearing_deg": 2, "range_rate_mps": -45, "snr_db": SNR_DB}],
+    targets=[
+        {"range_m": RANGE_M, "bearing_deg": BEARING_DEG, "range_rate_mps": -45, "snr_db": SNR_DB}
+    ],
     jammers=[{"follows": 0, "length_m": 900, "jnr_db": JNR_DB, "bearing_deg": JAMMER_DEG}],
 )
-SIDES = {  # what each side shows: its detector, and the highest level of its map
-    "before": ("A beam with cell-averaging CFAR", "beam", 45),
-    "after": ("burnthrough search", None, 15),
+ORDINARY = {"detector": "beam", "settings": {"detector.look_deg": BEARING_DEG}}
+SIDES = {  # for each side: its title, its options, and the highest level of its map
+    "before": ("A beam on the target, with cell-averaging CFAR", ORDINARY, 45),
+    "after": ("burnthrough search", {}, 15),
 }
 SHOWN_KM = 4, 8
 POWER = LinearSegmentedColormap.from_list("", ["#090e20", "#1e3a70", "#468cb9", "#afdce1", "ivory"])
@@ -45,8 +48,8 @@ def values(axis: dict) -> np.ndarray:
 def draw() -> Figure:
     cube, _ = emulate(SCENE, 0, 0, 0.0)
     results = {
-        side: search(cube, axes="pulse,sample,channel", detector=detector, **RADAR)
-        for side, (_, detector, _) in SIDES.items()
+        side: search(cube, axes="pulse,sample,channel", **RADAR, **options)
+        for side, (_, options, _) in SIDES.items()
     }
     [dwell] = results["after"]._pictures[0]["dwells"]  # the same maps and cuts as in the report
     maps, [cut] = dwell["maps"], dwell["cuts"]
@@ -62,9 +65,9 @@ def draw() -> Figure:
         places = targets["range_m"] / 1e3, targets["velocity_mps"]
         above.plot(*places, "o", color=HIT, markerfacecolor="none", markersize=24, mew=2)
         found = targets[abs(targets["range_m"] - RANGE_M) < 15]
-        verdict = "loses the target"
+        verdict = "is blinded, and loses the target"
         if len(found):
-            verdict = "finds it at {range_m:,.0f} m, {velocity_mps:.0f} m/s and {bearing_deg:.0f}°"
+            verdict = "finds it at {range_m:,.0f} m, {velocity_mps:.0f} m/s and {bearing_deg:.1f}°"
             verdict = verdict.format(**{name: found[0][name] for name in found.dtype.names})
         above.set_title(title, loc="left", weight="bold", color=INK, pad=22)
         false = f", and lists {len(targets) - len(found)} false" * (len(targets) > len(found))

@@ -15,7 +15,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tools.benchmarks import gnuradio_link, stall, transports
+from tools.benchmarks import gnuradio_link, report, stall, transports
 from tools.benchmarks.measure import measure
 from tools.benchmarks.workload import ALL_JAMMED, PULSED, STREET, STREET_FRAME_S, RadarJob, record
 
@@ -230,10 +230,17 @@ class Tables:
         )
         show("A soak over two nodes", columns, [transports.soak(self.folder)])
 
+    def report(self) -> None:
+        found = report.measure(self.street.source(self.folder, 5), 2000, self.folder / "report")
+        row = [f"{1e3 * found['frame_s']:.2f}", f"{found['share']:.1%}"]
+        row += [f"{found[name]:.1f}" for name in ("megabytes", "open_s", "thread_s")]
+        columns = "Processor ms a frame | Of the search's | MB | Opens in, s | Its thread's part, s"
+        show("The report of 10,000 street frames", columns, [row])
+
 
 def main() -> None:
     names = ["street-job", "pulsed-job", "one-look", "overhead", "latency", "scaling", "start"]
-    names += ["emulator", "transport", "gnuradio", "stall", "soak"]
+    names += ["emulator", "transport", "gnuradio", "stall", "soak", "report"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of: {', '.join(names)}")
     parser.add_argument("--quick", action="store_true", help="just the headline ratios")

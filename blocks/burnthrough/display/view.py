@@ -66,7 +66,7 @@ class View(Block, TakesScreened):
                 self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
         names = frame.arrays.keys()
         drawable = names >= {"threshold", "detections"} and names & {"statistic", "screen.bound"}
-        if drawable and not self.given_up:
+        if drawable and not self.given_up and (self.live or not self._is_scanned(frame)):
             with self._sparing_the_run():
                 picture = self.pictures.get(frame.stream) or self._new_picture(frame)
                 looked = picture.add(frame)
@@ -124,6 +124,11 @@ class View(Block, TakesScreened):
             searches = [each.snapshot() for each in self.searches.copy().values() if each.latest]
         return {"detectors": detectors, "records": records, "searches": searches} | state
 
+    def _is_scanned(self, frame: Frame) -> bool:
+        """A scan's statistic is zero in most cells, so the maps of its dwells stand in for it."""
+        in_dwells = frame.stream.doppler_window is not None
+        return self.targets and in_dwells and "whiteners" in frame.arrays
+
     def _add_to_search(self, frame: Frame) -> None:
         names = frame.arrays.keys()
         if "true_targets" in names:
@@ -146,9 +151,7 @@ class View(Block, TakesScreened):
         if len(self.pictures) == _MAX_PICTURES:
             raise ValueError(f"they are of over {_MAX_PICTURES} kinds")
         picture = self.pictures[first.stream] = DetectorPicture(first)
-        # The maps of a scan's dwells show its input, and the extractor lists its jammers.
-        scanned = self.targets and first.stream.doppler_window is not None
-        if self.scene is None and "samples" in first.arrays and not scanned:
+        if self.scene is None and "samples" in first.arrays and not self._is_scanned(first):
             self.scene = ScenePicture(picture.grid)
         if self.live:
             self.began_s = self.began_s or time.monotonic()

@@ -19,7 +19,7 @@ const FIELDS = {
   frame: ["Frame", 0],
   time_s: ["Time (s)", 3],
 };
-const NEAR = 0.04; // of the view
+const NEAR = 0.04, APART = 0.004; // shares of the view
 const RADIANS = Math.PI / 180;
 
 function records(columns = {}) {
@@ -64,6 +64,12 @@ function behind(trace, targets, [width, height]) {
   return [{ ...shared, hoverinfo: "skip" }, { ...shared, x, mode: "lines", line: { width: 0 }, showlegend: false }];
 }
 
+// Thousands of marks are slow to draw, so of those that would hide one another, one is kept.
+function distinct(search, rows, [width, height]) {
+  const spot = ([x, y]) => `${Math.round(x / width / APART)} ${Math.round(y / height / APART)}`;
+  return [...new Map(rows.map((record) => [spot(placeOf(search, record)), record])).values()];
+}
+
 // `spans` are the width and the height of the view, if it has been drawn.
 function planFigure(search, dwell, chosen, truth, spans) {
   const dots = (name, rows, marker, title, more = {}) => rows.length > 0 && {
@@ -75,17 +81,18 @@ function planFigure(search, dwell, chosen, truth, spans) {
   const others = records(search.targets?.columns).filter((record) => record[search.unit] !== dwell.number);
   const strength = targets.map((target) => Math.min(Math.max(4 + (target.snr_db ?? 20) / 5, 7), 15));
   const reach = Math.max(...extent(search.range));
+  spans ??= [search.has_bearings ? 1.4 * reach : search.dwells.at(-1).number + 1, 1.1 * reach];
   const marker = { color: INK.hit, size: strength, opacity: 1, line: { color: INK.ink, width: 1 } };
   const found = dots("targets", targets, marker, (_, at) => `Target ${at + 1}`, { customdata: targets.map((_, at) => at) });
   const cross = { color: INK.target, size: 7, symbol: "x-thin-open" }, [tracks, names] = trackTraces(search, dwell.number);
   const past = [
-    dots("truth", records(truth?.columns), cross, () => "True target", { visible: "legendonly" }),
-    dots(`other ${search.unit}s`, others, { color: faded(INK.accent, 0.3), size: 5 }, () => "Target"),
+    dots("truth", distinct(search, records(truth?.columns), spans), cross, () => "True target", { visible: "legendonly" }),
+    dots(`other ${search.unit}s`, distinct(search, others, spans), { color: faded(INK.accent, 0.3), size: 5 }, () => "Target"),
     tracks,
   ];
   const traces = [
     search.has_bearings && jammers.map((jammer, at) => jammerTraces(jammer, reach, at === 0)),
-    past.map((trace) => behind(trace, found, spans ?? [1.4 * reach, 1.1 * reach])),
+    past.map((trace) => behind(trace, found, spans)),
     names,
     found,
     targets[chosen] && { ...traced([placeOf(search, targets[chosen])]), mode: "markers", marker: ring(INK.ink, 24), hoverinfo: "skip", showlegend: false },
@@ -106,6 +113,7 @@ function planFigure(search, dwell, chosen, truth, spans) {
     xaxis: axis(`Along the array (${unit})`, { range: [-1.14 * across, 1.14 * across], ...square }),
     yaxis: axis(`Ahead (${unit})`, { range: [rear - 0.03 * reach, 1.1 * reach], scaleanchor: "x", ...square }),
     annotations: labels,
+    margin: { l: 72, r: 14, t: 32, b: 44 },
     showlegend: true,
   }];
 }

@@ -55,7 +55,7 @@ function truthOf(picture) {
 }
 
 function mapPlot({ x, y, doppler }, layers, scale) {
-  return plot("image", MAP_HEIGHT, mapTraces(x, y, layers, scale), { ...mapLayout(x, y, { upwards: doppler }), showlegend: true });
+  return plot("image", MAP_HEIGHT, mapTraces(x, y, layers, scale), { ...mapLayout(x, y, { upwards: doppler }), showlegend: true, margin: { l: 62, r: 72, t: 32, b: 44 } });
 }
 
 function detectorMap({ picture }) {
@@ -116,7 +116,6 @@ function pictures() {
   if (!pictured.length) return null;
   const [first] = pictured;
   if (pictured.length === 1) {
-    if (!scene && searches.length) return null; // the maps of its dwells say more
     return [
       row(card("map", `${first.label}: ${drawn(first)} and detections`, detectorMap(first)), powerCard()),
       row(card("profile", `${first.label}: ${drawn(first)} and threshold along range`, detectorProfile(first)), bearingCard(LINE_HEIGHT)),

@@ -25,9 +25,9 @@ function scoreTable(detectors) {
 function scorePlots(detectors) {
   const labels = detectors.map(({ label }) => plain(label)), places = labels.map((_, at) => at);
   const short = detectors.map(({ label }) => plain(label.length > 22 ? `${label.slice(0, 21)}…` : label));
-  const yaxis = axis("", { tickvals: places, ticktext: short, range: [labels.length - 0.5, -0.5], showgrid: false });
+  const yaxis = axis("", { tickvals: places, ticktext: short, range: [labels.length - 0.5, -0.5], showgrid: false, automargin: true });
   const panel = (title, xaxis, ...traces) => present(traces).length > 0 &&
-    card("measure", title, plot("", 100 + 36 * labels.length, traces, { xaxis, yaxis: structuredClone(yaxis), margin: { l: 20, r: 14, t: 26, b: 28 } }));
+    card("measure", title, plot("", 100 + 36 * labels.length, traces, { xaxis, yaxis: structuredClone(yaxis), margin: { l: 20, r: 14, t: 32, b: 28 } }));
   // A rate of zero has no place on a logarithmic axis, so it is drawn at `floor`.
   const estimates = (name, colour, shift, pick, floor = 0) => {
     const found = detectors.map(pick).map(([value, interval]) => (interval ? [value, ...interval] : [null, null, null]));

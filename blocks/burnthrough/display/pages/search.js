@@ -46,7 +46,7 @@ class SearchPanel {
     this.drawPlan();
     for (const which of areas.before ? ["before", "after"] : []) {
       const [traces, layout] = dwell.maps ? dwellFigure(dwell, which, this.scales[which], chosen) : [[], {}];
-      draw(areas[which], traces, { ...layout, ...this.zoomed(), margin: { l: 56, r: 10, t: 6, b: 38 } });
+      draw(areas[which], traces, { ...layout, ...this.zoomed(), margin: { l: 62, r: 66, t: 8, b: 42 } });
     }
     this.list();
     if (!this.choosable) return;

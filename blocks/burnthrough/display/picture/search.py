@@ -21,7 +21,7 @@ from burnthrough.maths.arrays import Array
 
 MOST_DWELLS = 32
 MOST_BYTES = 3_000_000  # of the report, for the dwells of all detectors
-_MOST_CELLS = 2**20  # in all of their maps, unless that leaves fewer than _FEWEST_DWELLS
+_MOST_CELLS = 2**19  # in all of their maps, unless that leaves fewer than _FEWEST_DWELLS
 _FEWEST_DWELLS = 4
 _MOST_TARGETS = 100  # of one dwell, strongest first
 _MOST_WAITING = 64  # dwells that the thresholds may be ahead of their targets, or behind
