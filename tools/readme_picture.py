@@ -4,11 +4,13 @@ import base64
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
 
 from burnthrough import search
+from burnthrough.jobs.found import Found
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
 
@@ -33,16 +35,29 @@ SCENE = RadarScene(
 )
 ORDINARY = {"detector": "beam", "settings": {"detector.look_deg": BEARING_DEG}}
 SIDES = {  # for each side: its title, its options, and the highest level of its map
-    "before": ("A beam on the target, with cell-averaging CFAR", ORDINARY, 45),
+    "before": ("A plain beam with cell-averaging CFAR", ORDINARY, 45),
     "after": ("burnthrough search", {}, 15),
 }
 SHOWN_KM = 4, 8
 POWER = LinearSegmentedColormap.from_list("", ["#090e20", "#1e3a70", "#468cb9", "#afdce1", "ivory"])
-HIT, LINE, INK = "#f59f00", "#1f5fbf", "#16202e"
+HIT, LINE, INK = "#ff8c00", "#1f5fbf", "#16202e"
 
 
 def values(axis: dict) -> np.ndarray:
     return axis["start"] + axis["step"] * np.arange(axis["count"])
+
+
+def mark_detections(axes: Axes, found: Found) -> str:
+    cells = found.detections
+    axes.plot(cells["range_m"] / 1e3, cells["velocity_mps"], ".", color=HIT, markersize=4)
+    return f"is blinded: it flags {len(cells):,} cells"
+
+
+def mark_target(axes: Axes, found: Found) -> str:
+    [(range_m, speed_mps, bearing_deg)] = found.targets[["range_m", "velocity_mps", "bearing_deg"]]
+    axes.plot(range_m / 1e3, speed_mps, "o", color=HIT, fillstyle="none", markersize=24, mew=2)
+    place = f"{range_m:,.0f} m, {speed_mps:.0f} m/s, {bearing_deg:.1f}°".replace("-", "−")
+    return f"lists one target: {place}"
 
 
 def draw() -> Figure:
@@ -61,17 +76,10 @@ def draw() -> Figure:
         levels_db = maps["scale_db"][0] + (codes - 0.5) * maps["scale_db"][1]
         mesh = above.pcolormesh(ranges_km, speeds_mps, levels_db, cmap=POWER, vmin=-3, vmax=top_db)
         figure.colorbar(mesh, ax=above, format="{x:.0f} dB", pad=0.015, aspect=28)
-        targets = results[side].targets
-        places = targets["range_m"] / 1e3, targets["velocity_mps"]
-        above.plot(*places, "o", color=HIT, markerfacecolor="none", markersize=24, mew=2)
-        found = targets[abs(targets["range_m"] - RANGE_M) < 15]
-        verdict = "is blinded, and loses the target"
-        if len(found):
-            verdict = "finds it at {range_m:,.0f} m, {velocity_mps:.0f} m/s and {bearing_deg:.1f}°"
-            verdict = verdict.format(**{name: found[0][name] for name in found.dtype.names})
+        mark = mark_detections if side == "before" else mark_target
         above.set_title(title, loc="left", weight="bold", color=INK, pad=22)
-        false = f", and lists {len(targets) - len(found)} false" * (len(targets) > len(found))
-        above.text(0, 1.04, verdict + false, transform=above.transAxes, color=INK, size=11)
+        verdict = mark(above, results[side])
+        above.text(0, 1.04, verdict, transform=above.transAxes, color=INK, size=11)
         below.plot(ranges_km, np.frombuffer(base64.b64decode(cut[side]), "<i2") / 100, color=LINE)
         below.set(xlim=SHOWN_KM, ylim=(-10, 42), xlabel="Range (km)")
         below.spines[["top", "right"]].set_visible(False)
