@@ -88,7 +88,6 @@ STREET = RadarJob(
             *[(at, -6.4, -11, snr) for at, snr in [(17.8, 25), (18.7, 35), (19.9, 25)]],  # drives
             *[(at, 0, bearing, 50) for at, bearing in [(6, 50), (11, -40), (15, 10), (24, 30)]],
         ),
-        jammers=[{"jnr_db": 10, "bearing_deg": 35, "range_m": 18.7, "length_m": 4.7}],
         **_ERRORS,
     ),
 )
