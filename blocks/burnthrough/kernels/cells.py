@@ -16,7 +16,13 @@ from burnthrough.kernels.scatter import (
     sum_listed,
     sum_sliding,
 )
-from burnthrough.kernels.windows import count_members, list_members, marks_in_windows, peak_parts
+from burnthrough.kernels.windows import (
+    Gaps,
+    count_members,
+    list_members,
+    marks_in_windows,
+    peak_parts,
+)
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES, in_tiles, padded_width, span_cells
@@ -25,6 +31,7 @@ from burnthrough.maths.window import Window
 Part: TypeAlias = Literal["neighbours", "training"]
 MOST_LOOKS = 63  # at a time, since each has one bit of an int64 in `LeftOut`
 _BATCH_ENTRIES = 2**17
+_MOST_OFFSETS = 2**20
 _SHORT_REACHES = 8  # in a shorter profile, over a quarter of the windows cannot slide
 
 
@@ -59,8 +66,7 @@ class Cells:
     """Cells of some profiles, in tiles, with the precision in which to work on them."""
 
     samples: Array  # (pulse, range, channel)
-    usable: Array  # (pulse, range)
-    gapless: Array  # (pulse,): whether every window is whole and steps over no cell
+    gaps: Gaps
     window: Window
     index: Array  # (tile, lane), into pulse × range
     dtype: type[np.floating] = np.float32
@@ -72,8 +78,14 @@ class Cells:
     @classmethod
     def in_span(cls, samples: Array, usable: Array, window: Window, bins: slice) -> "Cells":
         span = bins.indices(samples.shape[1])[:2]
-        gapless = usable.all(axis=1) & (usable.shape[1] >= window.shortest_profile)
-        return cls(samples, usable, gapless, window, span_cells(*usable.shape, *span), span=span)
+        offsets = _offsets(window, min(usable.shape[1], 3 * window.shortest_profile))
+        gapless = np.asarray(usable.all(axis=1) & bool(offsets.size))
+        gaps = _read_only(usable), _read_only(gapless), offsets
+        return cls(samples, gaps, window, span_cells(*usable.shape, *span), span=span)
+
+    @property
+    def usable(self) -> Array:
+        return self.gaps[0]
 
     def tabled(self) -> "Cells":
         """These cells of a span, ready for many sums over their windows.
@@ -94,7 +106,7 @@ class Cells:
 
     def chosen(self, index: Array, left_out: LeftOut = _NONE_LEFT_OUT) -> "Cells":
         """Other cells of the same profiles."""
-        profiles = self.samples, self.usable, self.gapless, self.window
+        profiles = self.samples, self.gaps, self.window
         return Cells(*profiles, in_tiles(index), self.dtype, None, left_out, self.products)
 
     def in_double(self, lanes: Array) -> "Cells":
@@ -152,22 +164,22 @@ class Cells:
     def members(self, part: Part) -> Array:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
         members = buffers.empty((len(self.index), 2 * getattr(self.window, part), LANES), np.int32)
-        arrays = members, self._listing(), *self._gaps(), self.index
+        arrays = members, self._listing(), *self._exclusions(), self.index
         list_members(1, np.float32, *arrays, self.window.counts, self._first_member(part))
         return members
 
     def pool_sizes(self) -> Array:
         """For each lane, how many cells of its window are not left out."""
         sizes = np.empty(self.index.size, np.int32)
-        arrays = sizes, self._listing(), *self._gaps(), self.index
+        arrays = sizes, self._listing(), *self._exclusions(), self.index
         count_members(1, np.float32, *arrays, self.window.counts)
         return sizes
 
     def _first_member(self, part: Part) -> int:
         return 0 if part == "neighbours" else 2 * self.window.neighbours
 
-    def _gaps(self, tiles: slice = slice(None)) -> tuple[Array, ...]:
-        return self.usable, self.gapless, self.left_out.marks.ravel(), self.left_out.looks[tiles]
+    def _exclusions(self, tiles: slice = slice(None)) -> tuple[Gaps, Array, Array]:
+        return self.gaps, self.left_out.marks.ravel(), self.left_out.looks[tiles]
 
     def _listing(self) -> Array:
         window = self.window
@@ -176,7 +188,7 @@ class Cells:
     def near(self, marks: Array) -> Array:
         """For each cell of these profiles, the bits of `marks` (pulse, range) in its window."""
         found = np.zeros_like(marks)
-        arrays = found, self._listing(), self.usable, self.gapless, marks
+        arrays = found, self._listing(), self.gaps, marks
         marks_in_windows(1, np.float32, *arrays, self.window.counts)
         return found
 
@@ -234,10 +246,30 @@ class Cells:
         options = window.counts, self._first_member(part), weight
 
         def add_up(out: Array, tiles: slice) -> None:
-            inputs = self.index[tiles], *work, source, *self._gaps(tiles)
+            inputs = self.index[tiles], *work, source, *self._exclusions(tiles)
             summing(n, self.dtype, out, *inputs, *options, *more, fixed=fixed)
 
         return add_up
+
+
+def _read_only(array: Array) -> Array:
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+@lru_cache(maxsize=16)
+def _offsets(window: Window, bins: int) -> Array:
+    """The offsets of `Gaps`; none if the window is too large to tabulate or does not fit."""
+    reach, size = window.reach, 2 * (window.neighbours + window.training)
+    none = _read_only(np.empty((0, size), np.int32))
+    if bins < window.shortest_profile or 2 * reach * size > _MOST_OFFSETS:
+        return none
+    cuts = np.r_[: reach + 1, bins - reach : bins].astype(np.int32)
+    gaps = _read_only(np.ones((1, bins), bool)), _read_only(np.zeros(1, bool)), none
+    cells = Cells(np.empty((1, bins, 0)), gaps, window, in_tiles(cuts))
+    members = np.hstack([cells.members("neighbours"), cells.members("training")])
+    return _read_only(members.swapaxes(1, 2).reshape(-1, size)[: len(cuts)] - cuts[:, None])
 
 
 def _transposing(pitch: int) -> tuple[Array, Array]:

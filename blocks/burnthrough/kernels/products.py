@@ -10,7 +10,7 @@ from numpy import float32
 from burnthrough.kernels.jit import kernel, step
 from burnthrough.kernels.lanes import abs2, conj
 from burnthrough.kernels.views import Kind, constant, gather, load, matrix, reals, store, vector
-from burnthrough.kernels.windows import WindowCounts, list_tile
+from burnthrough.kernels.windows import Gaps, WindowCounts, list_tile
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
@@ -55,8 +55,7 @@ def sum_tabled(
     work_members: Array,
     work_bins: Array,
     table: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     window: WindowCounts,
@@ -69,18 +68,7 @@ def sum_tabled(
     entries, total = len(kind) ** 2, reals(kind)
     vectors = (entries + LANES - 1) // LANES
     for tile in range(len(cells)):
-        list_tile(
-            work_members,
-            work_bins,
-            usable,
-            gapless,
-            left_out,
-            looks,
-            cells,
-            tile,
-            window,
-            first_member,
-        )
+        list_tile(work_members, work_bins, gaps, left_out, looks, cells, tile, window, first_member)
         for lane in range(LANES):
             for k in range(vectors):
                 total[k] = 0.0

@@ -17,7 +17,7 @@ from burnthrough.kernels.views import (
     store,
     vector,
 )
-from burnthrough.kernels.windows import WindowCounts, is_regular, list_tile
+from burnthrough.kernels.windows import Gaps, WindowCounts, is_regular, list_tile
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
@@ -48,8 +48,7 @@ def sum_listed(
     work_members: Array,
     work_bins: Array,
     samples: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     window: WindowCounts,
@@ -58,18 +57,7 @@ def sum_listed(
 ) -> None:
     """weight·Σ xx† over part of each window, for any cells."""
     for tile in range(len(cells)):
-        list_tile(
-            work_members,
-            work_bins,
-            usable,
-            gapless,
-            left_out,
-            looks,
-            cells,
-            tile,
-            window,
-            first_member,
-        )
+        list_tile(work_members, work_bins, gaps, left_out, looks, cells, tile, window, first_member)
         _sum_members(matrix(kind, out, tile), samples, work_members, weight)
 
 
@@ -94,8 +82,7 @@ def sum_sliding(
     work_members: Array,
     work_bins: Array,
     samples: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     window: WindowCounts,
@@ -117,21 +104,12 @@ def sum_sliding(
         run = 0
         while run < min(RUN_TILES, len(cells) - first) and (
             cells[first + run, 0] == cells[first, 0] + run * LANES
-            and is_regular(usable, cells, first + run, window)
+            and is_regular(gaps[0], cells, first + run, window)
         ):
             run += 1
         if run == 0:
             list_tile(
-                work_members,
-                work_bins,
-                usable,
-                gapless,
-                left_out,
-                looks,
-                cells,
-                first,
-                window,
-                first_member,
+                work_members, work_bins, gaps, left_out, looks, cells, first, window, first_member
             )
             _sum_members(matrix(kind, out, first), samples, work_members, weight)
             first += 1

@@ -2,6 +2,8 @@
 
 from typing import TypeAlias
 
+from numpy import uint32  # as an index, it spares numba's test for one that counts from the end
+
 from burnthrough.kernels.jit import kernel, step
 from burnthrough.kernels.lanes import larger
 from burnthrough.kernels.views import Kind, constant, gather, store, vector
@@ -9,6 +11,9 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
 WindowCounts: TypeAlias = tuple[int, int, int, int, int]  # Window.counts
+# Which cells (pulse, range) are usable, which pulses have no gaps, and the offsets (CUT, member)
+# from a CUT to its window in such a pulse. All three are read-only.
+Gaps: TypeAlias = tuple[Array, Array, Array]
 
 
 @kernel
@@ -68,45 +73,21 @@ def _list_bins(listed: Array, row: Array, cut: int, window: WindowCounts) -> boo
 
 
 @step
-def _side_counts(left: int, right: int, count: int) -> tuple[int, int]:
-    """How many of 2·count cells each side gives, if it has only so many."""
-    from_left = min(left, max(count, 2 * count - right))
-    return from_left, 2 * count - from_left
+def _row_of(offsets: Array, bins: int, cut: int) -> int:
+    """`offsets` has a row for each bin near an end, and one in the middle for all the others."""
+    reach = len(offsets) // 2
+    return int(min(cut, reach) + max(cut - (bins - 1 - reach), 0))
 
 
 @step
-def _list_gapless(
-    listed: Array, bins: int, cut: int, window: WindowCounts, first: int, count: int
-) -> None:
-    """As `_list_bins` for one part of a window, by arithmetic, in a profile with no gaps."""
-    neighbours, guard, _, inner_guard, stride = window
-    near, far = cut - inner_guard - stride, cut + inner_guard + stride
-    left, right = max(near + stride, 0) // stride, max(bins - 1 - far + stride, 0) // stride
-    from_left, from_right = _side_counts(left, right, neighbours)
-    if first or not neighbours:  # the training cells
-        near, far = near - stride * (from_left + guard), far + stride * (from_right + guard)
-        left, right = max(left - from_left - guard, 0), max(right - from_right - guard, 0)
-        from_left, from_right = _side_counts(left, right, count // 2)
-    before = min(from_left, count // 2)  # what makes up for the right side comes last
-    for k in range(before):
-        listed[first + k] = near - stride * k
-    for k in range(from_right):
-        listed[first + before + k] = far + stride * k
-    for k in range(before, from_left):
-        listed[first + from_right + k] = near - stride * k
-
-
-@step
-def _list_window(
-    listed: Array, usable: Array, gapless: Array, pulse: int, cut: int, window: WindowCounts
-) -> bool:
-    """As `_list_bins`, by the quicker way where the pulse has no gaps."""
+def _list_window(listed: Array, gaps: Gaps, pulse: int, cut: int, window: WindowCounts) -> bool:
+    """As `_list_bins`, by looking the window up where the pulse has no gaps."""
+    usable, gapless, offsets = gaps
     if not gapless[pulse]:
         return _list_bins(listed, usable[pulse], cut, window)
-    neighbours, _, training, _, _ = window
-    if neighbours:
-        _list_gapless(listed, usable.shape[1], cut, window, 0, 2 * neighbours)
-    _list_gapless(listed, usable.shape[1], cut, window, 2 * neighbours, 2 * training)
+    row = _row_of(offsets, usable.shape[1], cut)
+    for member in range(offsets.shape[1]):
+        listed[member] = cut + offsets[row, member]
     return True
 
 
@@ -114,8 +95,7 @@ def _list_window(
 def list_tile(
     out: Array,
     work: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     cells: Array,
@@ -125,37 +105,35 @@ def list_tile(
 ) -> None:
     """out (member, lane): one part of each window in a tile, whose first member is number `first`.
 
-    Unusable cells are stepped over; `gapless` marks the pulses that have none. A member is −1 if
-    `left_out` (flat, or empty) has the bit of the lane's look set for it. All are −1 if the CUT is
-    unusable or has no whole window.
+    Unusable cells are stepped over. A member is −1 if `left_out` (flat, or empty) has the bit of
+    the lane's look set for it. All are −1 if the CUT is unusable or has no whole window.
     """
+    usable, gapless, offsets = gaps
     bins = usable.shape[1]
-    shared = 1 if len(left_out) or not is_regular(usable, cells, tile, window) else LANES
-    pulse, whole = cells[tile, 0] // bins, True
-    for lane in range(0, LANES, shared):
-        if lane == 0 or cells[tile, lane] != cells[tile, lane - 1]:
-            if not 0 <= cells[tile, lane] - pulse * bins < bins:
-                pulse = cells[tile, lane] // bins
-            cut, whole = cells[tile, lane] - pulse * bins, True
-            if gapless[pulse]:
-                _list_gapless(work, bins, cut, window, first, len(out))
-            else:
-                whole = _list_bins(work, usable[pulse], cut, window)
-        if not whole:
+    pulse = cells[tile, 0] // bins
+    for lane in range(LANES):
+        cell = cells[tile, lane]
+        if not 0 <= cell - pulse * bins < bins:
+            pulse = cell // bins
+        cut = cell - pulse * bins
+        if gapless[pulse]:
+            ours = offsets[_row_of(offsets, bins, cut), first:]
             for member in range(len(out)):
-                out[member, lane] = -1
-        elif len(left_out):
-            look = looks[tile, lane]
+                out[member, lane] = cell + ours[member]
+        elif lane == 1 and is_regular(usable, cells, tile, window):
             for member in range(len(out)):
-                cell = pulse * bins + work[first + member]
-                out[member, lane] = cell | -(left_out[cell] >> look & 1)
-        elif shared > 1:
-            for member in range(len(out)):
-                for along in range(LANES):
-                    out[member, along] = pulse * bins + work[first + member] + along
+                for along in range(1, LANES):
+                    out[member, along] = out[member, 0] + along
+            break
         else:
+            whole = _list_bins(work, usable[pulse], cut, window)
             for member in range(len(out)):
-                out[member, lane] = pulse * bins + work[first + member]
+                out[member, lane] = pulse * bins + work[first + member] if whole else -1
+    if len(left_out):
+        for member in range(len(out)):
+            for lane in range(LANES):
+                marks = left_out[uint32(max(out[member, lane], 0))]
+                out[member, lane] |= -(marks >> looks[tile, lane] & 1)
 
 
 @kernel
@@ -163,8 +141,7 @@ def list_members(
     kind: Kind,
     out: Array,
     work: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     cells: Array,
@@ -172,37 +149,31 @@ def list_members(
     first: int,
 ) -> None:
     for tile in range(len(cells)):
-        list_tile(out[tile], work, usable, gapless, left_out, looks, cells, tile, window, first)
+        list_tile(out[tile], work, gaps, left_out, looks, cells, tile, window, first)
 
 
 @kernel
 def marks_in_windows(
-    kind: Kind,
-    out: Array,
-    work: Array,
-    usable: Array,
-    gapless: Array,
-    marks: Array,
-    window: WindowCounts,
+    kind: Kind, out: Array, work: Array, gaps: Gaps, marks: Array, window: WindowCounts
 ) -> None:
     """Give each cell of out (pulse, range) the union of the bits that `marks` has in its window."""
     neighbours, guard, training, inner_guard, stride = window
-    bins, reach = usable.shape[1], inner_guard + stride * (neighbours + guard + training)
+    bins, reach = marks.shape[1], inner_guard + stride * (neighbours + guard + training)
     for pulse in range(len(marks)):
-        row, ahead = marks[pulse], 0
+        row, gapless, ahead = marks[pulse], gaps[1][pulse], 0
         for cut in range(bins):
             # A centred window with no gaps needs a mark within its reach, and others need any.
-            centred = gapless[pulse] and reach <= cut < bins - reach
+            centred = gapless and reach <= cut < bins - reach
             while ahead < bins and (not row[ahead] or (centred and ahead < cut - reach)):
                 ahead += 1
             if ahead == bins and cut == 0:
                 break
             if centred and ahead > cut + reach:
                 continue
-            if _list_window(work, usable, gapless, pulse, cut, window):
+            if _list_window(work, gaps, pulse, cut, window):
                 found = 0
                 for member in range(2 * (neighbours + training)):
-                    found |= row[work[member]]
+                    found |= row[uint32(work[member])]
                 out[pulse, cut] = found
 
 
@@ -211,24 +182,23 @@ def count_members(
     kind: Kind,
     out: Array,
     work: Array,
-    usable: Array,
-    gapless: Array,
+    gaps: Gaps,
     left_out: Array,
     looks: Array,
     cells: Array,
     window: WindowCounts,
 ) -> None:
     """For each lane, the members of its window that are not left out in its look."""
-    bins, listed, marked, size = usable.shape[1], -1, 0, 0
+    bins, listed, marked, size = gaps[0].shape[1], -1, 0, 0
     for tile in range(len(cells)):
         for lane in range(LANES):
             if cells[tile, lane] != listed:
                 listed, marked = cells[tile, lane], 0
                 pulse, cut = divmod(listed, bins)
-                whole = _list_window(work, usable, gapless, pulse, cut, window)
+                whole = _list_window(work, gaps, pulse, cut, window)
                 size = 2 * (window[0] + window[2]) if whole else 0
                 for member in range(size):  # the few marks take the place of the list
-                    work[marked] = marks = left_out[pulse * bins + work[member]]
+                    work[uint32(marked)] = marks = left_out[uint32(pulse * bins + work[member])]
                     marked += marks != 0
             count = size
             for k in range(marked):

@@ -120,15 +120,14 @@ class DetectorBlock(Block):
 
     def mended(self, values: Array, cells: Cells, evaluate: Evaluator) -> Array:
         """Fill the gaps that single precision left. Those that remain cannot be tested."""
-        missing = np.isnan(values)
-        if missing.any():
-            lanes = np.flatnonzero(missing.any(axis=0))
+        lanes = np.flatnonzero(np.isnan(values.min(axis=0)))
+        if lanes.size:
             lanes = lanes[cells.usable.ravel()[cells.index.ravel()[lanes]]]
             batch = frame_cells(cells.channels) // 8  # so that memory stays as it is
             for part in (lanes[at : at + batch] for at in range(0, lanes.size, batch)):
                 again = cells.in_double(part)
                 precise = evaluate(again, self.covariance_of(again))[:, : part.size]
-                values[:, part] = np.where(missing[:, part], precise, values[:, part])
+                values[:, part] = np.where(np.isnan(single := values[:, part]), precise, single)
         return values
 
     def covariance_in(self, frame: Frame, cells: Cells) -> Array:

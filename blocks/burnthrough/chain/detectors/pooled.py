@@ -115,12 +115,11 @@ class Pooled(DetectorBlock):
         level = 1 - self.censor_pfa ** (1 / max(pool - cells.channels + 1, 1))
         estimator = self.incoming.estimator
         screens = self._levels is not None and estimator is not None and estimator.kind == "sample"
-        uncensored = kelly.copy() if screens else kelly
 
         def retest(cell: Array, look: Array, targets: Array) -> Array:
             if self._levels is None or not screens:  # other estimates may grow as the pool shrinks
                 return np.asarray(self._retest(cells, cell, look, targets)[0])
-            rest = (1 - uncensored[look, cell]) * total[cell]
+            rest = (1 - kelly[look, cell]) * total[cell]
             lowest = min(level, float(self._levels.min()))
             return self._screened_retest(cells, cell, look, targets, rest, lowest)
 
@@ -131,16 +130,19 @@ class Pooled(DetectorBlock):
         cell, look = _unmarked(suspects, len(kelly))
         passes = retest(cell, look, targets | suspects) > level
         changed = targets = targets | _marked(cells, cell[passes], look[passes])
+        rounds = []
         for _ in range(_MAX_ROUNDS):
             if not changed.any():
                 break
             cell, look = _unmarked(cells.near(changed), len(kelly))
             again = retest(cell, look, targets)
-            # Where too few cells are left for an estimate, the last value stands.
-            kelly[look, cell] = np.where(np.isnan(again), kelly[look, cell], again)
+            rounds.append((cell, look, again))
             passes = again > level
             changed = _marked(cells, cell[passes], look[passes]) & ~targets
             targets = targets | changed
+        for cell, look, again in rounds:
+            # Where too few cells are left for an estimate, the last value stands.
+            kelly[look, cell] = np.where(np.isnan(again), kelly[look, cell], again)
 
 
 def _as_if_whole(kelly: Array, cells: Cells) -> Array:
