@@ -43,6 +43,7 @@ DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "bin_covariance": (np.dtype("<c16"), ("range", "channel", "channel")),
     "whiteners": (np.dtype("<c16"), ("range", "channel", "channel")),
     "still": (np.dtype("?"), ("pulse",)),  # rows that hold reflectors at rest, and no clutter
+    "energy": (np.dtype("<f4"), ("range", "pulse")),  # whitened
     "clutter": (np.dtype("<f4"), ("range", "pulse")),
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.

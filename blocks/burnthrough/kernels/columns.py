@@ -6,50 +6,85 @@ run along its rows.
 
 import numpy as np
 
-from burnthrough.kernels.jit import general_kernel
+from burnthrough.kernels.jit import general_kernel, routine
 from burnthrough.kernels.whitening import factor
 from burnthrough.maths.arrays import Array
+
+_STRIP = 16  # rows at a time: a cache line of a column
 
 
 @general_kernel
 def to_columns(out_columns: Array, out_power: Array, parts: Array) -> None:
     """Lay (row, bin, part) out as (bin, part, row), and sum each cell's power over the channels."""
     rows, bins, count = parts.shape
-    for b in range(bins):
-        column, total = out_columns[b], out_power[b]
-        for row in range(rows):
-            cell = parts[row, b]
+    for first in range(0, rows, _STRIP):
+        height = min(_STRIP, rows - first)
+        for b in range(bins):
+            strip = parts[first:, b]
             for part in range(count):
-                column[part, row] = cell[part]
+                line = out_columns[b, part, first:]
+                for row in range(height):
+                    line[row] = strip[row, part]
+    for b in range(bins):
+        total = out_power[b]
+        for row in range(rows):
             total[row] = 0
-        for part in range(count):
-            values = column[part]
+        for channel in range(count // 2):
+            re, im = out_columns[b, 2 * channel], out_columns[b, 2 * channel + 1]
             for row in range(rows):
-                total[row] += values[row] * values[row]
+                total[row] += re[row] * re[row] + im[row] * im[row]
 
 
 @general_kernel
 def column_scatter(
-    out_scatter: Array, work: Array, columns: Array, trained: Array, chosen: Array
+    out_scatter: Array, out_summed: Array, work: Array, columns: Array, trained: Array
 ) -> None:
-    """Σ x x† over the trained rows of each chosen bin, in double precision for deep nulls."""
-    _, parts, rows = columns.shape
-    for b in chosen:
-        kept = trained[b]
-        for part in range(parts):
-            values, copy = columns[b, part], work[part]
-            for row in range(rows):
-                copy[row] = values[row] * np.float32(kept[row])
-        for i in range(parts // 2):
-            x_re, x_im = work[2 * i], work[2 * i + 1]
-            for j in range(i + 1):
-                y_re, y_im = work[2 * j], work[2 * j + 1]
-                re = im = 0.0
+    """Bring each bin's Σ x x† from the rows that `out_summed` marks to those that are `trained`.
+
+    It is in double precision, for deep nulls.
+    """
+    bins, parts, rows = columns.shape
+    for b in range(bins):
+        summed, kept, before, after = out_summed[b], trained[b], 0, 0
+        for row in range(rows):
+            before, after = before + summed[row], after + (summed[row] != kept[row])
+        if before == 0:  # all at once, with zeros for the rows that are left out
+            for part in range(parts):
+                values, copy = columns[b, part], work[part]
                 for row in range(rows):
-                    re += x_re[row] * y_re[row] + x_im[row] * y_im[row]
-                    im += x_im[row] * y_re[row] - x_re[row] * y_im[row]
-                out_scatter[b, j, i] = complex(re, -im)
-                out_scatter[b, i, j] = complex(re, im)
+                    copy[row] = values[row] * np.float32(kept[row])
+            _add_scatter(out_scatter[b], work, rows, 1.0)
+        for joins in range(2 * (before > 0 and after > 0)):
+            count = 0
+            for row in range(rows):
+                if summed[row] != kept[row] and kept[row] == joins:
+                    for part in range(parts):
+                        work[part, count] = columns[b, part, row]
+                    count += 1
+            _add_scatter(out_scatter[b], work, count, 2.0 * joins - 1)
+        for row in range(rows):
+            summed[row] = kept[row]
+
+
+@routine
+def _add_scatter(out: Array, parts: Array, count: int, sign: float) -> None:
+    """Two entries of a row at a time, since loading the samples costs more than the sums."""
+    for i in range(len(out)):
+        x_re, x_im = parts[2 * i], parts[2 * i + 1]
+        for j in range(0, i + 1, 2):
+            k = min(j + 1, i)
+            y_re, y_im, z_re, z_im = parts[2 * j], parts[2 * j + 1], parts[2 * k], parts[2 * k + 1]
+            xy_re = xy_im = xz_re = xz_im = 0.0
+            for row in range(count):
+                a, c = x_re[row], x_im[row]
+                xy_re += a * y_re[row] + c * y_im[row]
+                xy_im += c * y_re[row] - a * y_im[row]
+                xz_re += a * z_re[row] + c * z_im[row]
+                xz_im += c * z_re[row] - a * z_im[row]
+            out[i, j] += complex(sign * xy_re, sign * xy_im)
+            if k > j:
+                out[i, k] += complex(sign * xz_re, sign * xz_im)
+            out[j, i], out[k, i] = out[i, j].conjugate(), out[i, k].conjugate()
 
 
 @general_kernel
@@ -77,23 +112,30 @@ def whitened_energy(
     chosen: Array,
 ) -> None:
     """x†R⁻¹x for every cell of the chosen bins, and the whitener of each."""
-    _, parts, rows = columns.shape
-    re, im = work[0], work[1]
     for b in chosen:
         whitener, energy = out_whiteners[b], out_energy[b]
         factor(whitener, covariance[b])
-        for row in range(rows):
-            energy[row] = re[row] = im[row] = 0
-        for i in range(parts // 2):
-            for j in range(i + 1):
-                w_re, w_im = np.float32(whitener[i, j].real), np.float32(whitener[i, j].imag)
-                x_re, x_im = columns[b, 2 * j], columns[b, 2 * j + 1]
-                for row in range(rows):
-                    re[row] += w_re * x_re[row] - w_im * x_im[row]
-                    im[row] += w_re * x_im[row] + w_im * x_re[row]
-            for row in range(rows):
-                energy[row] += re[row] * re[row] + im[row] * im[row]
-                re[row] = im[row] = 0
+        for row in range(len(energy)):
+            energy[row] = 0
+        for i in range(len(whitener)):
+            add_power(energy, work, whitener[i], i + 1, columns[b])
+
+
+@routine
+def add_power(out_power: Array, work: Array, weights: Array, count: int, column: Array) -> None:
+    """Add |Σ w·x|² over the first `count` channels to each row's power. `work` must be zero."""
+    re, im, zero = work[0], work[1], np.float32(0)
+    for j in range(0, count, 2):  # two channels at a time halve the loads and stores of the sums
+        k = min(j + 1, count - 1)
+        a, b = np.float32(weights[j].real), np.float32(weights[j].imag)
+        c, d = np.float32(weights[k].real * (k - j)), np.float32(weights[k].imag * (k - j))
+        x_re, x_im, y_re, y_im = column[2 * j], column[2 * j + 1], column[2 * k], column[2 * k + 1]
+        for row in range(len(re)):
+            re[row] += a * x_re[row] - b * x_im[row] + c * y_re[row] - d * y_im[row]
+            im[row] += a * x_im[row] + b * x_re[row] + c * y_im[row] + d * y_re[row]
+    for row in range(len(re)):
+        out_power[row] += re[row] * re[row] + im[row] * im[row]
+        re[row] = im[row] = zero
 
 
 @general_kernel

@@ -23,6 +23,7 @@ from burnthrough.kernels.whitening import (
     inner,
     look_gains,
     power,
+    scaled,
     to_weights,
     whiten,
 )
@@ -206,14 +207,15 @@ def _interference(
 ) -> tuple[int, float]:
     """A cell's covariance, with what the echoes so far could put `closer` bins nearer to them.
 
+    Only its lower triangle is made.
     Returns the echo that adds most, or -1 if none reaches the cell, and the power that it adds.
     """
     bins, rows, slots, covariance, clutter, noise, elements = cells
     echoes, signatures, range_envelope, doppler_envelope, margin = known
     b, row, channels = bins[cell], rows[cell], len(out)
     for i in range(channels):
-        for j in range(channels):
-            out[i, j] = covariance[slots[cell], i, j] * clutter[b, row]
+        for j in range(i + 1):
+            out[i, j] = scaled(covariance[slots[cell], i, j], float(clutter[b, row]))
     owner, most = -1, 0.0
     for k in range(count):
         source, spread = int(echoes[k, CELL]), int(echoes[k, SPREAD])
@@ -242,8 +244,8 @@ def _interference(
         noisy = share * clutter[bins[source], rows[source]]  # the signature holds noise too
         for i in range(channels):
             out[i, i] += margin * leak * echoes[k, DOUBT] / channels
-            for j in range(channels):
-                out[i, j] += noisy * covariance[slots[source], i, j]
+            for j in range((i + 1) * (noisy > _NEGLIGIBLE / 10)):
+                out[i, j] += scaled(covariance[slots[source], i, j], noisy)
     return owner, most
 
 
@@ -358,9 +360,9 @@ def _in_ridge(
 @routine
 def _add_outer(out: Array, vector: Array, weight: float) -> None:
     for i in range(len(out)):
-        scaled = weight * vector[i]
-        for j in range(len(out)):
-            out[i, j] += scaled * vector[j].conjugate()
+        weighted = scaled(vector[i], weight)
+        for j in range(i + 1):
+            out[i, j] += weighted * vector[j].conjugate()
 
 
 @routine

@@ -1,7 +1,12 @@
 """Scanning whitened cells over the looks, and testing what stands out against its surroundings."""
 
+import math
+
+import numpy as np
+
+from burnthrough.kernels.columns import add_power
 from burnthrough.kernels.jit import general_kernel, routine
-from burnthrough.kernels.whitening import best_look, look_gains, power, to_weights, whiten
+from burnthrough.kernels.whitening import best_look, look_gains, to_weights, whiten
 from burnthrough.maths.arrays import Array
 
 SIDE_BINS = 24  # a median of these is good to a dB, and a target covers too few to move it
@@ -45,7 +50,8 @@ def trained_shares(
             b = bins[cell] + i - reach_bins
             if 0 <= b < bin_count:
                 for j in range(overlap.shape[1]):
-                    share += overlap[i, j] * trained[b, (rows[cell] + j - reach_rows) % row_count]
+                    row = rows[cell] + j - reach_rows  # a negative index wraps round
+                    share += overlap[i, j] * trained[b, row - row_count * (row >= row_count)]
         out_shares[cell] = share
 
 
@@ -54,6 +60,7 @@ def own_bin_levels(
     out_levels: Array,
     out_counts: Array,
     work_vector: Array,
+    work_rows: Array,
     bins: Array,
     rows: Array,
     vectors: Array,
@@ -68,16 +75,19 @@ def own_bin_levels(
         b = bins[cell]
         gain = whiten(work_vector, whiteners[b], vectors[cell])
         to_weights(work_vector, whiteners[b])
-        total, count = 0.0, 0
-        for step in range(guard_rows + 1, row_count - guard_rows):
-            row = (rows[cell] + step) % row_count
-            if trained[b, row]:
-                output = 0j
-                for i in range(len(work_vector)):
-                    x = complex(columns[b, 2 * i, row], columns[b, 2 * i + 1, row])
-                    output += work_vector[i].conjugate() * x
-                total, count = total + power(output), count + 1
-        out_levels[cell], out_counts[cell] = total / (max(count, 1) * gain + 1e-300), count
+        scale = 1 / math.sqrt(gain + 1e-300)
+        for i in range(len(work_vector)):
+            work_vector[i] = work_vector[i].conjugate() * scale
+        outputs, kept = work_rows[2], trained[b]
+        add_power(outputs, work_rows, work_vector, len(work_vector), columns[b])
+        total, count = np.float32(0), 0
+        for step in range(min(2 * guard_rows + 1, row_count)):
+            row = (rows[cell] - guard_rows + step) % row_count
+            outputs[row], count = 0, count - kept[row]
+        for row in range(row_count):
+            total, count = total + outputs[row] * np.float32(kept[row]), count + kept[row]
+            outputs[row] = 0
+        out_levels[cell], out_counts[cell] = total / max(count, 1), count
 
 
 @general_kernel

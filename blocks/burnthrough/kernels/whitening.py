@@ -21,8 +21,17 @@ def power(value: complex) -> float:
 
 
 @routine
+def scaled(value: complex, scale: float) -> complex:
+    """Two products, where numba's own way takes four."""
+    return complex(value.real * scale, value.imag * scale)
+
+
+@routine
 def factor(out_whitener: Array, covariance: Array) -> None:
-    """The lower triangular W with W R W† = I, row by row. A dependent channel gets a zero row."""
+    """The lower triangular W with W R W† = I, from R's lower triangle.
+
+    A channel that depends on those before it gets a zero row.
+    """
     w = out_whitener
     for i in range(len(w)):
         rest = covariance[i, i].real
@@ -38,7 +47,7 @@ def factor(out_whitener: Array, covariance: Array) -> None:
         w[i, i] = 1
         scale = 1 / math.sqrt(rest) if rest > _SINGULAR * covariance[i, i].real else 0.0
         for j in range(i + 1):
-            w[i, j] = complex(w[i, j].real * scale, w[i, j].imag * scale)
+            w[i, j] = scaled(w[i, j], scale)
 
 
 @routine
@@ -109,9 +118,11 @@ def _combine(
     """Σ w·v over the first `count` channels, for every look; with a `sign` of -1, Σ w*·v."""
     for look in range(len(out_re)):
         out_re[look] = out_im[look] = 0.0
-    for j in range(count):
+    for j in range(0, count, 2):  # two channels at a time halve the loads and stores of the sums
+        k = min(j + 1, count - 1)
         a, b = weights[j].real, sign * weights[j].imag
-        v_re, v_im = looks[j, 0], looks[j, 1]
+        c, d = (k - j) * weights[k].real, (k - j) * sign * weights[k].imag
+        u_re, u_im, v_re, v_im = looks[j, 0], looks[j, 1], looks[k, 0], looks[k, 1]
         for look in range(len(out_re)):
-            out_re[look] += a * v_re[look] - b * v_im[look]
-            out_im[look] += a * v_im[look] + b * v_re[look]
+            out_re[look] += a * u_re[look] - b * u_im[look] + c * v_re[look] - d * v_im[look]
+            out_im[look] += a * u_im[look] + b * u_re[look] + c * v_im[look] + d * v_re[look]

@@ -23,6 +23,16 @@ def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
     return blank if blank.any() else None
 
 
+def blank_pulses(samples: Array) -> Array:
+    """Marks the pulses that are blank throughout. Their first cells rule most out."""
+    first = samples[:, 0]
+    marks: Array = ~(first.any(axis=1) & np.isfinite(first).all(axis=1))
+    if marks.any():
+        blank = blank_cells(samples[marks])
+        marks[marks] = False if blank is None else blank.all(axis=1)
+    return marks
+
+
 def moving_count(marks: Array, width: int) -> Array:
     """The number of marked cells in each run of `width` range bins."""
     totals = np.pad(marks.cumsum(axis=1), ((0, 0), (1, 0)))

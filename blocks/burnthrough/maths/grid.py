@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +19,7 @@ _GRATING_LOBE = 0.9  # of the main lobe's power; calibration errors could make u
 _FLAT_WAVELENGTHS = 0.05
 
 
+@lru_cache(maxsize=16)
 def extents(positions: Positions) -> tuple[bool, bool, bool]:
     """Whether the array has width, depth and height."""
     width, depth, height = np.ptp(places_3d(positions), axis=0) > _FLAT_WAVELENGTHS
@@ -65,8 +68,10 @@ def _evenly(
 
 def nearest_folds(delays: Array) -> list[int]:
     """0, 1, -1, 2, ...: the folds of speed that transmitters with these delays can tell apart."""
-    distinct = np.unique(delays)
-    turns = min(round(1 / np.diff(distinct).min(initial=1)), len(distinct) + 1)
+    distinct = sorted(set(delays.tolist()))
+    turns = min(
+        round(1 / min((b - a for a, b in pairwise(distinct)), default=1)), len(distinct) + 1
+    )
     return [(n + 1) // 2 * (1 if n % 2 else -1) for n in range(turns)]
 
 

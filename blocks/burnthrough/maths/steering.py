@@ -21,7 +21,8 @@ def line_array(channels: int, spacing_wavelengths: float = 0.5) -> Positions:
 
 def places_3d(given: Sequence[float | Sequence[float]]) -> Array:
     """The places as (element, 3). A coordinate that is left out is zero."""
-    return np.array([(*np.ravel(place), 0, 0)[:3] for place in given], float)
+    rows = (tuple(place) if np.iterable(place) else (place,) for place in given)
+    return np.array([(*row, 0, 0)[:3] for row in rows], float)
 
 
 def placed(given: Sequence[float | Sequence[float]]) -> Positions:

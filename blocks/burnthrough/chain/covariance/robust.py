@@ -23,6 +23,7 @@ from burnthrough.maths.nulls import energy_quantile
 from burnthrough.maths.window import DopplerWindow
 
 _OUTLIER = 1e-4  # the share of noise cells that is left out, which biases the estimate by 0.1%
+_MEDIAN_ROWS = 64  # these give a median to 0.7 dB or better
 _SETTLED = 0.02  # of a window's energy in one direction; changing less is not worth another round
 
 
@@ -36,7 +37,8 @@ class RobustCovariance(Block):
 
     needs = ("samples", "usable", "columns", "power")
     wants = ("doppler.used_pulses",)
-    adds = ("bin_covariance", "trained", "training")
+    adds = ("bin_covariance", "trained", "training", "whiteners", "energy")
+    drops = ("power",)
     stateless = True
 
     rounds: int = param(6, "The most rounds of leaving out; 0 leaves nothing out", ge=0, le=100)
@@ -55,34 +57,36 @@ class RobustCovariance(Block):
         channels = frame.stream.channels
         allowed = np.ascontiguousarray(frame["usable"].T) & self.open_rows
         trained, changes = allowed.copy(), np.zeros(bins)
-        scatter = buffers.empty((bins, channels, channels), np.complex128)
-        covariance = buffers.empty(scatter.shape, np.complex128)
-        whiteners = buffers.empty(scatter.shape, np.complex128)
+        shape, summed = (bins, channels, channels), np.zeros_like(allowed)
+        scatter, covariance, whiteners = (buffers.empty(shape, np.complex128) for _ in range(3))
+        scatter[:] = 0
+        flat = covariance.view(float).reshape(bins, -1), scatter.view(float).reshape(bins, -1)
         energy = buffers.empty(power.shape, np.float32)
+        copies, sums = np.empty(columns.shape[1:]), np.zeros((2, rows), np.float32)
         chosen = np.arange(bins)
         if self.rounds:  # a jammer makes the power as spread as one channel's
-            limits = self._medians(power, chosen) * (
-                energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5)
+            ratio = energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5)
+            censor(
+                trained, changes, power, allowed, self._medians(power, chosen) * ratio, chosen, 0.0
             )
-            censor(trained, changes, power, allowed, limits, chosen, 0.0)
         for round_ in range(self.rounds + 1):
-            column_scatter(scatter, np.empty(columns.shape[1:]), columns, trained, chosen)
-            counts = self._over_windows(np.count_nonzero(trained, axis=1))
-            chosen = np.flatnonzero(self._over_windows(np.bincount(chosen, minlength=bins)))
-            flat = covariance.view(float).reshape(bins, -1), scatter.view(float).reshape(bins, -1)
+            column_scatter(scatter, summed, copies, columns, trained)
+            counts = self._over_windows(trained.view(np.uint8).sum(axis=1, dtype=np.int32))
             window_means(*flat, counts, self.first_bins, self.width, chosen)
+            whitened_energy(energy, whiteners, sums, columns, covariance, chosen)
             if round_ == self.rounds:
                 break
-            work = np.empty((2, rows), np.float32)
-            whitened_energy(energy, whiteners, work, columns, covariance, chosen)
             limits = _energy_limits(self._medians(energy, chosen), channels)
             changes[:] = 0
             censor(trained, changes, energy, allowed, limits, chosen, _SETTLED * rows * self.width)
-            if not len(chosen := np.flatnonzero(changes)):
+            if not len(chosen := self._over_windows(changes > 0).nonzero()[0]):
                 break
         row_share = doppler_response(frame.stream, used_pulses(frame)).independent_share(rows)
         training = counts * (self.range_share * row_share)
-        yield frame.adding(bin_covariance=covariance, trained=trained, training=training)
+        whitened = {"whiteners": whiteners, "energy": energy}
+        yield frame.adding(
+            None, bin_covariance=covariance, trained=trained, training=training, **whitened
+        )
 
     def _medians(self, values: Array, chosen: Array) -> Array:
         """Of each chosen bin's rows, or where a target could fill those, of its whole window."""
@@ -90,13 +94,14 @@ class RobustCovariance(Block):
             windows = self.first_bins[chosen, None] + np.arange(self.width)
             values = values[windows].reshape(len(chosen), -1)
         else:
-            values = values[chosen]
+            values = values[chosen, :: -(-values.shape[1] // _MEDIAN_ROWS)]
         middle = values.shape[1] // 2
         values.partition(middle, axis=1)
         return values[:, middle].astype(float)
 
     def _over_windows(self, values: Array) -> Array:
-        totals = np.concatenate([[0], values.cumsum()])
+        totals = np.zeros(len(values) + 1, np.int64)
+        values.cumsum(out=totals[1:])
         sums: Array = totals[self.first_bins + self.width] - totals[self.first_bins]
         return sums
 

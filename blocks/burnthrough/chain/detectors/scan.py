@@ -48,9 +48,9 @@ class Scan(Block):
     """
 
     needs = ("samples", "usable", "columns", "bin_covariance", "trained", "training")
-    wants = ("doppler.used_pulses",)
+    wants = ("doppler.used_pulses", "whiteners", "energy")
     adds = ("statistic", "clutter", "still", "whiteners")
-    drops = ("columns", "power")
+    drops = ("columns", "power", "energy")
     stateless = True
 
     field_deg: Field = param(
@@ -87,13 +87,10 @@ class Scan(Block):
         return outgoing
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        columns, covariance = frame["columns"], frame["bin_covariance"]
+        columns = frame["columns"]
         channels, shape = frame.stream.channels, frame["trained"].shape
         training = np.maximum(frame["training"], channels)
-        energy = buffers.empty(shape, np.float32)
-        whiteners = buffers.empty(covariance.shape, np.complex128)
-        work = np.empty((2, shape[1]), np.float32)
-        whitened_energy(energy, whiteners, work, columns, covariance, np.arange(shape[0]))
+        energy, whiteners = _whitened(frame)
 
         # No look can match more than a cell's whole energy, so most cells need no scan.
         least = (self.least or 0.0) * (LEAST_SHARE if self.second_look else 1)
@@ -119,7 +116,10 @@ class Scan(Block):
         levels = self.clutter.around(clutter, energy, bins, rows, still)
         samples = np.where(still[rows], _MEDIAN_WORTH, self.clutter.samples)
         statistic = np.minimum(statistic[kept], _over(along, levels, samples))
-        in_bin = self._in_own_bin(frame, whiteners, bins, rows, looks, along)
+        in_bin, left = np.full(len(bins), np.inf), statistic > least
+        in_bin[left] = self._in_own_bin(
+            frame, whiteners, *(a[left] for a in (bins, rows, looks, along))
+        )
         statistic = np.minimum(statistic, in_bin)
         faint = (statistic > least) & (statistic < FAINT) & (levels < _CLEAR) & np.isinf(in_bin)
         if self.second_look and faint.any() and not used_pulses(frame):
@@ -172,9 +172,9 @@ class Scan(Block):
         """The test against the bin's other rows, if a jammer is stronger there than around it."""
         by_row = doppler_response(frame.stream, used_pulses(frame))
         levels, counts = np.empty((2, len(bins)))
-        work = np.empty(frame.stream.channels, complex)
+        work = np.empty(frame.stream.channels, complex), np.zeros((3, len(frame["usable"])), "f4")
         data = self.vectors[looks], frame["columns"], whiteners, frame["trained"]
-        own_bin_levels(levels, counts, work, bins, rows, *data, by_row.lobe_bins + 1)
+        own_bin_levels(levels, counts, *work, bins, rows, *data, by_row.lobe_bins + 1)
         samples = np.maximum(counts * by_row.independent_share(frame["trained"].shape[1]), 1)
         raised = levels > 1 + 3 / np.sqrt(samples)
         return np.where(
@@ -199,6 +199,20 @@ class Scan(Block):
         bound = np.where(usable, np.float32(0), np.float32(np.nan))
         bound[rows, bins] = statistic
         return {"screen.candidates": candidates, "screen.bound": bound}
+
+
+def _whitened(dwell: Frame) -> tuple[Array, Array]:
+    """Each cell's whitened energy and each bin's whitener; the estimator's, if they still hold."""
+    covariance, (bins, rows) = dwell["bin_covariance"], dwell["trained"].shape
+    if "energy" in dwell.arrays and "whiteners" in dwell.arrays:
+        last = dwell["whiteners"][:, -1].conj()
+        unit = np.vecdot(last, (covariance @ last[..., None])[..., 0]).real
+        if np.abs(unit - 1).max() < 1e-4:  # a block in between may have changed the covariances
+            return dwell["energy"], dwell["whiteners"]
+    energy, whiteners = np.empty((bins, rows), np.float32), np.empty_like(covariance)
+    sums = np.zeros((2, rows), np.float32)
+    whitened_energy(energy, whiteners, sums, dwell["columns"], covariance, np.arange(bins))
+    return energy, whiteners
 
 
 def _over(along: Array, levels: Array, samples: Array) -> Array:

@@ -10,6 +10,7 @@ from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
+from burnthrough.kernels.bursts import turn_power
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 
@@ -37,16 +38,15 @@ class BurstRemoval(DwellBlock):
         turns = numbers * stream.transmitters // channels
         self.turns = np.equal.outer(np.unique(turns), turns)  # (transmitter, channel)
         # Each transmitter's chirp is a stretch of time of its own, and so has bursts of its own.
-        self.sums = np.repeat(self.turns, 2, axis=1).T.astype(np.float32)
+        self.part_turns = np.repeat(self.turns.argmax(axis=0), 2)
         return super().on_stream(stream)
 
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         samples = np.ascontiguousarray(frame["samples"])
-        parts = samples.view(np.float32)
-        with np.errstate(invalid="ignore", over="ignore"):
-            squares = np.square(parts, out=buffers.empty(parts.shape, np.float32))
-            power = self.sums.T @ squares.reshape(-1, len(self.sums)).T
-        bursts = self._bursts(power.reshape(-1, *samples.shape[:2]))
+        power = buffers.empty((len(self.turns), *samples.shape[:2]), np.float32)
+        ratio = 10 ** (self.threshold_db / 10)
+        peaky = turn_power(power, samples.view(np.float32), self.part_turns, ratio)
+        bursts = self._bursts(power, ratio) if peaky else None
         if bursts is not None:
             self.bursts += int(np.count_nonzero(np.diff(bursts, prepend=False) & bursts))
             self.cut_samples += int(np.count_nonzero(bursts))
@@ -55,12 +55,9 @@ class BurstRemoval(DwellBlock):
         for run in arrived:
             yield from batches(frame, run)
 
-    def _bursts(self, power: Array) -> Array | None:
+    def _bursts(self, power: Array, ratio: float) -> Array | None:
         """Marks them in the (transmitter, pulse, sample) power. None if there are none."""
-        ratio, (_, pulses, length) = 10 ** (self.threshold_db / 10), power.shape
-        low = power < power.max(axis=2, keepdims=True) / ratio
-        if not (low.sum(axis=2, dtype=np.int32) > length // 2).any():
-            return None
+        _, pulses, length = power.shape
         usual = np.maximum(
             np.partition(power, length // 2, axis=2)[:, :, length // 2, None],
             np.partition(power, pulses // 2, axis=1)[:, None, pulses // 2],

@@ -12,7 +12,7 @@ from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.blanks import blank_cells
+from burnthrough.maths.blanks import blank_pulses
 from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, taper
 
@@ -109,10 +109,10 @@ class DopplerFft(DwellBlock):
 
 def _longest_run(samples: Array) -> slice:
     """The longest run of pulses that hold any data."""
-    blank = blank_cells(samples)
-    if blank is None:
+    blank = blank_pulses(samples)
+    if not blank.any():
         return slice(0, len(samples))
-    breaks = np.flatnonzero(np.r_[True, blank.all(axis=1), True])
+    breaks = np.flatnonzero(np.r_[True, blank, True])
     longest = np.diff(breaks).argmax()
     return slice(int(breaks[longest]), int(breaks[longest + 1]) - 1)
 

@@ -30,7 +30,9 @@ class Mimo(Block):
     def on_stream(self, stream: Stream) -> Stream:
         delays, rows = self._delays(stream), stream.pulses_per_frame or 1
         cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
-        self.turns = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
+        turns = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
+        # Repeated for several bins, since NumPy is slow along an axis as short as the channels.
+        self.turns = np.tile(turns, max(n for n in range(1, 33) if stream.profile_bins % n == 0))
         return stream.changed(transmitters=1, turn_delays=tuple(delays.tolist()))
 
     def process(self, frame: Frame) -> Iterator[Frame]:
@@ -38,7 +40,8 @@ class Mimo(Block):
         rows = np.arange(frame.first_pulse, frame.first_pulse + len(samples)) % len(self.turns)
         out = buffers.empty(samples.shape, samples.dtype)
         with np.errstate(invalid="ignore"):
-            np.multiply(samples, self.turns[rows, None], out=out)
+            shape = len(samples), -1, self.turns.shape[1]
+            np.multiply(samples.reshape(shape), self.turns[rows, None], out=out.reshape(shape))
         yield frame.adding(samples=out)
 
     def _delays(self, stream: Stream) -> Array:

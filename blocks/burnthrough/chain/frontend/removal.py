@@ -51,9 +51,22 @@ class ClutterRemoval(DwellBlock):
         return stream.changed(clutter_removed=True)
 
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
-        moving = frame.adding(samples=_less_mean(frame, 0, self.weights))
+        moving = frame.adding(samples=self._moving(frame))
         for run in arrived:
             yield from batches(moving, run)
+
+    def _moving(self, frame: Frame) -> Array:
+        """Where no cell is blank, the mean is one product of a vector and a matrix."""
+        samples = np.ascontiguousarray(frame["samples"])
+        if self.window != "none" and samples[..., 0].all():
+            parts = samples.view(np.float32).reshape(self.rows, -1)
+            with np.errstate(invalid="ignore", over="ignore"):
+                mean = (self.weights / self.weights.sum()).astype(np.float32) @ parts
+            if np.isfinite(mean).all():
+                out = buffers.empty(samples.shape, np.complex64)
+                np.subtract(parts, mean, out=out.view(np.float32).reshape(parts.shape))
+                return out
+        return _less_mean(frame, 0, self.weights)
 
 
 def _less_mean(frame: Frame, axis: int, weights: Array) -> Array:

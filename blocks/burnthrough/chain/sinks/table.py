@@ -22,6 +22,10 @@ _DECIMALS = {
     "look_deg": 4,
     "snr_db": 2,
     "power_db": 2,
+    "jnr_db": 2,
+    **dict.fromkeys(("bearing_deg", "elevation_deg", "bearing_sd_deg", "elevation_sd_deg"), 4),
+    **dict.fromkeys(("range_rate_mps", "first_range_m", "last_range_m"), 4),
+    **dict.fromkeys(("range_sd_m", "velocity_sd_mps"), 7),
 }
 _SIGNIFICANT_DIGITS = 7
 
