@@ -1,6 +1,8 @@
 """What a job prints when it ends."""
 
+import csv
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,16 @@ from rich.console import Console
 
 from burnthrough.jobs.progress import printable
 
+_MOST_TARGETS = 15
+_TARGET_COLUMNS = (  # of each, the first that the list has
+    ("frame", "pulse"),
+    ("range_m", "bin"),
+    ("velocity_mps", "doppler_bin"),
+    ("bearing_deg",),
+    ("elevation_deg",),
+    ("snr_db",),
+    ("jammed",),
+)
 # Markup is off, so that users' text stays text.
 console = Console(markup=False, highlight=False, emoji=False)
 
@@ -20,6 +32,12 @@ def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
     for load in summary["blocks"].values():
         if load["type"] == "targets" and load["results"]:
             say(f"The detections merge into {load['results']['rows']:,} target(s).")
+        elif load["type"] == "extractor" and (found := load["results"]):
+            say(
+                f"{found['targets']:,} target(s) and {found['jammers']:,} jammer(s) in "
+                f"{found['frames']:,} radar frame(s)."
+            )
+            _show_targets(Path(summary["out_dir"]) / "targets.csv", found["targets"])
     say(_shares(summary["blocks"]))
     if refused := summary["refused_messages"]:
         say(f"{refused:,} message(s) were refused.", style="yellow")
@@ -39,6 +57,22 @@ def show_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def say(text: str, style: str = "") -> None:
     console.print(printable(text), style=style, soft_wrap=True)
+
+
+def _show_targets(path: Path, count: int) -> None:
+    """A short list in full. A long one is for the report."""
+    if not (0 < count <= _MOST_TARGETS and path.is_file()):
+        return
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(islice(csv.DictReader(file), _MOST_TARGETS))
+    known = [[name for name in names if rows and rows[0].get(name)] for names in _TARGET_COLUMNS]
+    if header := [names[0] for names in known if names]:
+        lines = ([_short(row[name]) for name in header] for row in rows)
+        show_grid(header, lines)
+
+
+def _short(number: str) -> str:
+    return f"{float(number):.2f}" if "." in number or "e" in number else number
 
 
 def _headline(summary: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
@@ -18,7 +19,6 @@ from burnthrough.errors import InputError
 from burnthrough.formats.dca1000_parts import parts_beside
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
-from burnthrough.jobs.radar_checks import radar_faults
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
@@ -86,7 +86,7 @@ def chosen_chain(
     draft: Draft, options: SearchOptions, stream: Stream, profiles: Array | None = None
 ) -> Flowgraph:
     """Fit a draft to the stream that leaves its `channels` block, and to its first samples."""
-    if fault := next(radar_faults(stream, draft.graph.blocks["source"].parameters), None):
+    if fault := next(radar_faults(stream), None):
         raise InputError(fault)
     stream = _choose_front_end(draft, stream)
     _choose_detector(draft, stream, profiles)

@@ -7,7 +7,7 @@ the threshold then holds something else, and its direction is measured with the 
 import math
 
 from burnthrough.kernels.jit import general_kernel, routine
-from burnthrough.kernels.scan import sort
+from burnthrough.kernels.ridges import in_ridge
 from burnthrough.kernels.waves import (
     FOLD,
     WAVE_COLUMNS,
@@ -18,11 +18,13 @@ from burnthrough.kernels.waves import (
     steer,
 )
 from burnthrough.kernels.whitening import (
+    beam_power,
     best_look,
     factor,
     inner,
     look_gains,
     power,
+    quadratic,
     scaled,
     to_weights,
     whiten,
@@ -33,11 +35,6 @@ from burnthrough.maths.arrays import Array
 # SPREAD the cells that its motion blurs it by, and SKIRT the most that another bin can hold of it.
 CELL, POWER, DOUBT, INTERFERENCE, SPREAD, SKIRT = range(WAVE_COLUMNS, WAVE_COLUMNS + 6)
 ECHO_COLUMNS = SKIRT + 1
-RIDGE_CELLS = 32  # on each side
-_RIDGE_STRIDE = 3
-_RIDGE_LEVEL = 2.0  # noise alone gives a median this high once in a thousand tries
-_CLEAR_LEVEL = 1.1  # a cell with a higher clutter level is known to be in clutter
-_EVEN, _SPIKIEST = 3.3, 26.0  # upper tenth over median: of noise, and of K clutter of shape 0.3
 _SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another echo's sidelobes
 _SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
 _FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
@@ -129,7 +126,7 @@ def extract(
             continue
         weights = out_weights[count]
         _aim(weights, work_vectors, whitener, grid, look_waves[look])
-        if cluttered[row] and _in_ridge(
+        if cluttered[row] and in_ridge(
             work_ratios, z, weights, b, row, samples, covariance, clutter, level
         ):
             at += 1
@@ -163,14 +160,14 @@ def extract(
         whiten(z, whitener, x)
         refine(waves[0], work_vectors[3], work_vectors, z, whitener, grid)
         _aim(weights, work_vectors, whitener, grid, waves[0])
-        amplitude, interference = inner(weights, x), _quadratic(total, weights)
+        amplitude, interference = inner(weights, x), quadratic(total, weights)
         in_range = in_doppler = 0.0  # the most that this beam gives in an adjacent cell
         for side in (-1, 1):
             if 0 <= b + side < bin_count:
-                in_range = max(in_range, _output(z, weights, samples[row, b + side]))
+                in_range = max(in_range, beam_power(z, weights, samples[row, b + side]))
             if row_count > 2:
                 in_doppler = max(
-                    in_doppler, _output(z, weights, samples[(row + side) % row_count, b])
+                    in_doppler, beam_power(z, weights, samples[(row + side) % row_count, b])
                 )
         # A shoulder of another echo is no target, and nor is what no single wave bears out.
         shoulder = owner >= 0 and _SHOULDER * power(amplitude) < max(in_range, in_doppler)
@@ -271,14 +268,6 @@ def _aim(out_weights: Array, work_vectors: Array, whitener: Array, grid: Grid, w
 
 
 @routine
-def _output(work: Array, weights: Array, cell: Array) -> float:
-    """A beam's power in a cell of single precision."""
-    for i in range(len(work)):
-        work[i] = cell[i]
-    return power(inner(weights, work))
-
-
-@routine
 def _yields(
     work_order: Array,
     work_strengths: Array,
@@ -296,12 +285,12 @@ def _yields(
     cell, row_count = work_order[at], len(samples)
     if work_strengths[cell] == math.inf:  # it was let through itself
         return False
-    best, most = at, _output(work, weights, samples[rows[cell], bins[cell]])
+    best, most = at, beam_power(work, weights, samples[rows[cell], bins[cell]])
     for place in range(at + 1, min(at + _NEXT_IN_LINE, len(work_order))):
         other = work_order[place]
         near = abs(bins[other] - bins[cell]) < 2 and (rows[other] - rows[cell] + 1) % row_count < 3
         if near:
-            output = _output(work, weights, samples[rows[other], bins[other]])
+            output = beam_power(work, weights, samples[rows[other], bins[other]])
             if output > most:
                 best, most = place, output
     if best > at:
@@ -312,66 +301,8 @@ def _yields(
 
 
 @routine
-def _in_ridge(
-    work_ratios: Array,
-    work: Array,
-    weights: Array,
-    b: int,
-    row: int,
-    samples: Array,
-    covariance: Array,
-    clutter: Array,
-    level: float,
-) -> bool:
-    """Whether a cell fails to stand out from what its beam lets through all along its row.
-
-    Clutter from one direction fills a row so, and so does a tone. Every bin must have a covariance.
-    """
-    own, ridge, count = _quadratic(covariance[b], weights) + 1e-300, 0.0, 0
-    levelled, plain, spike = work_ratios[0], work_ratios[1], 0.0
-    for side in (-1, 1):
-        other, end = b + side * _RIDGE_STRIDE, count + len(plain) // 2
-        while count < end and 0 <= other < len(covariance):
-            expected = _quadratic(covariance[other], weights)
-            if 0 < expected < 2 * own:  # or else a jammer is there that this beam does not null
-                plain[count] = _output(work, weights, samples[row, other]) / expected
-                levelled[count] = plain[count] / clutter[other, row]
-                count += 1
-            other += side * _RIDGE_STRIDE
-        if 2 * count >= RIDGE_CELLS:  # too few on one side are pooled with the other's
-            sort(levelled, count)
-            sort(plain, count)
-            middle, high = (count - 1) // 2, int(0.9 * count)
-            ridge = max(ridge, levelled[middle] / math.log(2))
-            # The spikier K clutter is, the further its peaks go above its upper tenth.
-            spread = min(plain[high] / (plain[middle] + 1e-300), _SPIKIEST) / _EVEN
-            spike, count = max(spike, plain[high] / math.log(10) * spread ** (2 / 3)), 0
-    total = ridge * clutter[b, row]
-    if ridge > _RIDGE_LEVEL and clutter[b, row] > _CLEAR_LEVEL:
-        total = max(total, spike)  # clutter in so few directions can pass for one plane wave
-    if total <= (_RIDGE_LEVEL if clutter[b, row] < _CLEAR_LEVEL else 1.0):
-        return False
-    # A median is as sure as a mean of half as many, and only its part above the noise is in doubt.
-    sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2
-    ratio = _output(work, weights, samples[row, b]) / (own * total)
-    return sure * math.log1p(ratio / sure) < level
-
-
-@routine
 def _add_outer(out: Array, vector: Array, weight: float) -> None:
     for i in range(len(out)):
         weighted = scaled(vector[i], weight)
         for j in range(i + 1):
             out[i, j] += weighted * vector[j].conjugate()
-
-
-@routine
-def _quadratic(matrix: Array, vector: Array) -> float:
-    """v†Rv, from the lower triangle."""
-    total = 0.0
-    for i in range(len(vector)):
-        partial = 0.5 * matrix[i, i].real * vector[i]
-        for j in range(i):
-            partial += matrix[i, j] * vector[j]
-        total += 2 * (vector[i].real * partial.real + vector[i].imag * partial.imag)
-    return total

@@ -126,3 +126,23 @@ def _combine(
         for look in range(len(out_re)):
             out_re[look] += a * u_re[look] - b * u_im[look] + c * v_re[look] - d * v_im[look]
             out_im[look] += a * u_im[look] + b * u_re[look] + c * v_im[look] + d * v_re[look]
+
+
+@routine
+def beam_power(work: Array, weights: Array, cell: Array) -> float:
+    """A beam's power in a cell of single precision."""
+    for i in range(len(work)):
+        work[i] = cell[i]
+    return power(inner(weights, work))
+
+
+@routine
+def quadratic(matrix: Array, vector: Array) -> float:
+    """v†Rv, from the lower triangle."""
+    total = 0.0
+    for i in range(len(vector)):
+        partial = 0.5 * matrix[i, i].real * vector[i]
+        for j in range(i):
+            partial += matrix[i, j] * vector[j]
+        total += 2 * (vector[i].real * partial.real + vector[i].imag * partial.imag)
+    return total

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import NonNegativeInt, field_validator
 
 from burnthrough.chain.frontend.gate import Gate
+from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.core.block import Batching, Block
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_pulses
 from burnthrough.core.parameters import param
@@ -79,6 +80,8 @@ class Framer(Block, Batching):
         self.length = length
         self.most = self.batch or frame_pulses(stream.channels, length)
         stream = stream.changed(bins=length, gate=self.gate or stream.gate)
+        for fault in radar_faults(stream):
+            self.context.warn(fault)
         self.gated = Gate(stream) if stream.compressed else None
         self.outgoing = self.gated.stream if self.gated else stream.changed(first_bin=0)
         return self.outgoing

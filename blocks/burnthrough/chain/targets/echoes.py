@@ -8,7 +8,7 @@ import numpy as np
 from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, range_response
 from burnthrough.core.looks import MAX_LOOKS
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
-from burnthrough.kernels import extraction, waves
+from burnthrough.kernels import extraction, ridges, waves
 from burnthrough.kernels.whitening import planar
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import direction_grid, extents, nearest_folds, with_folds
@@ -118,7 +118,7 @@ class EchoFinder:
             np.empty((waves.MOST_WAVES + 7, channels), complex),
             np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
             np.empty((3, len(self.favour))),
-            np.empty((2, 2 * extraction.RIDGE_CELLS)),
+            np.empty((2, 2 * ridges.RIDGE_CELLS)),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
             *(
                 around.covariance,

@@ -78,3 +78,11 @@ def along_range(samples: Array, cells: tuple[Array, Array], guard_bins: int) -> 
         slots,
         np.zeros(rows, bool),
     )
+
+
+def interfered(around: Surroundings, bins: Array, rows: Array) -> Array:
+    """Marks the cells whose interference is at least twice the receiver's noise."""
+    slots = around.slot_of_bin[bins]
+    mean = around.covariance.diagonal(axis1=1, axis2=2).real.mean(axis=1)
+    marks: Array = mean[slots] * around.clutter[bins, rows] > 2 * around.noise[slots]
+    return marks

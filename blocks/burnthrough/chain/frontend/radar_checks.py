@@ -1,18 +1,17 @@
 """Radars that cannot exist, and options that cannot apply. A slip in a unit is the usual cause."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from burnthrough.core.stream import Stream
 
 _ROUNDING = 1.01
 
 
-def radar_faults(stream: Stream, given: Mapping[str, Any]) -> Iterator[str]:
-    """Of the stream that leaves the framer, whose source was `given` these parameters."""
+def radar_faults(stream: Stream) -> Iterator[str]:
+    """Of a stream that has been cut into pulses. `search` refuses them; other jobs warn."""
     rate_hz, interval_s = stream.sample_rate_hz, stream.pulse_interval_s
     if not stream.compressed:
-        if given.get("range_step_m"):
+        if stream.range_step_m:
             yield (
                 "--range-step-m is for range bins, and these are raw samples, whose ranges follow "
                 "from the sample rate and the sweep. Leave it out, or if the data is compressed, "

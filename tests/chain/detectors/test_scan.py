@@ -1,0 +1,118 @@
+"""The detector that trains along Doppler, with its selector and estimator, against NumPy."""
+
+import numpy as np
+import pytest
+
+from burnthrough.chain.cfar.cfar import Cfar
+from burnthrough.chain.covariance.robust import RobustCovariance
+from burnthrough.chain.detectors.scan import Scan
+from burnthrough.chain.selector.doppler import DopplerSelector
+from burnthrough.core.block import Context, discard
+from burnthrough.core.driver import run_chain
+from burnthrough.maths.steering import line_array, steering_vectors
+from tests.chain.frontend.cubes import frames_of
+
+INDEPENDENT = {"doppler": True, "doppler_taper": "none", "bin_correlation": (0.0,)}
+
+
+def noise(seed, *shape):
+    return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def wave(channels, bearing_deg):
+    return steering_vectors(line_array(channels), bearing_deg)
+
+
+def through(cube, *blocks, batch=None, screen=False, **facts):
+    frames = frames_of(cube, batch, pulses_per_frame=len(cube), **INDEPENDENT | facts)
+    named = {str(number): block for number, block in enumerate(blocks)}
+    (frame,) = run_chain(named, frames, Context(warn=discard), screen=screen)
+    return frame
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_bin_s_covariance_is_that_of_the_trained_cells_of_its_window(seed):
+    rng = np.random.default_rng(seed)
+    rows, bins, channels, side = rng.integers([9, 7, 1, 1], [40, 30, 10, 4]).tolist()
+    cube = noise(seed, rows, bins, channels) * 10.0 ** rng.integers(-12, 12)
+    cube[rng.integers(rows, size=5), rng.integers(bins, size=5)] *= [[3], [5], [30], [1e3], [0]]
+    frame = through(cube, DopplerSelector(bins=side), RobustCovariance(), batch=seed + 1)
+    for b in range(bins):
+        first = np.clip(b - side, 0, bins - 2 * side - 1)
+        window = slice(first, first + 2 * side + 1)
+        cells = cube.swapaxes(0, 1)[window][frame["trained"][window]]
+        expected = cells.T @ cells.conj() / len(cells)
+        assert np.abs(frame["bin_covariance"][b] - expected).max() < 1e-5 * np.abs(expected).max()
+        energy = np.vecdot(cube[:, b], np.linalg.solve(expected, cube[:, b].T).T).real
+        assert frame["energy"][b] == pytest.approx(energy, rel=1e-3, abs=1e-4)
+
+
+def test_a_weak_target_under_a_jammer_does_not_train_but_the_jammer_does():
+    cube = noise(1, 32, 40, 8)
+    cube[:, 10:30] += 300 * noise(2, 32, 20, 1) * wave(8, 35)
+    cube[7, 20] += 10 * wave(8, 0)
+    trained = through(cube, DopplerSelector(), RobustCovariance())["trained"]
+    assert not trained[20, 6:9].any()
+    assert trained.mean() > 0.98
+
+
+@pytest.mark.parametrize("rounds", [0, 6])
+def test_the_statistic_is_kelly_s_without_the_cell_whether_or_not_it_trained(rounds):
+    cube = noise(3, 32, 9, 4)
+    cube[5, 4] += 8 * wave(4, 20)
+    frame = through(cube, DopplerSelector(bins=4), RobustCovariance(rounds=rounds), Scan())
+    others = frame["trained"].T.copy()
+    others[5, 4] = False
+    inverse, x = np.linalg.inv(cube[others].T @ cube[others].conj()), cube[5, 4]
+    looks = frame.stream.looks.vectors
+    along = np.abs(looks.conj() @ inverse @ x) ** 2 / np.vecdot(looks, looks @ inverse.T).real
+    kelly = along / (1 + np.vdot(x, inverse @ x).real)
+    assert frame["statistic"][:, 5, 4].argmax() == kelly.argmax()
+    expected = -(others.sum() - 3) * np.log1p(-kelly.max())
+    assert frame["statistic"][:, 5, 4].max() == pytest.approx(expected, rel=0.02)
+
+
+def test_noise_passes_as_often_as_the_pfa_says_with_or_without_jammers():
+    cube = noise(4, 64, 3000, 4)
+    for seed, bearing_deg in (5, 40), (6, -50):
+        cube[:, 1500:] += 3000 * noise(seed, 64, 1500, 1) * wave(4, bearing_deg)
+    blocks = DopplerSelector(), RobustCovariance(), Scan(field_deg=(0, 0)), Cfar(pfa=2e-3)
+    bins = through(cube, *blocks, screen=True)["detections"]["bin"]
+    expected = 64 * 1500 * 2e-3
+    for count in np.bincount(bins // 1500):
+        assert abs(count - expected) < 4 * np.sqrt(expected)
+
+
+@pytest.mark.parametrize("taper", ["none", "hann"])
+def test_screening_changes_no_detection(taper):
+    cube = noise(7, 32, 200, 8)
+    cube[:, 50:90] += 3000 * noise(8, 32, 40, 1) * wave(8, -30)
+    cube[16] *= 10
+    cube[5, ::9] += np.linspace(2, 9, 23)[:, None] * wave(8, 10)
+    found = [
+        through(
+            cube,
+            *(DopplerSelector(), RobustCovariance(), Scan(), Cfar(false_targets=1.0)),
+            screen=screen,
+            doppler_taper=taper,
+        )
+        for screen in (False, True)
+    ]
+    assert "statistic" in found[0].arrays and "statistic" not in found[1].arrays
+    assert len(found[0]["detections"]) > 10
+    assert found[0]["detections"].tolist() == found[1]["detections"].tolist()
+
+
+def test_a_block_that_changes_the_covariances_is_heeded():
+    class Doubling(RobustCovariance):
+        def process(self, frame):
+            for each in super().process(frame):
+                yield each.adding(bin_covariance=2 * each["bin_covariance"])
+
+    cube = noise(9, 32, 200, 4)
+    cube[5, 100] += 8 * wave(4, 0)
+    plain, halved = (
+        through(cube, DopplerSelector(bins=99), kind(), Scan())["statistic"][:, 5, 100].max()
+        for kind in (RobustCovariance, Doubling)
+    )
+    assert halved == pytest.approx(plain / 2, rel=0.01)
