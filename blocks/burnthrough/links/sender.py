@@ -96,6 +96,8 @@ class Sender(Link):
         if self._farewell:
             self._post(self._farewell)
             return
+        if self.remote:  # short, so that the consumer knows at once that there is a peer to miss
+            self._post(Beat())
         for seq, (_, parts) in enumerate(self._in_flight, self._sent - len(self._in_flight)):
             self._transmit_numbered(parts, seq)
 

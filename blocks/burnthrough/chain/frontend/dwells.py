@@ -55,6 +55,10 @@ class DwellBlock(Block):
                 yield from self._release()
 
     def finish(self) -> Iterator[Frame]:
+        if self.gathering and self.context.stopping.is_set():
+            # Made from fewer pulses, its rows would not be those of a run that went on.
+            self.context.note("The run stopped inside a radar frame, which was left out.")
+            return
         yield from self._release()
 
     def _gather(self, frame: Frame, pulses: slice, rows: slice) -> None:
