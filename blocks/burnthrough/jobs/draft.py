@@ -118,7 +118,7 @@ class Draft:
                 "dc-removal": bool(options.remove_dc),
                 "matched-filter": not stream.compressed and not fmcw,
                 "range-fft": fmcw,
-                "clutter-removal": bool(options.remove_clutter),
+                "clutter-removal": bool(options.remove_clutter) and not stream.clutter_removed,
                 "doppler-fft": doppler,
                 "mimo": stream.transmitters > 1 and (doppler or stream.doppler),
                 "inject": options.inject_jammer is not None or options.inject_target is not None,
