@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.errors import InputError
-from burnthrough.formats.diagnosis import integer_fault
+from burnthrough.formats.integers import integer_fault
 from burnthrough.formats.options import as_arguments
 from tests.cli.detecting import Detected, burnthrough
 from tests.formats.saving import (

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import scipy.io
 
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
 from tests.cli.detecting import burnthrough
 from tests.formats.saving import chirps, four_lane_words, noise, saved, two_lane_words, words
 
@@ -17,56 +19,137 @@ def inspected(*arguments):
 
 
 def works(command, out):
-    assert command[:2] == ["burnthrough", "detect"]
-    result = burnthrough(*command[1:], "--detector", "amf", "--out", out, "--no-report")
+    result = burnthrough(*command[1:], "--out", out, "--no-report")
     assert result.exit_code == 0, result.output
     return (out / "detections.csv").exists()
 
 
+def options(path, *given):
+    """What it says, and the options of its first command."""
+    text, commands = inspected(path, *given)
+    assert commands[0][:3] == ["burnthrough", "search", str(path)]
+    return text, " ".join(commands[0][3:])
+
+
 @pytest.mark.parametrize(
-    ("name", "given", "said", "options"),
+    ("name", "said", "expected"),
     [
-        ("street.mat", "", "128 × 255 × 4 × 2", "--axes sample,pulse,rx,tx --remove-dc"),
-        ("street-range-doppler.npy", "", "255 × 128 × 8", "--axes pulse,range,channel"),
-        ("street-range-doppler-jammed.npy", "", "complex64", "--axes pulse,range,channel"),
-        ("two-movers-unsigned.npy", "", "0 to 65535", "pulse,channel,sample --mend unsigned"),
-        ("room-dca1000-truncated.bin", "", "654 bytes", "--lanes 2 --receivers 4 --samples 256"),
-        (
-            "dead-channel.bin",
-            "",
-            "1 is dead",
-            "4 --axes pulse,sample,channel --mend offset-binary --remove-dc",
-        ),
-        ("one-channel-dca1000-swapped.bin", "", "negative range", "1 --samples 256 --swap-iq"),
-        (
-            "window-flat-vector.mat",
-            "--shape 128,4,2,256 --axes pulse,channel,chirp=0,range",
-            "1 × 262144",
-            "--axes pulse,channel,chirp=0,range --shape 128,4,2,256",
-        ),
+        ("street.mat", "128 × 255 × 4 × 2", "--axes sample,pulse,rx,tx --remove-dc"),
+        ("street-range-doppler.npy", "255 × 128 × 8", "--axes doppler,range,channel"),
+        ("street-range-doppler-jammed.npy", "complex64", "--axes doppler,range,channel"),
+        ("two-movers-unsigned.npy", "0 to 65535", "pulse,channel,sample --mend unsigned"),
+        ("one-mover-unsigned.npy", "0 to 65535", "--axes pulse,sample --mend unsigned"),
+        ("opposite-movers-unsigned.npy", "0 to 65535", "--axes pulse,sample --mend unsigned"),
+        ("room-dca1000-truncated.bin", "654 bytes", "--lanes 2 --receivers 4 --samples 256"),
+        ("dead-channel.bin", "1 is dead", "sample,channel --mend offset-binary --remove-dc"),
+        ("one-channel-dca1000-swapped.bin", "negative range", "1 --samples 256 --swap-iq"),
+        ("corner-reflector.h5", "113 × 1 × 74", "result/frame --axes pulse,channel,range"),
     ],
 )
-def test_the_command_for_each_real_recording_works(shared, tmp_path, name, given, said, options):
-    text, [command] = inspected(shared / "recordings" / name, *given.split())
+def test_the_first_command_for_each_real_recording(shared, name, said, expected):
+    text, found = options(shared / "recordings" / name)
     assert said in text
-    assert "word order" not in text
-    assert " ".join(command).endswith(options)
-    assert works(command, tmp_path)
+    assert found.endswith(expected)
+    assert not any(each in text for each in ("word order", "clipped", "not clear", "Needed"))
+
+
+def test_a_flat_vector_needs_only_its_shape(shared):
+    path = shared / "recordings" / "window-flat-vector.mat"
+    text, commands = inspected(path)
+    assert "Needed:" in text and "--shape" in text and not commands
+    assert "--axes pulse,channel,frame,range" in options(path, "--shape", "128,4,2,256")[1]
+
+
+def test_where_two_orders_are_close_both_are_shown(tmp_path):
+    pulse, sample, channel = np.ogrid[:64, :64, :4]
+    mover = 100 * np.exp(2j * np.pi * (0.2 * pulse + 0.3 * sample + 0.1 * channel))
+    text, commands = inspected(saved(tmp_path / "a.npy", mover + noise((64, 64, 4))))
+    assert "not certain" in text
+    assert {"pulse,sample,channel", "sample,pulse,channel"} <= {each[-1] for each in commands}
+    assert [each[1] for each in commands[-2:]] == ["search", "detect"]
+
+
+def test_an_order_that_the_echoes_rule_out_is_corrected(tmp_path):
+    path = saved(tmp_path / "a.npy", chirps(64))
+    text, found = options(path, "--axes", "sample,pulse,channel")
+    assert "far better" in text and found == "--axes pulse,sample,channel"
+    assert "Warning" not in options(path, "--axes", "pulse,sample,channel")[0]
+
+
+@pytest.mark.parametrize("how", ["labels", "scales", "attribute", "npz"])
+def test_the_files_own_names_for_its_axes_are_used(how, tmp_path):
+    names, cube = ["Antenna", "fast_time", "chirp"], noise((40, 16, 8))
+    path = tmp_path / ("a.npz" if how == "npz" else "a.h5")
+    if how == "npz":
+        np.savez(path, iq=cube, dims=names)
+    else:
+        with h5py.File(path, "w") as file:
+            file["iq"] = cube
+            for dimension, name, size in zip(file["iq"].dims, names, cube.shape, strict=True):
+                if how == "labels":
+                    dimension.label = name
+                elif how == "scales":
+                    file[name] = np.arange(size)
+                    file[name].make_scale()
+                    dimension.attach_scale(file[name])
+            if how == "attribute":
+                file["iq"].attrs["axes"] = " x ".join(names)
+    text, found = options(path)
+    assert found == "--axes channel,sample,pulse"
+    assert "not certain" not in text
+
+
+def test_the_files_own_radar_parameters_are_used(tmp_path):
+    radar = {"Fs": 4e6, "fc_GHz": 77, "freqSlope_MHz_us": 21, "numChirps": 8, "PRI": 120}
+    np.savez(tmp_path / "a.npz", iq=noise((16, 64, 8)), **radar)
+    assert options(tmp_path / "a.npz")[1] == (  # a PRI of 120 has no unit, so it is left out
+        "--axes channel,sample,pulse --sample-rate-hz 4e+06 --carrier-hz 7.7e+10 "
+        "--slope-hz-per-s 2.1e+13"
+    )
+    assert "4e+06" not in options(tmp_path / "a.npz", "--sample-rate-hz", "5e6")[1]
+
+
+def test_pulsed_echoes_need_their_pulse(tmp_path):
+    samples = emulate(RadarScene(targets=[{"range_m": 6e3, "snr_db": 40}]), 0, 0, 0.0)[0]
+    path = saved(tmp_path / "a.npy", samples)
+    text, found = options(path)
+    assert found == "--axes pulse,sample,channel"
+    assert "Add --sample-rate-hz, --pulse-length-s, --slope-hz-per-s" in text
+    given = "--sample-rate-hz 5e6 --pulse-length-s 1e-5 --slope-hz-per-s 4e11"
+    assert "Needed" not in options(path, *given.split())[0]
+
+
+def test_echoes_far_into_a_large_array_are_seen(tmp_path):
+    cube = np.tile(noise((4096, 1, 8), size=1), (1, 64, 1)) + noise((4096, 64, 8), 1, size=5)
+    cube[3900] += 300 * np.exp(1j * np.arange(8))
+    assert options(saved(tmp_path / "a.npy", cube))[1] == "--axes range,pulse,channel"
+
+
+def test_a_lone_far_echo_is_not_taken_for_swapped_i_and_q(tmp_path):
+    cube = noise((16, 64, 4)) + 500 * np.exp(2j * np.pi * 0.85 * np.arange(64))[:, None]
+    text, commands = inspected(saved(tmp_path / "a.npy", cube), "--axes", "pulse,sample,channel")
+    assert "Warning" not in text
+    assert ["--swap-iq" in each for each in commands] == [False, True, False]
 
 
 @pytest.mark.parametrize(
-    ("arrange", "options"),
+    ("arrange", "expected"),
     [
         (two_lane_words, "--lanes 2 --receivers 4 --samples 64"),
         (four_lane_words, "--lanes 4 --receivers 4 --samples 64"),
         (words, "--dtype ci16_le --shape=-1,64,4 --axes pulse,sample,channel"),
+        (lambda cube: cube / 1e4, "--dtype cf32_le --shape=-1,64,4 --axes pulse,sample,channel"),
+        (
+            lambda _: two_lane_words(chirps(channels=8)),
+            "--lanes 2 --receivers 4 --samples 64 --transmitters 2",
+        ),
     ],
 )
-def test_the_layout_of_bare_words_is_offered_as_a_guess(arrange, options, tmp_path):
+def test_the_layout_of_bare_words_is_offered_as_a_guess(arrange, expected, tmp_path):
     arrange(chirps()).tofile(tmp_path / "a.bin")
-    text, [command] = inspected(tmp_path / "a.bin")
+    text, found = options(tmp_path / "a.bin")
     assert "is a guess" in text
-    assert " ".join(command[3:]) == options
+    assert found == expected
 
 
 def test_where_there_is_nothing_to_go_on_it_says_what_to_give(tmp_path):
@@ -85,14 +168,15 @@ def test_awkward_names_are_quoted_and_each_array_gets_a_command(tmp_path):
     text, commands = inspected(path)
     assert "roof" in text
     assert "\x1b" not in text
-    assert [command[2] for command in commands] == [str(path)] * 2
-    assert all(works(command, tmp_path / str(n)) for n, command in enumerate(commands))
+    assert [command[2] for command in commands] == [str(path)] * 3
+    assert works([*commands[-1], "--detector", "amf"], tmp_path / "out")
+    assert "--variable=-run 2" in commands[0] and "run 1/iq" in commands[1]
 
 
 def test_settings_beside_the_samples_are_shown(tmp_path):
     radar = {"fs": 4e6, "iq": chirps().transpose(1, 2, 0), "gains": np.array([1, 2j])}
     scipy.io.savemat(tmp_path / "a.mat", {"radar": radar}, do_compression=True)
-    text, [command] = inspected(tmp_path / "a.mat", "--sample-rate-hz", "4e6")
+    text, [command, *_] = inspected(tmp_path / "a.mat", "--sample-rate-hz", "4e6")
     assert "= 4e+06" in text
     assert "= 1+0j, 0+2j" in text
     assert command[3:] == ["--sample-rate-hz", "4e+06", "--axes", "sample,channel,pulse"]

@@ -20,7 +20,7 @@ def inspect(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Show what a recording holds, what looks wrong, and the command that would process it."""
+    """Show what a recording holds, what looks wrong, and the commands that would process it."""
     from burnthrough.formats.contents import shape_text
     from burnthrough.jobs.inspect import inspect as inspected
 
@@ -36,12 +36,14 @@ def inspect(
     _table("Arrays", arrays)
     _table("Metadata", list(found.metadata.items()))
     _table("Read as", _facts(found.stream) if found.stream else [])
-    if found.notes or found.warnings:
+    if found.notes or found.warnings or found.needs:
         _show("")
     for text in found.notes:
         _show(f"Note: {text}")
     for text in found.warnings:
         _show(f"Warning: {text}", fg="yellow")
+    for text in found.needs:
+        _show(f"Needed: {text}", fg="yellow")
     if found.commands:
         _show("\nTry:", bold=True)
     for command in found.commands:

@@ -31,6 +31,7 @@ class Variable:
     column_major: bool = False  # stored with the first axis running fastest
     matlab: bool = False  # reshapes by columns, and drops trailing axes of length 1
     remark: str = ""  # what it holds, if not numbers
+    labels: tuple[str, ...] = ()  # the file's own names for its axes, only to guide `inspect`
 
     def __post_init__(self) -> None:
         if len(self.shape) > MAX_AXES or min(self.shape, default=0) < 0:

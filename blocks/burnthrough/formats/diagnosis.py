@@ -1,27 +1,35 @@
 """Noticing, from the start of a recording, that it is being misread or needs care."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.formats.decode import mended, numbers_in
+from burnthrough.formats.decode import numbers_in
+from burnthrough.formats.guessing.excerpt import Excerpt, unit_scaled
+from burnthrough.formats.guessing.roles import signal_score
+from burnthrough.formats.guessing.signals import strongest_signals
+from burnthrough.formats.integers import clipped_share, integer_fault
 from burnthrough.formats.opening import RAW_OPTIONS, opened
-from burnthrough.formats.options import Mend, Reading, as_arguments, flag
+from burnthrough.formats.options import Reading, as_arguments, flag
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import beat_spectra, lag_correlation, unexplained_power
+from burnthrough.formats.spectra import Echoes, unexplained_power
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
 
 DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
 
-_WORD_BITS = (8, 10, 12, 14, 16, 32)
 _FEWEST_VALUES = 64
 _FEWEST_SAMPLES = 32  # in a pulse whose spectrum is judged
 _UNEVEN_GAIN_DB = 10.0
-_LEAKAGE_BINS = 5
+_PIECE_VALUES = 2**15
+_PIECE_CHANNELS = 4
+_SWAPPED_ODDS = 100
 _USUAL_VALUES = {
     "carrier_hz": (1e5, 1e16, "77e9"),
     "slope_hz_per_s": (1e4, 1e20, "21e12"),
@@ -29,17 +37,11 @@ _USUAL_VALUES = {
     "pulse_interval_s": (0, 2, "120e-6"),
     "pulse_length_s": (0, 0.5, "3e-6"),
 }
-_MENDS: tuple[Mend, ...] = ("unsigned", "offset-binary")
 
 
 def misreadings(path: Path, recording: Recording) -> list[str]:
     """Warnings of what would otherwise give plausible but wrong results."""
-    if looks_like_other_numbers(recording):
-        return [
-            f"The values make no sense as {recording.variable.type_name}. "
-            "Check --dtype, its byte order, and --header-bytes."
-        ]
-    if fault := unmended_integers(recording):
+    if not looks_like_other_numbers(recording) and (fault := unmended_integers(recording)):
         bits = fault.get("bits", recording.encoding.bits)
         what = (
             f"signed integers stored as unsigned, from 0 to {2**bits - 1}"
@@ -48,34 +50,130 @@ def misreadings(path: Path, recording: Recording) -> list[str]:
         )
         options = " ".join(as_arguments(fault))
         return [f"The values look like {what}. Give {options}, or --mend none if they are right."]
-    found = _odd_units(recording.reading)
-    if looks_transposed(recording):
-        found.append(
-            "The data repeats along the sample axis more than from pulse to pulse, so the two "
-            "look swapped (if the scene is mostly still). Check the order of --axes."
+    return Checks(path, recording).warnings()
+
+
+@dataclass
+class Checks:
+    """The checks of a recording whose integers are sound. Each is made at most once."""
+
+    path: Path
+    recording: Recording
+    fmcw: bool = True  # whether raw samples may be FMCW
+    axes: bool = True  # whether to doubt the axes
+
+    def warnings(self) -> list[str]:
+        recording = self.recording
+        if looks_like_other_numbers(recording):
+            return [
+                f"The values make no sense as {recording.variable.type_name}. "
+                "Check --dtype, its byte order, and --header-bytes."
+            ]
+        found = _odd_units(recording.reading)
+        decoded = recording.first_pulses
+        if share := clipped_share(decoded.real if recording.stream.real else decoded):
+            found.append(
+                f"The samples are clipped: {100 * share:.2g}% of the first values are at their "
+                "limit. That makes false echoes and spoils the nulls on jammers. Lower the "
+                "receiver's gain."
+            )
+        if (
+            recording.stream.compressed
+            and len(recording.encoding.parts(recording.stored_head)) == 1
+        ):
+            found.append(
+                "These range bins are real numbers, so they have no phase to steer with. If I and "
+                "Q have an axis, name it iq; if the pulses are not compressed, name their axis "
+                "sample."
+            )
+        return found + self._order_warnings()
+
+    def _order_warnings(self) -> list[str]:
+        if self.axes and self._transposed():
+            return [
+                "The echoes make far more sense with pulses and samples exchanged, so the two "
+                "axes look swapped. Check the order of --axes, or ask `burnthrough inspect`."
+            ]
+        if self.word_order:
+            return [
+                "Echoes show at negative range too, so the word order looks wrong. They are much "
+                f"cleaner as a DCA1000 capture with {' '.join(as_arguments(self.word_order))}."
+            ]
+        if self.echoes and self.echoes.imaged():
+            return [
+                "Each echo has an image at negative range, so the word order looks wrong (if this "
+                "is FMCW). Check how I and Q were paired."
+            ]
+        if self.echoes and self.echoes.mirrored():
+            option = "--no-swap-iq" if self.recording.encoding.swap_iq else "--swap-iq"
+            return [
+                "The echoes crowd at the far end, which is also negative range, so I and Q look "
+                f"swapped (if this is FMCW). Give {option}, unless they really are that far."
+            ]
+        return []
+
+    @cached_property
+    def echoes(self) -> Echoes | None:
+        """None where the samples cannot be complex FMCW beats."""
+        stream = self.recording.stream
+        if not self.fmcw or stream.compressed or stream.real or stream.pulse_length_s:
+            return None
+        if not stream.bins or self._piece.shape[1] < _FEWEST_SAMPLES:
+            return None
+        return Echoes(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
+
+    @cached_property
+    def word_order(self) -> dict[str, Any] | None:
+        """Options under which the same int16 words make much cleaner echoes."""
+        recording, stream = self.recording, self.recording.stream
+        if not (recording.contents.shaped and self.echoes):
+            return None
+        changes: dict[str, Any] = {"lanes": 2 if recording.contents.lanes != 2 else 4}
+        if not recording.contents.lanes:
+            if not (recording.variable.type_name.endswith("int16") and stream.channels <= 4):
+                return None
+            changes |= {"receivers": stream.channels, "samples": stream.bins}
+        other = recording.reading.model_copy(update=dict.fromkeys(RAW_OPTIONS) | changes)
+        pulses = max(_PIECE_VALUES // recording.first_pulses[0].size, 1)
+        try:
+            with opened(self.path, other) as contents:
+                rival = unexplained_power(Recording(contents, other).first_pulses[:pulses])
+        except InputError:
+            return None
+        return changes if rival < 0.5 * unexplained_power(recording.first_pulses[:pulses]) else None
+
+    @cached_property
+    def _piece(self) -> Array:
+        """A few channels of a few pulses, all from one radar frame."""
+        piece = self.recording.first_pulses[: self.recording.stream.pulses_per_frame]
+        channels = _PIECE_VALUES // piece[..., 0].size
+        piece = piece[:, :_PIECE_VALUES, : min(max(channels, 2), _PIECE_CHANNELS)]
+        return unit_scaled(piece[: max(_PIECE_VALUES // piece[0].size, 1)])
+
+    def _transposed(self) -> bool:
+        """Whether the axis that was named for pulses is the one of fast time."""
+        recording, stream = self.recording, self.recording.stream
+        named = {name.strip().lower() for name in recording.reading.axes or ()}
+        if "pulse" not in named or min(self._piece.shape[:2]) < 8:
+            return False
+        if not stream.compressed and (self.echoes or Echoes(self._piece)).transposed():
+            return True
+        piece = self._piece.squeeze()
+        part, signals = (
+            Excerpt(piece, (0, 0, 0)[: piece.ndim], piece.shape),
+            strongest_signals(piece, 4),
         )
-    if recording.stream.compressed and len(recording.encoding.parts(recording.stored_head)) == 1:
-        found.append(
-            "These range bins are real numbers, so they have no phase to steer with. If I and Q "
-            "have an axis, name it iq; if the pulses are not compressed, name their axis sample."
+        kinds = (
+            ("range",)
+            if stream.compressed
+            else ("pulsed",) + ("beat",) * (not stream.pulse_length_s)
         )
-    if order := better_word_order(path, recording):
-        found.append(
-            "Echoes show at negative range too, so the word order looks wrong. They are much "
-            f"cleaner as a DCA1000 capture with {' '.join(as_arguments(order))}."
-        )
-    elif looks_scrambled(recording):
-        found.append(
-            "Each echo has an image at negative range, so the word order looks wrong (if this is "
-            "FMCW). Check how I and Q were paired."
-        )
-    elif looks_mirrored(recording):
-        option = "--no-swap-iq" if recording.encoding.swap_iq else "--swap-iq"
-        found.append(
-            "Most of the energy is at negative range, so I and Q look swapped (if this is FMCW). "
-            f"Give {option}."
-        )
-    return found
+
+        def score(turn: int) -> float:
+            orders = [(*("pulse", kind)[::turn], "channel")[: piece.ndim] for kind in kinds]
+            return max(signal_score(roles, signals, part, 0) for roles in orders)
+
+        return score(-1) - score(1) > math.log(_SWAPPED_ODDS)
 
 
 def _odd_units(reading: Reading) -> list[str]:
@@ -96,10 +194,11 @@ def blemishes(recording: Recording) -> list[str]:
         found.append(f"In the first pulses, {describe_faults(faults)}. Detection uses the others.")
     finite = np.isfinite(first_pulses).all(axis=2)
     cells = first_pulses[finite & first_pulses.any(axis=2)].astype(np.complex128)
-    if blank := finite.size - len(cells):
+    blank = blank_cells(np.ascontiguousarray(first_pulses), raw=not recording.stream.compressed)
+    if blank is not None:
         found.append(
             f"Of the first {finite.size:,} cells, {np.count_nonzero(~finite):,} hold NaN or "
-            f"infinity and {blank - np.count_nonzero(~finite):,} are all zero. "
+            f"infinity and {np.count_nonzero(blank & finite):,} are all zero. "
             "They will be left out and counted."
         )
     cells = np.delete(cells, list(faults), axis=1)
@@ -122,9 +221,11 @@ def blemishes(recording: Recording) -> list[str]:
 
 def looks_like_other_numbers(recording: Recording) -> bool:
     """Whether a raw file's words are of another type or byte order than was said."""
+    if not recording.reading.dtype:
+        return False
     parts = recording.encoding.parts(recording.stored_head)
     values = np.abs(numbers_in(parts))
-    if not recording.reading.dtype or len(values) < _FEWEST_VALUES:
+    if len(values) < _FEWEST_VALUES:
         return False
     if parts[0].dtype.kind == "f":  # the exponents are then as good as random, or all zero
         low, high = np.log10(np.percentile(values, [10, 90]))
@@ -142,87 +243,3 @@ def unmended_integers(recording: Recording) -> dict[str, Any] | None:
     if not (fault := integer_fault(encoding.parts(recording.stored_head))):
         return None
     return {"mend": fault[0]} | ({"bits": fault[1]} if fault[1] != encoding.bits else {})
-
-
-def integer_fault(parts: list[Array]) -> tuple[Mend, int] | None:
-    """The mend, and the word's bits, under which whole numbers gather round zero."""
-    values = numbers_in(parts)
-    if len(values) < _FEWEST_VALUES or (values % 1).any():
-        return None
-    signed = values.min() < 0
-    span = 2 * max(-values.min(), values.max() + 1) if signed else values.max() + 1
-    bits = next((bits for bits in _WORD_BITS if span <= 2**bits), None)
-    if bits is None:
-        return None
-    fixes: dict[Mend, Array] = {mend: mended(values, mend, bits) for mend in _MENDS}
-    mend = min(fixes, key=lambda mend: np.abs(fixes[mend]).mean())
-    fixed = fixes[mend]
-    centred = 0.02 < np.mean(fixed < 0) < 0.98 or abs(fixed.mean()) < 2**bits / 100
-    # Signed values that fill their range are a third smaller when "mended", so ask for more.
-    smaller = np.abs(values).mean() > (4 if signed else 1.5) * np.abs(fixed).mean()
-    return (mend, bits) if centred and smaller else None
-
-
-def looks_transposed(recording: Recording) -> bool:
-    """Whether the pulses of a mostly still scene were named samples, and its samples pulses."""
-    axes = recording.reading.axes or []
-    if recording.contents.shaped or not {"pulse", "sample"} <= set(axes):
-        return False
-    if min(recording.first_pulses.shape[:2]) < 2:
-        return False
-    pulses, samples = (lag_correlation(recording.first_pulses, axis) for axis in (0, 1))
-    return samples.real > 0.8 and 1 - abs(samples) < (1 - abs(pulses)) / 2
-
-
-def looks_mirrored(recording: Recording) -> bool:
-    """Whether the echoes lie at negative range, and near zero, where far ones would not wrap."""
-    if (echoes := _echoes(recording)) is None:
-        return False
-    half, near = len(echoes) // 2, len(echoes) // 4
-    one_sided = echoes[half:].sum() > 4 * echoes[:half].sum()
-    return bool(one_sided and echoes[-near:].sum() > 0.2 * echoes.sum())
-
-
-def looks_scrambled(recording: Recording) -> bool:
-    """I and Q that do not belong together give each echo an image: mirrored, or half-way round."""
-    if (echoes := _echoes(recording)) is None:
-        return False
-    images = np.roll(echoes[::-1], 1), np.roll(echoes, len(echoes) // 2)
-    return any(np.minimum(echoes, each).sum() > 0.1 * echoes.sum() for each in images)
-
-
-def better_word_order(path: Path, recording: Recording) -> dict[str, Any] | None:
-    """Options under which the same int16 words make much cleaner echoes."""
-    reading, stream = recording.reading, recording.stream
-    if not (recording.contents.shaped and _may_be_fmcw(stream)):
-        return None
-    lanes = 2 if recording.contents.lanes != 2 else 4
-    changes: dict[str, Any] = {"lanes": lanes}
-    if not recording.contents.lanes:
-        if not (recording.variable.type_name.endswith("int16") and stream.channels <= 4):
-            return None
-        changes |= {"receivers": stream.channels, "samples": stream.bins}
-    other = reading.model_copy(update=dict.fromkeys(RAW_OPTIONS) | changes)
-    try:
-        with opened(path, other) as contents:
-            rival = unexplained_power(Recording(contents, other).first_pulses)
-    except InputError:
-        return None
-    return changes if rival < 0.5 * unexplained_power(recording.first_pulses) else None
-
-
-def _may_be_fmcw(stream: Stream) -> bool:
-    raw = not (stream.compressed or stream.real or stream.pulse_length_s)
-    return raw and (stream.bins or 0) >= _FEWEST_SAMPLES
-
-
-def _echoes(recording: Recording) -> Array | None:
-    """The power in each range bin that stands out, without the leakage round zero."""
-    if not _may_be_fmcw(recording.stream) or recording.first_pulses.shape[1] < _FEWEST_SAMPLES:
-        return None
-    power = beat_spectra(recording.first_pulses).sum(axis=1)
-    echoes: Array = np.maximum(power - 10 * np.median(power), 0)
-    echoes[:_LEAKAGE_BINS] = echoes[1 - _LEAKAGE_BINS :] = 0
-    if echoes.sum() <= 1e-3 * power.sum():
-        return None
-    return np.roll(echoes[::-1], 1) if (recording.stream.slope_hz_per_s or 0) < 0 else echoes

@@ -166,7 +166,10 @@ class _Reader:
         if not holds_numbers(dataset.dtype):
             return Variable(name, shape, remark=str(dataset.dtype))
         store = Dataset(dataset, self.whole.size)
-        return Variable(name, shape, store, column_major=self.matlab, matlab=self.matlab)
+        labels = () if self.matlab else _labels(dataset)
+        return Variable(
+            name, shape, store, column_major=self.matlab, matlab=self.matlab, labels=labels
+        )
 
     def _keep_attributes(self, name: str, item: Any) -> None:
         for key in item.attrs:
@@ -186,6 +189,18 @@ def _missing_filter(dataset: h5py.Dataset) -> str | None:
     codes = [settings.get_filter(index)[0] for index in range(settings.get_nfilters())]
     missing = [code for code in codes if not h5py.h5z.filter_avail(code)]
     return _FILTERS.get(missing[0], f"filter {missing[0]}") if missing else None
+
+
+def _labels(dataset: h5py.Dataset) -> tuple[str, ...]:
+    """Each axis's label, or the name of its scale, which is how netCDF and xarray name it."""
+    try:
+        labels = dataset.attrs.get("DIMENSION_LABELS")
+        if labels is None:
+            scales = dataset.attrs.get("DIMENSION_LIST", ())
+            labels = [dataset.file[each[0]].name if len(each) else "" for each in scales]
+        return tuple(n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in labels)
+    except (OSError, LookupError, TypeError, ValueError):
+        return ()
 
 
 def _is_elsewhere(dataset: h5py.Dataset) -> bool:

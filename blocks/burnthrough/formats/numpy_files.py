@@ -13,18 +13,22 @@ from burnthrough.formats.contents import Contents, Variable, holds_numbers, shap
 from burnthrough.formats.stores import Flat
 
 _LONGEST_HEADER_BYTES = 2**16
+_LONGEST_TEXT_BYTES = 1024
 
 
 def read_npy(member: Member) -> Contents:
-    return Contents("NumPy .npy", [_variable("", member)])
+    return Contents("NumPy .npy", [_variable("", member, {})])
 
 
 def read_npz(members: dict[str, Member]) -> Contents:
     arrays = {name: each for name, each in members.items() if name.lower().endswith(".npy")}
-    return Contents("NumPy .npz", [_variable(name[:-4], each) for name, each in arrays.items()])
+    texts: dict[str, str] = {}
+    variables = [_variable(name[:-4], each, texts) for name, each in arrays.items()]
+    return Contents("NumPy .npz", variables, texts)
 
 
-def _variable(name: str, member: Member) -> Variable:
+def _variable(name: str, member: Member, texts: dict[str, str]) -> Variable:
+    """Short strings, such as the names of another array's axes, are added to `texts`."""
     with member.open() as file:
         header = io.BytesIO(file.read(_LONGEST_HEADER_BYTES))
     try:
@@ -37,6 +41,11 @@ def _variable(name: str, member: Member) -> Variable:
     except (ValueError, TypeError, LookupError, SyntaxError, tokenize.TokenError) as error:
         raise InputError(f"The .npy header is damaged ({error!s:.100}). Save it again.") from None
     shape = tuple(map(int, shape))
+    if dtype.str.startswith("<U") and 0 < math.prod(shape) * dtype.itemsize <= _LONGEST_TEXT_BYTES:
+        strings = (header.read(dtype.itemsize) for _ in range(math.prod(shape)))
+        texts[name] = ", ".join(
+            each.decode("utf-32-le", "replace").rstrip("\0") for each in strings
+        )
     if not holds_numbers(dtype):
         remark = "Python objects, which are never unpickled" if dtype.hasobject else str(dtype)
         return Variable(name, shape, remark=remark)

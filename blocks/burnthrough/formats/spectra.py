@@ -1,49 +1,105 @@
-"""Measures of how much the start of a recording looks like radar echoes."""
+"""What the spectra of a few pulses say about the order of their words and axes."""
+
+from functools import cached_property
 
 import numpy as np
+import scipy.fft
 
 from burnthrough.maths.arrays import Array
 
+_FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jamming
+_ECHO = 30.0  # times the median cell, which noise does not reach
+_DEPTH = 1e3  # weaker peaks may be sidelobes of the strongest
+_MOST_ECHOES = 12
 
-def beat_spectra(cube: Array) -> Array:
-    """The mean power along fast time of (pulse, sample, channel), as (frequency, channel)."""
-    samples = _numbers(cube)
+
+def unexplained_power(pulses: Array) -> float:
+    """What the best linear predictor leaves of the chirps. The true layout leaves least."""
+    samples = np.where(np.isfinite(pulses), pulses, 0).astype(np.complex128)
+    rounding = 1 / 6 if (samples == samples.round()).all() else 1e-300
+    window = np.hanning(samples.shape[1])
     samples -= samples.mean(axis=1, keepdims=True)
-    spectra = np.fft.fft(samples * np.hanning(cube.shape[1])[:, None], axis=1)
-    power: Array = (np.abs(spectra) ** 2).mean(axis=0)
-    return power
+    power = (np.abs(scipy.fft.fft(samples * window[:, None], axis=1)) ** 2).mean(axis=0)
+    return float(np.exp(np.log(power / max(np.square(window).sum(), 1) + rounding).mean()))
 
 
-def spectral_flatness(cube: Array) -> float:
-    """Near 1 for noise, and small for FMCW chirps with echoes in them."""
-    return _flatness(beat_spectra(cube).sum(axis=1))
+class Echoes:
+    """The range-Doppler map of (pulse, sample, channel), taken as FMCW and less any DC offset."""
 
+    def __init__(self, pulses: Array) -> None:
+        slow, fast = (np.hanning(n + 2)[1:-1].astype(np.float32) for n in pulses.shape[:2])
+        window = np.outer(slow, fast)[..., None]
+        offset = (pulses * window).sum(axis=(0, 1)) / window.sum()
+        self.cells: Array = scipy.fft.fft2((pulses - offset) * window, axes=(0, 1))
+        self.power: Array = (np.abs(self.cells) ** 2).sum(axis=2)
+        self.rows, self.bins = self.power.shape
 
-def unexplained_power(cube: Array) -> float:
-    """What the best linear predictor leaves of integer chirps. The true layout leaves least."""
-    rounding = 1 / 6
-    density = beat_spectra(cube) / max(np.square(np.hanning(cube.shape[1])).sum(), 1)
-    return float(np.exp(np.log(density + rounding).mean()))
+    @cached_property
+    def tops(self) -> Array:
+        """A mask of the cells that stand over their neighbours and the noise."""
+        power = self.power
+        floor = np.median(power, axis=0) if self.rows >= _FEWEST_PULSES else np.median(power)
+        highest = np.max([np.roll(power, step, 0) for step in (-1, 0, 1)], axis=0)
+        highest = np.max([np.roll(highest, step, 1) for step in (-1, 0, 1)], axis=0)
+        tops: Array = (power == highest) & (power > np.maximum(_ECHO * floor, power.max() / _DEPTH))
+        return tops
 
+    @cached_property
+    def peaks(self) -> list[tuple[int, int]]:
+        """The Doppler row and the range bin of each echo, the strongest first."""
+        # The flat spectrum of a chirp or of clutter has ripples, but no peak that stands over it.
+        found = self.tops & (self.power > 20 * np.median(self.power, axis=1, keepdims=True))
+        places = np.argwhere(found)[np.argsort(-self.power[found])[:_MOST_ECHOES]]
+        # An offset that wanders spills into the bins on both sides of zero.
+        return [(int(row), int(bin_)) for row, bin_ in places if 2 < bin_ < self.bins - 2]
 
-def profile_flatness(cube: Array) -> float:
-    """Near 1 for noise and raw chirps, and small for range profiles with echoes in them."""
-    return _flatness((np.abs(_numbers(cube)) ** 2).mean(axis=(0, 2)))
+    def transposed(self) -> bool:
+        """Whether the ridge of still echoes runs along zero range, and not along zero speed."""
 
+        def ridge(power: Array) -> int:
+            beside = np.maximum(power[2], power[-2])
+            return int(
+                np.count_nonzero(power[0] > np.maximum(4 * beside, _ECHO * np.median(power, 0)))
+            )
 
-def lag_correlation(cube: Array, axis: int = 0) -> complex:
-    """The correlation of neighbours along an axis. Pulses of a still scene give nearly 1."""
-    samples = _numbers(cube).swapaxes(0, axis)
-    samples -= samples.mean(axis=(0, 1), keepdims=True)
-    earlier, later = samples[:-1], samples[1:]
-    power = np.linalg.norm(earlier) * np.linalg.norm(later)
-    return complex(np.vdot(earlier, later) / power) if power else 0j
+        # One mover at zero range fills four cells.
+        return ridge(self.power.T) > max(3 * ridge(self.power), 5)
 
+    def mirrored(self) -> bool:
+        """Whether range runs backwards. A far echo or two prove nothing: they may just be far."""
+        if not self.peaks:
+            return False
+        shares = np.array([bin_ / self.bins for _, bin_ in self.peaks])
+        still = sum(row == 0 and self.rows > 1 for row, _ in self.peaks)
+        # If the echoes were spread evenly in range, this would be the chance of all being so far.
+        chance = (1 - shares.min()) ** len(shares)
+        if self.all_far() and chance < (0.06 if still > 1 else 0.002):
+            return True
+        # A real scene has many still echoes, and the transmitter leaks into its nearest bins.
+        near = max(self.bins // 32, 2)
+        first, last = self.power[0, 1 : near + 1].sum(), self.power[0, -near:].sum()
+        rich = np.count_nonzero(self.power[0] > _ECHO * np.median(self.power)) > self.bins / 4
+        return bool(rich and last > max(4 * first, self.power[0].sum() / 10))
 
-def _flatness(power: Array) -> float:
-    power = power[power > 0]  # blanked bins say nothing
-    return float(np.exp(np.log(power).mean()) / power.mean()) if power.size else 1.0
+    def all_far(self) -> bool:
+        """Whether every echo is in the far half of the range, as near ones are when mirrored."""
+        return bool(self.peaks) and all(2 * bin_ > self.bins for _, bin_ in self.peaks)
 
+    def imaged(self) -> bool:
+        """Ill-paired I and Q give each echo an image: mirrored, half-way, or both."""
+        half = self.bins // 2
+        peaks = [(row, bin_) for row, bin_ in self.peaks if 2 < bin_ % half < half - 2][:4]
 
-def _numbers(cube: Array) -> Array:
-    return np.where(np.isfinite(cube), cube, 0).astype(np.complex128)
+        def is_image(echo: Array, row: int, bin_: int) -> bool:
+            """Whether that cell is a peak nearly as strong as the echo, and from its direction."""
+            image, power = self.cells[row, bin_], self.power[row, bin_]
+            own = np.vdot(echo, echo).real
+            alike = abs(np.vdot(echo, image)) ** 2 > 0.8 * own * power
+            return bool(alike and power > own / 20 and self.tops[row, bin_])
+
+        paired = sum(
+            is_image(self.cells[row, n], row, n - half)
+            or any(is_image(self.cells[row, n].conj(), -row, each - n) for each in (0, half))
+            for row, n in peaks
+        )
+        return paired >= max(len(peaks) - (len(peaks) > 3), 2)

@@ -1,4 +1,4 @@
-"""What a recording holds, what looks wrong with it, and the command that would process it."""
+"""What a recording holds, what looks wrong with it, and the commands that would process it."""
 
 import shlex
 from dataclasses import dataclass, field
@@ -8,15 +8,16 @@ from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats import diagnosis
-from burnthrough.formats.axes import DEFAULT_AXES, plainly_a_cube, unclear
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.guess import Settings, guess_axes, guess_words, looks_uncompressed
+from burnthrough.formats.guessing.advice import Advice, layout_advice
+from burnthrough.formats.guessing.bare import Settings, bare_layouts
+from burnthrough.formats.guessing.labels import few_values
 from burnthrough.formats.opening import RAW_OPTIONS, UnknownLayoutError, opened
 from burnthrough.formats.options import Reading, as_arguments
-from burnthrough.formats.recording import Recording, chosen_variable, plausible_variables
+from burnthrough.formats.recording import Recording, plausible_variables
 
-_MOST_COMMANDS = 5
-_MOST_SHOWN_VALUES = 8
+_MOST_ARRAYS = 5
+_RIVAL_SHARE = 4  # an array is a rival of the largest if it has at least a quarter of its size
 
 
 @dataclass
@@ -26,9 +27,12 @@ class Inspection:
     format: str
     arrays: list[tuple[Variable, str]] = field(default_factory=list)  # with its values, if few
     metadata: dict[str, str] = field(default_factory=dict)
-    stream: Stream | None = None  # as the command reads it, if there is just one
+    stream: Stream | None = None  # as the first command reads it
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    needs: list[str] = field(default_factory=list)  # what only the user can say
+    readings: list[Settings] = field(default_factory=list)  # the likeliest first
+    sure: bool = False  # of the first reading's layout
     commands: list[str] = field(default_factory=list)
 
 
@@ -36,15 +40,26 @@ def inspect(path: Path, given: Settings | None = None) -> Inspection:
     """`given` holds parameters of the `file` block. What it leaves open is guessed, and said."""
     settings = validated(Reading, given or {}, "inspect").settings(defaults=False)
     try:
-        return _inspect(path, settings)
+        found = _inspect(path, settings)
     except UnknownLayoutError as error:
-        guessed = guess_words(path, settings)
-        if guessed is None:
-            return Inspection(f"unknown, {path.stat().st_size:,} bytes", warnings=[str(error)])
-    found = _inspect(path, guessed)
+        found = _inspect_bare(path, settings, error)
+    name = f"./{path}" if str(path).startswith("-") else str(path)
+    jobs = [("search", each) for each in found.readings]
+    jobs += [("detect", each) for each in found.readings[:1]]
+    found.commands = [shlex.join(["burnthrough", job, name, *as_arguments(s)]) for job, s in jobs]
+    return found
+
+
+def _inspect_bare(path: Path, settings: Settings, error: UnknownLayoutError) -> Inspection:
+    if not (layouts := bare_layouts(path, settings)):
+        need = str(error).removesuffix(" `burnthrough inspect` suggests a layout.")
+        return Inspection(f"unknown, {path.stat().st_size:,} bytes", needs=[need])
+    found, *others = (_inspect(path, each) for each in layouts)
+    found.readings += [reading for each in others for reading in each.readings[:1]]
+    found.sure = False
     found.notes.insert(
         0,
-        "The file has no header. Its layout is a guess, from how its 16-bit words repeat: check it "
+        "The file has no header. Its layout is a guess, from how its words repeat: check it "
         "against the radar's settings, or give --cfg.",
     )
     return found
@@ -54,18 +69,21 @@ def _inspect(path: Path, settings: Settings) -> Inspection:
     with opened(path, Reading(**settings)) as contents:
         found = Inspection(
             contents.format,
-            [(variable, _few_values(variable)) for variable in contents.variables],
+            [(v, ", ".join(f"{each:g}" for each in few_values(v))) for v in contents.variables],
             contents.metadata,
             warnings=list(contents.warnings),
         )
         plausible = plausible_variables(contents)
         if "variable" in settings or len(plausible) == 1:
-            found.stream = _advise(path, contents, settings, found)
+            _advise(path, contents, settings, found)
         elif not plausible:
             found.warnings.append("The file holds no array of numbers.")
+        elif len(rivals := _rivals(plausible)) == 1:
+            found.notes.append(f"Taking {rivals[0]} for the samples; --variable chooses another.")
+            _advise(path, contents, {"variable": rivals[0].name} | settings, found)
         else:
             found.notes.append("Several arrays could be the samples. Choose with --variable.")
-            for variable in plausible[:_MOST_COMMANDS]:
+            for variable in rivals[:_MOST_ARRAYS]:
                 each = Inspection("")
                 try:
                     _advise(path, contents, {"variable": variable.name} | settings, each)
@@ -73,56 +91,63 @@ def _inspect(path: Path, settings: Settings) -> Inspection:
                     each.warnings.append(str(error))
                 found.notes += [f"{variable.name}: {text}" for text in each.notes]
                 found.warnings += [f"{variable.name}: {text}" for text in each.warnings]
-                found.commands += each.commands
+                found.needs += [f"{variable.name}: {text}" for text in each.needs]
+                found.readings += each.readings[:1]
     return found
 
 
-def _advise(path: Path, contents: Contents, settings: Settings, found: Inspection) -> Stream | None:
-    """Add one array's warnings to `found`, and the command that heeds them."""
+def _rivals(variables: list[Variable]) -> list[Variable]:
+    """The largest arrays first. Far smaller ones are calibrations, clocks and the like."""
+    ranked = sorted(variables, key=lambda each: -each.size * (1 + each.is_complex))
+    shaped = [each for each in ranked if sum(size > 1 for size in each.shape) > 1] or ranked
+    return [each for each in shaped if _RIVAL_SHARE * each.size >= shaped[0].size]
 
-    def read() -> Recording:
-        return Recording(contents, Reading(**settings))
 
-    variable = chosen_variable(contents, Reading(**settings))
-    is_stream = contents.unbroken and "shape" not in settings
-    if not ("axes" in settings or is_stream or (contents.shaped and contents.axes)):
-        if plainly_a_cube(variable) and not looks_uncompressed(read()):
-            axes: list[str] | None = DEFAULT_AXES
+def _advise(path: Path, contents: Contents, settings: Settings, found: Inspection) -> None:
+    """Add what there is to say of one array to `found`, with the readings that heed it."""
+    advice = layout_advice(contents, settings)
+    found.notes += advice.notes
+    found.warnings += advice.warnings
+    found.needs += advice.needs
+    found.sure = advice.sure
+    for rank, reading in enumerate(advice.readings):
+        if not rank:
+            found.readings += _mended(path, contents, reading, advice, found)
         else:
-            axes = guess_axes(contents, settings)
-        if axes is None:
-            found.warnings.append(str(unclear(variable)))
-            return None
-        found.notes.append(f"The file does not name its axes. {','.join(axes)} is a guess.")
-        settings = settings | {"axes": axes}
+            try:
+                found.readings += _mended(path, contents, reading, advice, Inspection(""))[:1]
+            except InputError:  # the user's other options rule this one out
+                continue
 
-    recording = read()
-    found.warnings += diagnosis.misreadings(path, recording)
+
+def _mended(
+    path: Path, contents: Contents, settings: Settings, advice: Advice, found: Inspection
+) -> list[Settings]:
+    """The settings with the cures for what looks wrong, and then with any that may be needed."""
+    recording = Recording(contents, Reading(**settings))
     if fault := diagnosis.unmended_integers(recording):
-        settings = settings | fault
-        recording = read()
         found.warnings += diagnosis.misreadings(path, recording)
-    if order := diagnosis.better_word_order(path, recording):
-        settings = {k: v for k, v in settings.items() if k not in RAW_OPTIONS} | order
-    elif diagnosis.looks_mirrored(recording) and not diagnosis.looks_scrambled(recording):
-        settings = settings | {"swap_iq": not recording.encoding.swap_iq}
+        settings = settings | fault
+        recording = Recording(contents, Reading(**settings))
+    checks = diagnosis.Checks(path, recording, fmcw=not advice.pulsed, axes=not advice.judged)
+    found.warnings += checks.warnings()
     found.notes += recording.notes
     found.warnings += (blemishes := diagnosis.blemishes(recording))
-    settings = settings | ({"remove_dc": True} if diagnosis.DC_OFFSET in blemishes else {})
+    found.stream = recording.stream
     if recording.stream.bins is None:
-        found.warnings.append("The file does not say how long a pulse is. Give --samples.")
-    else:
-        name = f"./{path}" if str(path).startswith("-") else str(path)
-        found.commands.append(shlex.join(["burnthrough", "detect", name, *as_arguments(settings)]))
-    return recording.stream
-
-
-def _few_values(variable: Variable) -> str:
-    """Settings such as a sample rate are often saved beside the samples."""
-    if not (variable.store and 0 < variable.size <= _MOST_SHOWN_VALUES and variable.name):
-        return ""
-    try:
-        values = variable.store.box((variable.size,), (slice(0, variable.size),)).tolist()
-    except InputError:  # a setting that was never written does not spoil the samples
-        return ""
-    return ", ".join(f"{complex(*each) if isinstance(each, tuple) else each:g}" for each in values)
+        return []
+    settings = settings | ({"remove_dc": True} if diagnosis.DC_OFFSET in blemishes else {})
+    swapped = settings | {"swap_iq": not recording.encoding.swap_iq}
+    if checks.word_order:
+        return [{k: v for k, v in settings.items() if k not in RAW_OPTIONS} | checks.word_order]
+    if checks.echoes is None or checks.echoes.imaged():
+        return [settings]
+    if checks.echoes.mirrored():
+        return [swapped]
+    if checks.echoes.all_far() and "swap_iq" not in settings and "cfg" not in contents.metadata:
+        found.notes.append(
+            "Every echo is in the far half of the range. If they should be near, I and Q are "
+            "swapped or the ramp falls: take the command with --swap-iq."
+        )
+        return [settings, swapped]
+    return [settings]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from burnthrough.core.block import Source
+from burnthrough.core.block import Source, discard
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import REQUIRED, Parameters, param
 from burnthrough.formats.contents import Contents
@@ -42,8 +42,9 @@ class FileSource(Source, Reading, _Located):
         recording = Recording(contents, self)
         for text in recording.notes:
             self.context.note(text)
-        for text in contents.warnings + misreadings(self.path, recording):
-            self.context.warn(text)
+        if self.context.warn is not discard:  # a look at the first frame needs no checks
+            for text in contents.warnings + misreadings(self.path, recording):
+                self.context.warn(text)
         if (scale := recording.decoder.scale) != (self.scale or 1):
             self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
         return recording

@@ -1,0 +1,1 @@
+"""Likely layouts, for `inspect` to suggest and for warnings. No reader acts on a guess."""

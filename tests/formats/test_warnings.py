@@ -1,0 +1,91 @@
+"""The warnings that a run gives about its data: each must come when due, and only then."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from burnthrough.chain.sources import file
+from burnthrough.formats.diagnosis import misreadings
+from burnthrough.formats.integers import clipped_share
+from burnthrough.formats.opening import open_array, opened
+from burnthrough.formats.options import Reading
+from burnthrough.formats.recording import Recording
+from tests.cli.detecting import Detected
+from tests.formats.saving import chirps, noise, saved
+from tools.layout_trials import random_array
+from tools.search_scenes import dwell
+
+AXES = "pulse,sample,channel"
+
+
+def said(samples, axes=AXES):
+    reading = Reading(axes=axes)
+    return " ".join(misreadings(Path(), Recording(open_array(samples, reading), reading)))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("two-movers-unsigned.npy", {"axes": "pulse,channel,sample", "mend": "unsigned"}),
+        ("one-mover-unsigned.npy", {"axes": "pulse,sample", "mend": "unsigned"}),
+        ("opposite-movers-unsigned.npy", {"axes": "pulse,sample", "mend": "unsigned"}),
+        ("room-dca1000-truncated.bin", {"lanes": 2, "receivers": 4, "samples": 256}),
+    ],
+)
+def test_real_chirps_draw_a_warning_only_when_misread(shared, name, settings):
+    reading = Reading(**settings)
+    with opened(shared / "recordings" / name, reading) as contents:
+        pulses = np.array(Recording(contents, reading).first_pulses)
+    assert not said(pulses)
+    assert "Give --swap-iq" in said(1j * pulses.conj())
+    assert "axes look swapped" in said(pulses, "sample,pulse,channel")
+
+
+def test_sound_scenes_draw_none():
+    for trial in range(25):
+        assert not said(*random_array(7, trial, 2**16)), trial
+    for scene in "cover-pulse", "ground-clutter", "traffic", "crossing-ramps":
+        assert not said(dwell(scene, "fmcw-mimo")[0]), scene
+
+
+def test_a_pulsed_scene_with_its_axes_swapped():
+    samples = dwell("ground-clutter", "small")[0]
+    assert not said(samples)
+    assert "axes look swapped" in said(samples, "sample,pulse,channel")
+
+
+@pytest.mark.parametrize("cycles", [0.004, 0.6, 0.95])
+def test_one_mover_is_no_sign_of_a_swap_however_near_or_far(cycles):
+    pulse, sample = np.ogrid[:32, :128]
+    mover = 900 * np.exp(2j * np.pi * (0.2 * pulse + cycles * sample))
+    assert not said(mover + noise((32, 128), size=10), "pulse,sample")
+
+
+@pytest.mark.parametrize("limit", [300, 2047])
+def test_clipping_is_counted(limit):
+    loud = noise((16, 128, 4), size=limit / 2.5)
+    parts = loud.view(np.float32).clip(-limit - 1, limit)
+    share = np.mean((parts == limit) | (parts == -limit - 1))
+    assert clipped_share(parts.view(np.complex64)) == share
+    assert f"clipped: {100 * share:.2g}%" in said(parts.view(np.complex64))
+    assert "clipped" in said(parts[..., 0], "pulse,sample")
+    assert not said(loud)
+
+
+@given(size=st.floats(0.3, 9000), cycles=st.integers(1, 255), noisy=st.booleans())
+def test_what_is_not_clipped_is_left_alone(size, cycles, noisy):
+    tone = size * np.exp(2j * np.pi * cycles / 256 * np.arange(8192))
+    assert clipped_share((tone + noisy * noise((8192,), size=size / 3)).round()) == 0
+
+
+def test_a_run_checks_its_data_once(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(file, "misreadings", lambda *given: calls.append(given) or ["odd"])
+    path = saved(tmp_path / "a.npy", chirps())
+    assert Detected(tmp_path / "out", path, f"--axes {AXES} --detector amf").warnings.endswith(
+        "odd"
+    )
+    assert len(calls) == 1
