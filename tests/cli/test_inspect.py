@@ -1,3 +1,4 @@
+import csv
 import shlex
 
 import h5py
@@ -43,7 +44,8 @@ def options(path, *given):
         ("room-dca1000-truncated.bin", "654 bytes", "--lanes 2 --receivers 4 --samples 256"),
         ("dead-channel.bin", "1 is dead", "sample,channel --mend offset-binary --remove-dc"),
         ("one-channel-dca1000-swapped.bin", "negative range", "1 --samples 256 --swap-iq"),
-        ("corner-reflector.h5", "113 × 1 × 74", "result/frame --axes pulse,channel,range"),
+        ("corner-reflector.h5", "113 × 1 × 74", "result/frame --axes frame,pulse,range"),
+        ("chirps-as-text.txt", "0 to 65535", "--axes pulse,sample --mend unsigned"),
     ],
 )
 def test_the_first_command_for_each_real_recording(shared, name, said, expected):
@@ -125,6 +127,17 @@ def test_echoes_far_into_a_large_array_are_seen(tmp_path):
     assert options(saved(tmp_path / "a.npy", cube))[1] == "--axes range,pulse,channel"
 
 
+@pytest.mark.parametrize("transmitters", [2, 3])
+def test_transmitters_that_take_turns_on_the_pulse_axis(transmitters, tmp_path):
+    by_turn = chirps(32, channels=4 * transmitters).reshape(32, 64, transmitters, 4)
+    path = saved(tmp_path / "a.npy", by_turn.transpose(0, 2, 1, 3).reshape(-1, 64, 4))
+    text, commands = inspected(path, "--axes", "pulse,sample,channel")
+    assert f"{transmitters} transmitters take turns" in text
+    split = f"--axes pulse,tx,sample,channel --shape 32,{transmitters},64,4"
+    assert " ".join(commands[1][3:]) == split
+    assert "take turns" not in inspected(path, *split.split())[0]
+
+
 def test_a_lone_far_echo_is_not_taken_for_swapped_i_and_q(tmp_path):
     cube = noise((16, 64, 4)) + 500 * np.exp(2j * np.pi * 0.85 * np.arange(64))[:, None]
     text, commands = inspected(saved(tmp_path / "a.npy", cube), "--axes", "pulse,sample,channel")
@@ -186,3 +199,29 @@ def test_a_missing_file_is_the_users_fault(tmp_path):
     result = burnthrough("inspect", tmp_path / "a.npy")
     assert result.exit_code == 2
     assert "There is no file" in result.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "echoes"),
+    [
+        ("street.mat", [(16, 23), (14, -31), (84, -11)]),
+        ("street-range-doppler.npy", [(84, -11)]),
+        ("street-range-doppler-jammed.npy", [(84, -11)]),
+        ("two-movers-unsigned.npy", [(60, 7), (61, -16)]),
+        ("room-dca1000-truncated.bin", [(29, -62), (36, -11), (48, -24)]),
+        ("one-channel-dca1000-swapped.bin", [(59, None)]),
+        ("one-mover-unsigned.npy", [(41, None), (107, None)]),
+        ("opposite-movers-unsigned.npy", [(15, None)]),
+        ("corner-reflector.h5", [(16, None), (39, None)]),
+    ],
+)
+def test_the_first_command_finds_the_model_labelled_echoes(shared, tmp_path, name, echoes):
+    assert works(inspected(shared / "recordings" / name)[1][0], tmp_path)
+    with (tmp_path / "targets.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for bin_, bearing_deg in echoes:
+        there = [row for row in rows if int(row["bin"]) == bin_]
+        assert there, bin_
+        if bearing_deg is not None:
+            assert min(abs(float(row["bearing_deg"]) - bearing_deg) for row in there) < 2

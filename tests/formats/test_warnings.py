@@ -1,10 +1,11 @@
 """The warnings that a run gives about its data: each must come when due, and only then."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from burnthrough.chain.sources import file
@@ -13,6 +14,7 @@ from burnthrough.formats.integers import clipped_share
 from burnthrough.formats.opening import open_array, opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
+from burnthrough.jobs.inspect import inspect
 from tests.cli.detecting import Detected
 from tests.formats.saving import chirps, noise, saved
 from tools.layout_trials import random_array
@@ -27,7 +29,7 @@ def said(samples, axes=AXES):
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"),
+    ("name", "options"),
     [
         ("two-movers-unsigned.npy", {"axes": "pulse,channel,sample", "mend": "unsigned"}),
         ("one-mover-unsigned.npy", {"axes": "pulse,sample", "mend": "unsigned"}),
@@ -35,8 +37,8 @@ def said(samples, axes=AXES):
         ("room-dca1000-truncated.bin", {"lanes": 2, "receivers": 4, "samples": 256}),
     ],
 )
-def test_real_chirps_draw_a_warning_only_when_misread(shared, name, settings):
-    reading = Reading(**settings)
+def test_real_chirps_draw_a_warning_only_when_misread(shared, name, options):
+    reading = Reading(**options)
     with opened(shared / "recordings" / name, reading) as contents:
         pulses = np.array(Recording(contents, reading).first_pulses)
     assert not said(pulses)
@@ -89,3 +91,28 @@ def test_a_run_checks_its_data_once(tmp_path, monkeypatch):
         "odd"
     )
     assert len(calls) == 1
+
+
+@settings(max_examples=60)
+@given(
+    shape=st.lists(st.sampled_from([1, 2, 3, 9, 33]), min_size=1, max_size=4),
+    fill=st.sampled_from(["zero", "constant", "nan", "spike", "tone", "noise", "huge"]),
+    real=st.booleans(),
+)
+def test_odd_arrays_upset_no_check(tmp_path_factory, shape, fill, real):
+    size = min(np.prod(shape), 2**14)
+    values = {
+        "zero": np.zeros(size),
+        "constant": np.ones(size),
+        "nan": np.full(size, np.nan),
+        "spike": np.arange(size) == size // 2,
+        "tone": np.exp(0.7j * np.arange(size)),
+        "noise": noise((size,)),
+        "huge": noise((size,)).astype(complex) * 1e200,
+    }[fill].astype(complex)
+    array = np.resize(values.real if real else values, shape)
+    with warnings.catch_warnings(action="error"):
+        found = inspect(saved(tmp_path_factory.getbasetemp() / "odd.npy", array))
+        assert found.readings or found.needs
+        if found.readings and fill in ("zero", "constant", "nan", "noise", "huge"):
+            assert "swapped" not in said(array, found.readings[0]["axes"])

@@ -57,13 +57,23 @@ class Echoes:
         """Whether the ridge of still echoes runs along zero range, and not along zero speed."""
 
         def ridge(power: Array) -> int:
-            beside = np.maximum(power[2], power[-2])
+            beside = np.maximum(np.maximum(power[2], power[-2]), power.max() / _DEPTH / 4)
             return int(
                 np.count_nonzero(power[0] > np.maximum(4 * beside, _ECHO * np.median(power, 0)))
             )
 
         # One mover at zero range fills four cells.
         return ridge(self.power.T) > max(3 * ridge(self.power), 5)
+
+    def turns(self) -> int:
+        """The transmitters that seem to take turns, since still echoes repeat at their rate."""
+        still = [bin_ for row, bin_ in self.peaks if row == 0]
+        for count in range(min(self.rows // _FEWEST_PULSES, 4), 1, -1):
+            cells = np.ix_(np.rint(np.arange(1, count) * self.rows / count).astype(int), still)
+            copies = self.tops[cells] & (self.power[cells] > self.power[0, still] / 30)
+            if copies.all(axis=0).sum() >= max(len(still) / 2, 2):
+                return count
+        return 1
 
     def mirrored(self) -> bool:
         """Whether range runs backwards. A far echo or two prove nothing: they may just be far."""

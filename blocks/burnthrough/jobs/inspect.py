@@ -9,7 +9,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats import diagnosis
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.guessing.advice import Advice, layout_advice
+from burnthrough.formats.guessing.advice import Advice, layout_advice, with_turns
 from burnthrough.formats.guessing.bare import Settings, bare_layouts
 from burnthrough.formats.guessing.labels import few_values
 from burnthrough.formats.opening import RAW_OPTIONS, UnknownLayoutError, opened
@@ -144,6 +144,14 @@ def _mended(
         return [settings]
     if checks.echoes.mirrored():
         return [swapped]
+    if (turns := checks.echoes.turns()) > 1:
+        found.warnings.append(
+            f"The still echoes repeat every {turns} pulses, as when {turns} transmitters take "
+            "turns. If so, they need a tx axis, or each of those echoes also shows as a mover."
+        )
+        found.sure = False
+        split = with_turns(recording.variable, settings, turns)
+        return [settings, split] if split else [settings]
     if checks.echoes.all_far() and "swap_iq" not in settings and "cfg" not in contents.metadata:
         found.notes.append(
             "Every echo is in the far half of the range. If they should be near, I and Q are "

@@ -41,12 +41,25 @@ def layout_advice(contents: Contents, settings: Settings) -> Advice:
     told = Reading(**values, **settings)
     if reading.axes:
         advice = _checked(contents, variable, settings, told)
-    elif sum(size > 1 for size in variable.shape) < 2:
+    elif len(variable.shape) < 3 and sum(size > 1 for size in variable.shape) < 2:
         return Advice(sure=False, needs=[str(unclear(variable))])
     else:
         advice = _guessed(variable, settings, told, axis_clues(contents, variable))
     _add_radar(advice, contents, carried)
     return advice
+
+
+def with_turns(variable: Variable, settings: Settings, transmitters: int) -> Settings | None:
+    """The settings with the pulse axis split among transmitters that take turns, if it can be."""
+    axes, shape = list(settings.get("axes", ())), list(variable.shape)
+    if "pulse" not in axes or "tx" in axes or len(axes) != len(shape) or "dtype" in settings:
+        return None
+    axis, turn = axes.index("pulse"), -1 if variable.matlab else 1
+    if shape[axis] % transmitters or (variable.column_major and not variable.matlab):
+        return None
+    axes[axis : axis + 1] = ["pulse", "tx"][::turn]
+    shape[axis : axis + 1] = [shape[axis] // transmitters, transmitters][::turn]
+    return settings | {"shape": shape, "axes": axes}
 
 
 def _guessed(variable: Variable, settings: Settings, told: Reading, clues: Clues) -> Advice:

@@ -89,6 +89,8 @@ def axis_clues(contents: Contents, variable: Variable) -> Clues:
         if re.fullmatch(f"(n|num|numberof)({words})|({words})(count)?", _bare(key))
         and value.is_integer()
     }
+    if re.fullmatch("frames?", _bare(variable.name)) and variable.shape[1:2] == (1,):
+        sized.setdefault("frame", variable.shape[0])  # of one pulse each
     return Clues(named, sized)
 
 
