@@ -120,7 +120,8 @@ def test_zero_filled_packets_are_counted_wherever_they_lie(surveyed, tmp_path, m
 
 def test_a_dead_receiver_is_no_lost_packet(tmp_path):
     cube = noise((8, 512, 4)) * [1, 0, 1, 1]
-    read = Read(capture(tmp_path, two_lane_words(cube), samples=512, loops=8, frames=1, masks=(1,)))
+    path = capture(tmp_path, two_lane_words(cube), samples=512, loops=8, frames=1, masks=(1,))
+    read = Read(path, pulse_interval_s=200e-6)
     np.testing.assert_array_equal(read.cube, cube)
     assert not read.warnings
 
