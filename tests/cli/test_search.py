@@ -129,6 +129,7 @@ def test_the_weak_target_in_the_jammed_street_is_found_and_the_jammer_is_no_targ
             "--lanes 2 --receivers 1 --samples 256 --swap-iq",
             [(59, 0)],
         ),
+        ("chirps-as-text.txt", "--axes pulse,sample --mend unsigned", [(28, 0), (107, 0)]),
         ("one-mover-unsigned.npy", "--axes pulse,sample --mend unsigned", [(40, -7), (107, 0)]),
         (
             "opposite-movers-unsigned.npy",

@@ -57,4 +57,5 @@ def in_ridge(
     # A median is as sure as a mean of half as many, and only its part above the noise is in doubt.
     sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2
     ratio = beam_power(work, weights, samples[row, b]) / (own * total)
-    return sure * math.log1p(ratio / sure) < level
+    hidden: bool = sure * math.log1p(ratio / sure) < level
+    return hidden

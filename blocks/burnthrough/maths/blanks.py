@@ -26,7 +26,7 @@ def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
 def blank_pulses(samples: Array) -> Array:
     """Marks the pulses that are blank throughout. Their first cells rule most out."""
     first = samples[:, 0]
-    marks: Array = ~(first.any(axis=1) & np.isfinite(first).all(axis=1))
+    marks = ~np.asarray(first.any(axis=1) & np.isfinite(first).all(axis=1))
     if marks.any():
         blank = blank_cells(samples[marks])
         marks[marks] = False if blank is None else blank.all(axis=1)

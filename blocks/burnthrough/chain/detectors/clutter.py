@@ -56,7 +56,8 @@ class ClutterLevel:
         levels = np.maximum(levels, self._from_ridges(diffuse, energy, bins, rows))
         if self.spare >= 1:  # a spike in clutter; elsewhere this would be a second target
             levels = np.maximum(levels, np.minimum(diffuse[bins, rows], _TALLEST_SPIKE * sides[0]))
-        return np.where(still[rows], np.maximum(sides[0] / self.median, 1), levels)
+        either: Array = np.where(still[rows], np.maximum(sides[0] / self.median, 1), levels)
+        return either
 
     def _from_ridges(self, diffuse: Array, energy: Array, bins: Array, rows: Array) -> Array:
         """Clutter as a spectrum along Doppler times a texture along range.
@@ -101,5 +102,7 @@ def still_rows(samples: Array, energy: Array, lobe_rows: int) -> Array:
         ratios = np.vecdot(at, side) / power
         common = ratios[np.abs(ratios - ratios.mean()).argmin()]
         left += np.square(np.abs(side - common * at)).sum(axis=1) / (2 * power)
-    marks: Array = np.abs(np.arange(len(samples)) - middle) <= lobe_rows
-    return marks & (np.sort(left)[len(left) // 2] < _RIGID)
+    # A quarter of the strongest echoes will do, since people and fans move about in a room.
+    rigid = np.sort(left)[min(-(-len(left) // 4), len(left) - 1)] < _RIGID
+    marks: Array = rigid & (np.abs(np.arange(len(samples)) - middle) <= lobe_rows)
+    return marks

@@ -72,4 +72,5 @@ class SecondLook:
         # The more that the tone leaves over, the less a low second statistic says against a cell.
         excess = np.vecdot(white, white).real - tone - self.most_left
         clean, mixed = np.minimum(second, first / LEAST_SHARE), np.minimum(second + excess, first)
-        return np.where(excess < 0, clean, mixed)
+        statistic: Array = np.where(excess < 0, clean, mixed)
+        return statistic

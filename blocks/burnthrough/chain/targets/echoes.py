@@ -75,7 +75,9 @@ class EchoFinder:
         if not self.has_angles:
             table = np.zeros((len(looks.vectors), waves.GIVEN + 1))
             table[:, waves.GIVEN] = np.arange(len(table))
-            return looks.vectors, table, np.ones(len(table))
+            # A detector of the user's may not say where it looks. Then the channels are summed.
+            vectors = np.where(np.isnan(looks.vectors), self.stream.channels**-0.5, looks.vectors)
+            return vectors, table, np.ones(len(table))
         _, depth, height = extents(positions)
         side_deg, up_deg = 180 if depth else 90, 80 * height
         most = 4 * MAX_LOOKS // self.turns

@@ -11,6 +11,7 @@ from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
 _GAP_M = 2.0  # between the bright spots of one vehicle; the lanes of a road are further apart
 _GAP_BINS = 3  # in its place, where bins have no size
 _SAME_BEAM = 0.5  # the power that two directions share
+_MAIN_LOBE = 0.1  # twice what they share in an array's first sidelobe
 _GHOST_DB = 10.0  # an echo this much weaker may be a ghost, so it never joins two objects
 
 
@@ -64,13 +65,23 @@ def merged(
         bins, rows, owners = cells[0][owned], cells[1][owned], owners[owned]
         output = np.vecdot(echoes.weights[owners], samples[rows, bins])
         pairs = adjacent_pairs(np.array([rows, bins]))
-        pairs = pairs[:, _shared(echoes, *owners[pairs]) > _SAME_BEAM]
+        pairs = pairs[:, _in_one_beam(echoes, *owners[pairs])]
         hills = peak_of_each(20 * np.log10(np.abs(output) + 1e-150), pairs, dip_db)
         peaks = np.flatnonzero((echoes.bins[owners] == bins) & (echoes.rows[owners] == rows))
         parts, wholes = owners[peaks], owners[hills[peaks]]
         lower = echoes.snr[parts] < echoes.snr[wholes]
         parents[parts[lower]] = wholes[lower]
     return roots(parents)
+
+
+def _in_one_beam(echoes: Echoes, first: Array, second: Array) -> Array:
+    """Whether two echoes share a beam, or may: a strong echo's null bends its neighbour's angle."""
+    angles = np.c_[echoes.bearings_rad, echoes.elevations_rad]
+    variances = echoes.variances[first, 2:] + echoes.variances[second, 2:]
+    errors = (np.square(angles[first] - angles[second]) / variances).sum(axis=1)
+    shared = _shared(echoes, first, second)
+    marks: Array = (shared > _SAME_BEAM) | ((shared > _MAIN_LOBE) & (errors > 0) & (errors < 3**2))
+    return marks
 
 
 def _shared(echoes: Echoes, first: Array, second: Array) -> Array:
