@@ -1,4 +1,4 @@
-"""A few of the trials. `python -m tests.faults.trials` runs any number."""
+"""A few of the trials. `python -m tests.faults` runs any number."""
 
 import pytest
 

@@ -1,21 +1,9 @@
-"""Random valid flowgraphs under random faults. A seed decides all but the timing.
-
-    python -m tests.faults.trials 0 500
-
-runs the seeds from 0 up to 500, and prints a verdict on each.
-"""
+"""Random valid flowgraphs under random faults. A seed decides all but the timing."""
 
 import csv
 import random
 import signal
-import sys
-import tempfile
-import threading
-import time
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
 from burnthrough import Flowgraph, run
 from tests.faults.forking import command
@@ -150,7 +138,8 @@ class Trial:
             for node, more in commands.items()
         }
         if relay:  # a node cannot miss a peer that it never met, and waits for it by design
-            wait_for(lambda: b"beat" in relay.passed, LONGEST_S)
+            with suppress(AssertionError):  # what the nodes printed will say more
+                wait_for(lambda: b"beat" in relay.passed, LONGEST_S)
             (folder / "linked").touch()
         return {node: wait(LONGEST_S) for node, wait in waits.items()}
 
@@ -188,28 +177,3 @@ def rows_in(folder):
             filled = {column: value for column, value in row.items() if value}
             rows.setdefault((path.name, row.get("detector")), []).append(filled)
     return rows
-
-
-def main(first, end, at_once=1):
-    counts, printing = Counter(), threading.Lock()
-
-    def attempt(seed):
-        trial, began_s, verdict = Trial(seed), time.monotonic(), "right"
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                trial.check(Path(folder))
-            except Exception as error:
-                verdict = f"WRONG: {trial}\n{type(error).__name__}: {error}"
-        with printing:
-            counts[verdict[:5]] += 1
-            took_s = time.monotonic() - began_s
-            print(seed, trial.layout, trial.fault, f"{took_s:.1f} s", verdict, flush=True)
-
-    with ThreadPoolExecutor(at_once) as pool:
-        list(pool.map(attempt, range(first, end)))
-    print(dict(counts))
-    return counts["WRONG"] > 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))

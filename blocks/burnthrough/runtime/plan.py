@@ -97,10 +97,11 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     buffer_bytes = round(links.buffer_mb * 2**20)
     terms = buffer_bytes, links.timeout_s, _digest(graph)
     readers = thresholders(blocks, graph.edges)
-    if any(
-        "statistic" in each.arrays and each.producer.node != each.consumer.node for each in routes
-    ):
-        readers = {name: [] for name in blocks}  # the wire format promises it to the other node
+    for each in routes:
+        if "statistic" in each.arrays and each.producer.node != each.consumer.node:
+            # The wire format promises the other node all of it, from any detector before the link.
+            before, _ = ancestors[each.producer.block]
+            readers |= {name: [] for name in (*before, each.producer.block)}
     return Plan(every_worker, routes, ancestors, *terms, readers)
 
 
