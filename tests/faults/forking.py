@@ -28,6 +28,8 @@ def _run(arguments, output, largest_file_bytes):
     os.setsid()
     for descriptor in (1, 2):
         os.dup2(output.fileno(), descriptor)
+    # The streams that were inherited may take the pipe for a file, and try to seek in it.
+    sys.stdout, sys.stderr = (os.fdopen(each, "w", 1, closefd=False) for each in (1, 2))
     signal.signal(signal.SIGHUP, signal.SIG_DFL)  # even under nohup
     if largest_file_bytes:
         sys.dont_write_bytecode = True  # Python would keep those files, cut short

@@ -62,3 +62,11 @@ def test_an_edge_carries_only_what_is_used_after_it():
 def test_a_placement_that_cannot_work_is_explained(settings, message):
     with pytest.raises(InputError, match=message):
         planned(line_graph({}, {}), *settings)
+
+
+@pytest.mark.parametrize(("first_far", "screens"), [("detector", ["cfar"]), ("cfar", [])])
+def test_a_detector_screens_unless_its_statistic_goes_to_another_node(first_far, screens):
+    made = planned(
+        Flowgraph.load("two-nodes"), "selector.node=radar", f"{first_far}.node=processor"
+    )
+    assert made.thresholders["detector"] == screens
