@@ -40,7 +40,8 @@ def compare(
         graph = with_detectors(graph, chosen)
     graph = with_score(graph)
     if not writes:
-        summary = run_and_gather(graph, None, writes=False, **options | {"report": False}).summary
+        options["report"] = False
+        summary = run_and_gather(graph, None, writes=False, **options).summary
         return summary, _rows(graph, summary)
     check(graph)
     with results_folder(out, f"compare-{graph.name}", (TABLE, PLOT), overwrite=overwrite) as folder:
