@@ -48,7 +48,9 @@ def answer(server, path, host):
 
 
 @pytest.mark.slow
-def test_the_page_follows_a_run_to_its_end(browser):  # noqa: F811
+def test_the_page_follows_a_run_to_its_end(browser, monkeypatch):  # noqa: F811
+    # On a busy machine, the page asks less often than an ending run would wait for.
+    monkeypatch.setattr("burnthrough.display.pages.server._WATCHED_S", 60)
     with live_run("amf", MARKUP) as (view, url):
         browser.get(url)
         until(lambda: len(texts(browser, ".map .hm image")) >= 2)

@@ -116,14 +116,18 @@ def test_a_study_shows_its_curves_rows_and_settings(page, tmp_path):
     line = Line(name, [10, 20], [0.25, 0.75], [0.2, 0.7], [0.3, 0.8], [400, 400])
     chart = Chart([line], "SCNR (dB)", "Pd", False, None, None, 0.0, -0.02)
     rows = [[MARKUP, np.float32(0.5), np.nan]] * 2500
-    write_study_report(tmp_path / "out", "Pd", {"seed": 7}, chart, ["detector", "pd", "x"], rows)
+    own = {"type": "beam", "parameters": {"average": "os"}}
+    settings = {"seed": 7, "values": [None, 3], "detectors": {"mine": own}}
+    columns = ["detector", "pd", "x"]
+    write_study_report(tmp_path / "out", "Pd", settings, chart, columns, rows, [MARKUP])
     shown, _ = page()
+    assert texts(shown, "header + .warning li") == [MARKUP]
     assert texts(shown, ".legendtext") == [name] and texts(shown, "img") == []
     label = [name, "SCNR 20 dB", "Pd 0.75 (95%: 0.7 to 0.8)", "400 trials"]
     assert hovered(shown, ".curves", 20, 0.75) == label
     assert texts(shown, ".results tbody tr:first-child td") == [MARKUP, "0.5", "–"]
     assert "2,000 of 2,500" in texts(shown, ".results .soft")[0]
-    assert texts(shown, ".settings td") == ["seed", "7"]
+    assert texts(shown, ".settings td")[1::2] == ["7", "none, 3", "mine=beam[average=os]"]
 
 
 def test_the_report_does_not_grow_with_the_stream(tmp_path):

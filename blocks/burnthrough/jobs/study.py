@@ -71,13 +71,18 @@ def study_in_memory(
 
 
 def _remark_on(study: Study, curves: Curves) -> None:
-    if untested := sum(study.trials - p.trials for curve in curves.values() for p in curve):
-        status.warning(f"{untested:,} trials gave no statistic, and were left out.")
-    for label, pfa in excess_pfas(study, curves).items():
-        status.warning(
-            f"With no target, {label} has a Pfa of {pfa:.2g} in this scene, so its Pd flatters "
-            "it. --thresholds scene holds every detector to the design Pfa."
-        )
+    for text in _warnings(study, curves):
+        status.warning(text)
+
+
+def _warnings(study: Study, curves: Curves) -> list[str]:
+    untested = sum(study.trials - p.trials for curve in curves.values() for p in curve)
+    texts = [f"{untested:,} trials gave no statistic, and were left out."] if untested else []
+    return texts + [
+        f"With no target, {label} has a Pfa of {pfa:.2g} in this scene, so its Pd flatters "
+        "it. --thresholds scene holds every detector to the design Pfa."
+        for label, pfa in excess_pfas(study, curves).items()
+    ]
 
 
 def title(study: Study) -> str:
@@ -107,6 +112,6 @@ def _write(folder: Path, study: Study, curves: Curves) -> None:
     write_csv(folder / TABLE, table)
     plot_curves(folder / PLOT, study, curves, title(study))
     listed = [list(row.values()) for row in table]
-    write_study_report(
-        folder, title(study), study.settings(), chart_of(study, curves), list(table[0]), listed
-    )
+    chart, warnings = chart_of(study, curves), _warnings(study, curves)
+    columns = list(table[0])
+    write_study_report(folder, title(study), study.settings(), chart, columns, listed, warnings)

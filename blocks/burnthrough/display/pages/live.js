@@ -2,7 +2,7 @@
 
 const PAUSE_MS = 200, RATE_SPAN_S = 2;
 const histories = []; // each detector's rows, newest first
-const progress = []; // seconds and cells, over the span that the rate is taken on
+const progress = [{ seconds: 0, cells: 0 }]; // seconds and cells, over the span that the rate is taken on
 const cards = []; // each detector's, made once so that a zoom lasts
 const parts = { tiles: el("div", { class: "tiles" }), search: el("div"), detectors: el("div") };
 let latest = { detectors: [], searches: [], seconds: 0 }, panel = null;
@@ -77,7 +77,7 @@ async function follow() {
   if (snapshot) absorb(snapshot);
   const over = !snapshot || snapshot.ended;
   const began = performance.now();
-  drawAll(snapshot?.ended ? "ended" : !snapshot ? "out of reach" : latest.detectors.length ? "running" : "starting");
+  drawAll(snapshot?.ended ? "ended" : !snapshot ? "ended, or out of reach" : latest.detectors.length ? "running" : "starting");
   if (!snapshot?.ended) setTimeout(follow, over ? 10 * PAUSE_MS : Math.max(PAUSE_MS, performance.now() - began));
 }
 

@@ -71,7 +71,7 @@ function detectorProfile({ picture }) {
   const truth = Uint8Array.from(levels, (_, at) => own[at] | (estimated ? guess(at) : 0));
   const peaks = pictured.flatMap((each) => [...decibels(bytes(each.picture.profile?.ratio).filter(Boolean))]);
   const part = { ...x, start: along(x, first), count: levels.length, pooled: 1 };
-  const where = picture.doppler ? ` (${y.title}: ${number(along(y, profile.row * y.pooled))})` : "";
+  const where = picture.doppler ? ` (${reading(y.title, number(along(y, profile.row * y.pooled)))})` : "";
   const cell = profile.reason === "target" ? "a true target" : "the strongest cell";
   return [
     plot("line", LINE_HEIGHT, ...profileFigure(part, levels, truth, Math.max(...peaks, 4) + 4)),
@@ -130,10 +130,11 @@ function pictures() {
 }
 
 function pooling({ x, y, doppler, screened, looked_share: share }) {
-  const rows = doppler ? `${counted(y.pooled, "Doppler bin")}, over all radar frames` : counted(y.pooled, "pulse");
+  const pixel = `${counted(x.pooled, "range bin")} by ${counted(y.pooled, doppler ? "Doppler bin" : "pulse")}`;
+  const holds = x.pooled * y.pooled > 1 ? `the maximum of ${pixel}` : doppler ? "the maximum of one cell" : "one cell";
   const thinned = share < 1 ? ` The maps are drawn from ${percent(share)} of the pulses, but mark every detection.` : "";
   const bounded = screened ? " Below the threshold, a cell may show an upper bound of its statistic; cfar.screening=false draws the statistic itself." : "";
-  return soft(`A map's pixel holds the maximum of ${counted(x.pooled, "range bin")} by ${rows}.${thinned}${bounded}`);
+  return soft(`A map's pixel holds ${holds}${doppler ? ", over all radar frames" : ""}.${thinned}${bounded}`);
 }
 
 const targets = searches.length > 0 && searchSection(searches, DATA.truth);

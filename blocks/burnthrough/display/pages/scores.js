@@ -3,7 +3,7 @@
 function scoreTable(detectors) {
   const known = (value, text) => (typeof value === "number" ? { value, shown: text(value) } : null);
   const ranged = (value, interval) =>
-    interval && known(value, () => [number(value), " ", el("span", { class: "soft" }, `${number(interval[0])} to ${number(interval[1])}`)]);
+    interval && known(value, () => [number(value), " ", el("span", { class: "soft" }, `(${number(interval[0])} to ${number(interval[1])})`)]);
   const columns = [
     ["Detector", (each) => each.label],
     ["Detections", (each) => known(each.detections ?? 0, whole)],
@@ -28,12 +28,13 @@ function scorePlots(detectors) {
   const yaxis = axis("", { tickvals: places, ticktext: short, range: [labels.length - 0.5, -0.5], showgrid: false, automargin: true });
   const panel = (title, xaxis, ...traces) => present(traces).length > 0 &&
     card("measure", title, plot("", 100 + 36 * labels.length, traces, { xaxis, yaxis: structuredClone(yaxis), margin: { l: 20, r: 14, t: 32, b: 28 } }));
-  // A rate of zero has no place on a logarithmic axis, so it is drawn at `floor`.
+  // A rate of zero has no place on a logarithmic axis, so an arrowhead at `floor` stands for it.
   const estimates = (name, colour, shift, pick, floor = 0) => {
     const found = detectors.map(pick).map(([value, interval]) => (interval ? [value, ...interval] : [null, null, null]));
     const drawn = found.map((each) => each.map((value) => (value === null ? null : Math.max(value, floor))));
     return found.some(([value]) => value !== null) && {
-      name, mode: "markers", marker: { color: colour, size: 9 }, hoverinfo: "text",
+      name, mode: "markers", hoverinfo: "text",
+      marker: { color: colour, size: 9, symbol: found.map(([value]) => (value !== null && value < floor ? "triangle-left" : "circle")) },
       x: drawn.map(([value]) => value),
       y: places.map((at) => at + shift),
       error_x: { array: drawn.map(([value, , high]) => high - value), arrayminus: drawn.map(([value, low]) => value - low), color: colour, width: 0 },

@@ -1,7 +1,6 @@
 // The report of a study.
 
 const cellText = (value) => (typeof value === "string" ? value : typeof value === "number" ? number(value, 4) : value === null ? "–" : JSON.stringify(value));
-const settingText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "triangle-left", "x"];
 const DASHES = ["solid", "solid", "dash", "solid", "dash", "solid"];
 
@@ -43,10 +42,20 @@ function curves(chart) {
   return card("curves", `${chart.y_title}, with 95% intervals`, plot("", 500, traces, layout));
 }
 
+// Settings are written as --set and --vary take them.
+function settingText(value) {
+  if (value === null) return "none";
+  if (Array.isArray(value)) return value.map((each) => (Array.isArray(each) ? `[${settingText(each)}]` : settingText(each))).join(", ");
+  if (typeof value !== "object") return String(value);
+  if ("type" in value && "parameters" in value) return value.type + (Object.keys(value.parameters).length ? `[${settingText(value.parameters)}]` : "");
+  return Object.entries(value).map(([name, each]) => `${name}=${Array.isArray(each) ? `[${settingText(each)}]` : settingText(each)}`).join(", ");
+}
+
 const leftOut = DATA.rows_in_all > DATA.rows.length;
 
 show(
   header(),
+  list("warning", "Warnings", DATA.warnings),
   curves(DATA.chart),
   card(
     "results",

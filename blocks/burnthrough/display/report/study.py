@@ -17,9 +17,11 @@ def write_study_report(
     chart: Chart,
     columns: Sequence[str],
     rows: Sequence[Sequence[Any]],
+    warnings: Sequence[str] = (),
 ) -> Path:
     """Write report.html. A row has a value for each column."""
     data = {
+        "warnings": list(warnings),
         "settings": dict(settings),
         "chart": chart._asdict() | {"lines": [line._asdict() for line in chart.lines]},
         "columns": list(columns),
