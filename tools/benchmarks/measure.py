@@ -8,13 +8,23 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from burnthrough import Block, CovarianceEstimator, Flowgraph, Frame, Source, param, run
+from burnthrough import (
+    Block,
+    CovarianceEstimator,
+    Flowgraph,
+    Frame,
+    Source,
+    param,
+    run,
+    search_stream,
+)
 from burnthrough.core.block import Context
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
@@ -125,6 +135,25 @@ def job(
         "frame_s": processor_s / frames,
         "peak_mb": memory_mb("VmHWM"),
     }
+
+
+def stream(source: Table, frames: int) -> dict[str, float]:
+    """`search_stream` on an endless loop over a recording's frames, which are in memory."""
+    radar = {name: value for name, value in source.items() if name not in ("path", "axes")}
+    cubes = itertools.cycle(np.load(source["path"]))
+    results = search_stream(cubes, axes=source["axes"][1:], **radar)
+
+    def take(count: int) -> float:
+        for _ in itertools.islice(results, count):
+            pass
+        return memory_mb("VmRSS")
+
+    with warnings.catch_warnings(action="ignore"):
+        take(10)  # loads the kernels
+        began_s = time.process_time()
+        first_mb, last_mb = take(frames // 10), take(frames - frames // 10)
+    frame_s = (time.process_time() - began_s) / frames
+    return {"frame_s": frame_s, "first_mb": first_mb, "last_mb": last_mb}
 
 
 class OwnEstimator(CovarianceEstimator):

@@ -191,6 +191,23 @@ class Tables:
             rows.append([f"`{command}`", f"{first_s:.1f}", f"{statistics.median(later_s):.1f}"])
         show("A whole command on one street frame", "Command | Empty cache, s | Later, s", rows)
 
+    def stream(self) -> None:
+        small = STREET.changed("small", pulses_per_frame=32, transmitters=1, channels=4)
+        rows: list[list[object]] = []
+        for radar, searched, streamed in (small, 1000, 10_000), (self.street, 300, 300):
+            job = partial(measure, "stream", source=radar.source(self.folder, 6), frames=streamed)
+            jobs = {"command": self.raw("search", radar, searched), "stream": job}
+            command, stream = self.in_turn(jobs).values()
+            row = [f"{1e3 * each['frame_s']:.2f}" for each in (command, stream)]
+            row.append(f"{command['frame_s'] / stream['frame_s']:.2f}")
+            row += [f"{stream[name]:.1f}" for name in ("first_mb", "last_mb")]
+            rows.append([f"{streamed:,} {radar.name}", *row])
+        columns = (
+            "Frames | `search`, processor ms a frame | `search_stream` | Ratio of speeds | "
+            "MB after a tenth | MB at the end"
+        )
+        show("`search_stream` beside the command", columns, rows)
+
     def emulator(self) -> None:
         found = self.in_turn({"": partial(measure, "emulator", cores=1, pulses=20_000)})[""]
         show(
@@ -240,7 +257,7 @@ class Tables:
 
 def main() -> None:
     names = ["street-job", "pulsed-job", "one-look", "overhead", "latency", "scaling", "start"]
-    names += ["emulator", "transport", "gnuradio", "stall", "soak", "report"]
+    names += ["stream", "emulator", "transport", "gnuradio", "stall", "soak", "report"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of: {', '.join(names)}")
     parser.add_argument("--quick", action="store_true", help="just the headline ratios")
