@@ -12,7 +12,7 @@ with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         if (header := msgpack.unpackb(header)).get("kind") == "fail":
             sys.exit(header["failure"]["text"])
         if header.get("kind") in ("frame", "end") and header["seq"] == ack["seq"]:
-            ack["seq"], ended = ack["seq"] + 1, header["kind"] == "end"
+            ack["seq"], ended = header["seq"] + 1, header["kind"] == "end"
             arrays = {a["name"]: p for a, p in zip(header.get("arrays", []), parts, strict=True)}
             for row in struct.iter_unpack("<qiif", arrays.get("detections", b"")):
                 print(header["stream"]["detector"], *row, flush=True)  # pulse, bin, look, statistic
