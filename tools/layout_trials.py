@@ -1,6 +1,8 @@
 """Measures how often `inspect` finds the axes of simulated scenes saved in random orders.
 
 python tools/layout_trials.py --trials 400 --seed 0
+
+With --warnings, it measures how often a run warns of swapped axes or swapped I and Q.
 """
 
 import argparse
@@ -12,6 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from burnthrough.formats.diagnosis import misreadings
+from burnthrough.formats.opening import open_array
+from burnthrough.formats.options import Reading
+from burnthrough.formats.recording import Recording
 from burnthrough.jobs.inspect import inspect
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.echoes import emulate
@@ -86,9 +92,8 @@ def random_scene(rng: np.random.Generator, settings: Table) -> RadarScene:
     )
 
 
-def random_array(seed: int, trial: int, most_values: int = _MOST_VALUES) -> tuple[Array, list[str]]:
-    """A scene's samples with 3 to 5 axes in a random order, and the names of those axes."""
-    rng = np.random.default_rng([seed, trial])
+def random_layout(rng: np.random.Generator, most_values: int) -> tuple[Table, str, dict[str, int]]:
+    """A radar, the kind of its numbers, and the lengths of its axes."""
     while True:
         radar, frames = random_radar(rng), int(rng.choice([1, 1, 1, 1, 3, 5, 10, 40]))
         kind = rng.choice(["complex", "iq", "real"], p=[0.6, 0.2, 0.2])
@@ -101,7 +106,14 @@ def random_array(seed: int, trial: int, most_values: int = _MOST_VALUES) -> tupl
         if frames == 1:
             del sizes["frame"]
         if len(sizes) <= 5 and math.prod(sizes.values()) <= most_values:
-            break
+            return radar, kind, sizes
+
+
+def random_array(seed: int, trial: int, most_values: int = _MOST_VALUES) -> tuple[Array, list[str]]:
+    """A scene's samples with 3 to 5 axes in a random order, and the names of those axes."""
+    rng = np.random.default_rng([seed, trial])
+    radar, kind, sizes = random_layout(rng, most_values)
+    frames = sizes.get("frame", 1)
     scene = random_scene(rng, radar)
     samples = np.stack([emulate(scene, trial, n, n * scene.period_s)[0] for n in range(frames)])
     if kind == "real" and scene.pulsed:  # at an intermediate frequency of a quarter of the rate
@@ -139,11 +151,38 @@ def trials(count: int, seed: int, folder: Path, most_values: int = _MOST_VALUES)
     return tally
 
 
+def said(samples: Array, axes: str | list[str] = "pulse,sample,channel", **options: Any) -> str:
+    """A run's warnings about how its data is read."""
+    reading = Reading(axes=axes, **options)
+    return " ".join(misreadings(Path(), Recording(open_array(samples, reading), reading)))
+
+
+def warning_trials(count: int, seed: int, most_values: int = _MOST_VALUES) -> Counter[str]:
+    tally: Counter[str] = Counter()
+    for trial in range(count):
+        samples, axes = random_array(seed, trial, most_values)
+        tally["read rightly"] += 1
+        tally["read rightly, but warned"] += bool(said(samples, axes))
+        if samples.shape[axes.index("pulse")] > 1:
+            swapped = [{"pulse": "sample", "sample": "pulse"}.get(name, name) for name in axes]
+            tally["axes swapped"] += 1
+            tally["axes swapped, and warned"] += "axes look swapped" in said(samples, swapped)
+        radar, kind, _ = random_layout(np.random.default_rng([seed, trial]), most_values)
+        if radar.get("waveform") == "fmcw" and kind != "real":
+            tally["I and Q swapped"] += 1
+            tally["I and Q swapped, and warned"] += "swap-iq" in said(samples, axes, swap_iq=True)
+    return tally
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--warnings", action="store_true")
     arguments = parser.parse_args()
+    if arguments.warnings:
+        print(dict(warning_trials(arguments.trials, arguments.seed)))
+        return
     with tempfile.TemporaryDirectory() as folder:
         print(dict(trials(arguments.trials, arguments.seed, Path(folder))))
 

@@ -1,7 +1,6 @@
 """The warnings that a run gives about its data: each must come when due, and only then."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,23 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from burnthrough.chain.sources import file
-from burnthrough.formats.diagnosis import misreadings
 from burnthrough.formats.integers import clipped_share
-from burnthrough.formats.opening import open_array, opened
+from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.jobs.inspect import inspect
 from tests.cli.detecting import Detected
-from tests.formats.saving import chirps, noise, saved
-from tools.layout_trials import random_array
+from tests.formats.saving import Read, chirps, noise, saved
+from tools.layout_trials import random_array, said
 from tools.search_scenes import dwell
 
 AXES = "pulse,sample,channel"
-
-
-def said(samples, axes=AXES):
-    reading = Reading(axes=axes)
-    return " ".join(misreadings(Path(), Recording(open_array(samples, reading), reading)))
 
 
 @pytest.mark.parametrize(
@@ -44,6 +37,24 @@ def test_real_chirps_draw_a_warning_only_when_misread(shared, name, options):
     assert not said(pulses)
     assert "Give --swap-iq" in said(1j * pulses.conj())
     assert "axes look swapped" in said(pulses, "sample,pulse,channel")
+
+
+@pytest.mark.parametrize("name", ["calibrated", "far", "ods"])
+def test_a_capture_of_one_mover_draws_none(shared, name):
+    assert not Read(shared / "cases" / f"{name}.bin").warnings
+
+
+def test_a_faint_movers_image_tells_the_word_order(shared):
+    path = shared / "cases" / "calibrated.bin"
+    wrong = {"cfg": path.with_suffix(".cfg"), "lanes": 4}
+    assert "with --lanes 2" in Read(path, **wrong).said
+    assert inspect(path, wrong).readings[0]["lanes"] == 2
+
+
+def test_another_radars_ramps_are_not_taken_for_echoes_of_a_pulse(shared):
+    found = inspect(shared / "cases" / "fmcw-crossing.npy")
+    assert found.readings[0]["axes"] == ["frame", "pulse", "channel", "sample"]
+    assert not found.needs
 
 
 def test_sound_scenes_draw_none():

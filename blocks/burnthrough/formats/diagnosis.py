@@ -137,10 +137,14 @@ class Checks:
         pulses = max(_PIECE_VALUES // recording.first_pulses[0].size, 1)
         try:
             with opened(self.path, other) as contents:
-                rival = unexplained_power(Recording(contents, other).first_pulses[:pulses])
+                rival = Checks(self.path, Recording(contents, other))
+                left = unexplained_power(rival.recording.first_pulses[:pulses])
+                # Faint echoes explain little of the power, but they still lose their images.
+                if self.echoes.imaged() and (cured := rival.echoes) and cured.peaks:
+                    return None if cured.imaged() else changes
         except InputError:
             return None
-        return changes if rival < 0.5 * unexplained_power(recording.first_pulses[:pulses]) else None
+        return changes if left < 0.5 * unexplained_power(recording.first_pulses[:pulses]) else None
 
     @cached_property
     def _piece(self) -> Array:

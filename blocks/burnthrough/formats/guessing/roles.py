@@ -82,7 +82,9 @@ _SOURCES: dict[str, tuple[float, dict[str, _Forms]]] = {
         0.03,
         dict.fromkeys(("pulse", "frame", "tx"), _NOW_AND_THEN)
         | dict.fromkeys(("beat", "pulsed"), _CROSSING)
-        | {"range": _RANDOM, "doppler": _RANDOM, "channel": _DIFFUSE | {"tone": 0.6}, "rx": _ARRAY},
+        | {"range": _RANDOM, "doppler": _RANDOM, "rx": _ARRAY}
+        # In a virtual array, each transmitter's turn is crossed at another time, or not at all.
+        | {"channel": {"tone": 0.4, "noise": 0.2, "band": 0.2, "hop": 0.2}},
     ),
     "offset": (
         0.04,

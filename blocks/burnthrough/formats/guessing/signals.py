@@ -79,6 +79,8 @@ def _is_remnant(peak: Peak, traces: list[Trace], earlier: Signal, real: bool) ->
         return True
     if any(traces[n].index in (0, peak.cells.shape[n] - 1) for n in peak.placed):
         return True  # a tone is taken out least well at its ends
+    if any(new.form == old.form == "hop" for new, old in zip(traces, earlier, strict=True)):
+        return True  # one source that hops is found again in each of its places
     pairs = [
         (new, old)
         for new, old in zip(traces, earlier, strict=True)
