@@ -36,6 +36,7 @@ _COVER: _Forms = {"burst": 0.55, "noise": 0.3, "spike": 0.1, "band": 0.05}
 _RANDOM: _Forms = {"noise": 0.85, "band": 0.05, "burst": 0.05, "hop": 0.05}
 _NOW_AND_THEN: _Forms = {"hop": 0.5, "spike": 0.2, "noise": 0.25, "burst": 0.05}
 _CROSSING: _Forms = {"chirp": 0.3, "burst": 0.2, "spike": 0.2, "hop": 0.3}
+_PASSING: _Forms = {"spike": 0.15, "burst": 0.05}  # a fast mover is in one bin for few frames
 _CONSTANT: _Forms = {"still": 1.0}
 _ANY: _Forms = {"noise": 0.5, "tone": 0.2, "still": 0.3}
 
@@ -47,7 +48,8 @@ _SOURCES: dict[str, tuple[float, dict[str, _Forms]]] = {
         | {
             "pulse": {"tone": 0.7, "drift": 0.17, "band": 0.1, "noise": 0.03},
             "doppler": {"spike": 0.8, "burst": 0.2},
-            "frame": {"drift": 0.45, "tone": 0.2, "noise": 0.2, "hop": 0.1, "band": 0.05},
+            "frame": {"drift": 0.35, "tone": 0.15, "noise": 0.15, "hop": 0.1, "band": 0.05}
+            | _PASSING,
         },
     ),
     "still object": (
@@ -97,7 +99,7 @@ _SOURCES: dict[str, tuple[float, dict[str, _Forms]]] = {
 _ACROSS = ("channel", "rx", "tx")
 _QUIRKS: list[tuple[float, dict[str, _Forms]]] = [
     (0.55, {}),
-    (0.25, {"frame": {"noise": 0.7, "drift": 0.2, "hop": 0.1}}),  # frames keep no phase
+    (0.25, {"frame": {"noise": 0.6, "drift": 0.15, "hop": 0.05} | _PASSING}),  # no phase is kept
     (0.05, dict.fromkeys(("pulse", "frame"), _RANDOM)),  # echoes fluctuate from pulse to pulse
     (0.1, dict.fromkeys(_ACROSS, _DIFFUSE)),  # the array is not calibrated, or not a line
     (0.05, dict.fromkeys(_ACROSS, _CONSTANT)),  # everything is at broadside
@@ -117,6 +119,9 @@ _LENGTHS = {
     "tx": (3, 1.1, 0.95),
 }
 
+# Cascades of four chips are the common large array: 12 × 16 channels, of which 86 form a line.
+_CASCADE_CHANNELS, _CASCADE_ODDS = (86, 192), 5
+
 # How often tones have errors from step to step. Receivers differ more than pulses do.
 _ROUGH = {"channel": 0.65, "rx": 0.65, "tx": 0.65, "frame": 0.3, "pulse": 0.12}
 _ROUGH_RANGE = 0.3
@@ -129,6 +134,8 @@ def length_score(roles: Roles, lengths: Sequence[int]) -> float:
         # Student's t with four degrees of freedom, since odd sizes are far from rare.
         score -= 2.5 * math.log1p((math.log2(length / usual) / octaves) ** 2 / 4)
         score -= math.log(octaves)
+        if role == "channel" and length in _CASCADE_CHANNELS:
+            score += math.log(_CASCADE_ODDS)
         if length > 4:
             is_round = length // (length & -length) in (1, 3)
             score += math.log(round_share if is_round else 1 - round_share)
