@@ -33,19 +33,25 @@ class Pulses(Source):
                 yield Frame(STREAM, {"chunk": profile}, first_sample=pulse * BINS)
 
 
-def test_a_sinks_columns_do_not_depend_on_which_detector_comes_first(tmp_path):
+@pytest.mark.parametrize(("other", "its_own"), [("steering", "look"), ("doppler", "doppler_bin")])
+def test_a_sinks_columns_do_not_depend_on_which_detector_comes_first(tmp_path, other, its_own):
     tables = []
     for late in "cfar", "cfar2":
         graph = detecting(Pulses).remove("detections").add("detections", "detections")
-        graph.add("other", "r-ncp", steering=[1] * 8).add("cfar2", "cfar", pfa=1e-2)
-        graph.connect("covariance", "other", "cfar2").add("late", Late)
+        graph.add("cfar2", "cfar", pfa=1e-2).add("late", Late)
+        if other == "steering":
+            graph.add("other", "r-ncp", steering=[1] * 8).connect("covariance", "other", "cfar2")
+        else:
+            graph.add("doppler", "doppler-fft", pulses=4).add("selector2", "selector")
+            graph.add("covariance2", "sample-covariance").add("other", "kelly")
+            graph.connect("framer", "doppler", "selector2", "covariance2", "other", "cfar2")
         graph.connect(late, "late", "detections")
         graph.connect("cfar2" if late == "cfar" else "cfar", "detections")
         run(graph, tmp_path / late, report=False)
-        assert {"look", "snr_db", "range_m"} <= set(columns(tmp_path / late / "detections.csv"))
         header, *rows = (tmp_path / late / "detections.csv").read_text().splitlines()
         tables.append((header, sorted(rows)))
     assert tables[0] == tables[1]
+    assert {its_own, "snr_db", "range_m"} <= set(columns(tmp_path / "cfar" / "detections.csv"))
 
 
 def test_rows_are_written_while_the_source_is_idle(tmp_path):
