@@ -203,25 +203,26 @@ def test_a_missing_file_is_the_users_fault(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "echoes"),
+    ("name", "echoes"),  # each is a range bin, then a Doppler bin and a bearing where known
     [
-        ("street.mat", [(16, 23), (14, -31), (84, -11)]),
-        ("street-range-doppler.npy", [(84, -11)]),
-        ("street-range-doppler-jammed.npy", [(84, -11)]),
-        ("two-movers-unsigned.npy", [(60, 7), (61, -16)]),
-        ("room-dca1000-truncated.bin", [(29, -62), (36, -11), (48, -24)]),
-        ("one-channel-dca1000-swapped.bin", [(59, None)]),
-        ("one-mover-unsigned.npy", [(41, None), (107, None)]),
-        ("opposite-movers-unsigned.npy", [(15, None)]),
-        ("corner-reflector.h5", [(16, None), (39, None)]),
+        ("street.mat", [(16, 17, 23), (14, 21, -31), (84, -101, -11)]),
+        ("street-range-doppler.npy", [(84, -101, -11)]),
+        ("street-range-doppler-jammed.npy", [(84, -101, -11), (84, 73, -11)]),
+        ("two-movers-unsigned.npy", [(60, 7, 7), (61, -6, -16)]),
+        ("room-dca1000-truncated.bin", [(29, 0, -62), (36, 0, -11), (48, 0, -24)]),
+        ("one-channel-dca1000-swapped.bin", [(59,)]),
+        ("one-mover-unsigned.npy", [(41, -8), (39, -6), (107, 0)]),
+        ("opposite-movers-unsigned.npy", [(15, 9), (15, -10)]),
+        ("chirps-as-text.txt", [(28,), (107,)]),
+        ("corner-reflector.h5", [(16,), (39,)]),
+        ("dead-channel.bin", []),  # no echo is labelled, but the command must run
     ],
 )
 def test_the_first_command_finds_the_model_labelled_echoes(shared, tmp_path, name, echoes):
     assert works(inspected(shared / "recordings" / name)[1][0], tmp_path)
     with (tmp_path / "targets.csv").open() as file:
         rows = list(csv.DictReader(file))
-    for bin_, bearing_deg in echoes:
-        there = [row for row in rows if int(row["bin"]) == bin_]
-        assert there, bin_
-        if bearing_deg is not None:
-            assert min(abs(float(row["bearing_deg"]) - bearing_deg) for row in there) < 2
+    assert rows
+    for echo in echoes:
+        limits = list(zip(("bin", "doppler_bin", "bearing_deg"), echo, (0, 0, 2), strict=False))
+        assert any(all(abs(float(r[key]) - at) <= by for key, at, by in limits) for r in rows), echo

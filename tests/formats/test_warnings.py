@@ -1,5 +1,6 @@
 """The warnings that a run gives about its data: each must come when due, and only then."""
 
+import json
 import warnings
 
 import numpy as np
@@ -13,7 +14,7 @@ from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.jobs.inspect import inspect
-from tests.cli.detecting import Detected
+from tests.cli.detecting import Detected, burnthrough
 from tests.formats.saving import Read, chirps, noise, saved
 from tools.layout_trials import random_array, said
 from tools.search_scenes import dwell
@@ -86,6 +87,16 @@ def test_clipping_is_counted(limit):
     assert f"clipped: {100 * share:.2g}%" in said(parts.view(np.complex64))
     assert "clipped" in said(parts[..., 0], "pulse,sample")
     assert not said(loud)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [511, 32767])
+def test_search_warns_of_clipping_only_where_there_is_some(limit, tmp_path):
+    parts = chirps().view(np.float32).clip(-limit - 1, limit)
+    path, out = saved(tmp_path / "a.npy", parts.view(np.complex64)), tmp_path / "out"
+    result = burnthrough("search", path, "--axes", AXES, "--out", out, "--no-report")
+    kept = " ".join(json.loads((out / "summary.json").read_text())["warnings"])
+    assert ("clipped" in kept) == ("clipped" in result.output) == (limit == 511)
 
 
 @given(size=st.floats(0.3, 9000), cycles=st.integers(1, 255), noisy=st.booleans())
