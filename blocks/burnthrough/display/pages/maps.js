@@ -48,6 +48,7 @@ function marks(x, y, places, name, marker) {
 }
 
 // A few detections are drawn large. Where they fill the map, the fuller pixels stand out.
+// Lone ones stay large, or a detector with more detections would seem to have fewer false alarms.
 function detections(x, y, hits) {
   const places = placesOf(hits), dot = { color: INK.hit, size: places.length > 150 ? 3.5 : 5 };
   if (places.length <= MOST_DOTS) return marks(x, y, places, "detection", dot);
@@ -55,9 +56,11 @@ function detections(x, y, hits) {
   const faintest = places.length < 0.05 * hits.length ? 0.9 : 0.08;
   const shares = Float32Array.from(hits, (value) => (value ? (value / most) ** 3 : NaN));
   const colorscale = scaleOf(faded(INK.hit, faintest), INK.hit);
+  const lone = places.filter((at) => [-1, 1, -pixels(x), pixels(x)].every((step) => !hits[at + step]));
   return [
     { ...heatmap(x, y, shares, { colorscale, zmin: 0, zmax: 1 }), showscale: false, hovertemplate: "", hoverinfo: "skip" },
-    { name: "detection", mode: "markers", marker: { ...dot, size: 5 }, x: [null], y: [null] },
+    (lone.length <= MOST_DOTS && marks(x, y, lone, "detection", dot)) ||
+      { name: "detection", mode: "markers", marker: dot, x: [null], y: [null] }, // for the legend
   ];
 }
 
