@@ -36,7 +36,7 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
 # With a window along Doppler, a frame is a whole dwell, and these go bin by bin. In other streams
 # their names are free for users' own arrays.
 DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
-    "columns": (np.dtype("<f4"), ("range", "part", "pulse")),
+    "columns": (np.dtype("<f4"), ("range", "strip", "part", "lane")),  # LANES pulses a strip
     "power": (np.dtype("<f4"), ("range", "pulse")),
     "trained": (np.dtype("?"), ("range", "pulse")),
     "training": (np.dtype("<f8"), ("range",)),  # independent cells behind each covariance

@@ -39,6 +39,8 @@ def check_shapes(
         for axis, size in zip(axes, shape, strict=True):
             if sizes.setdefault(axis, size) != size:
                 raise Refused(f"the {axis} axis of '{name}' is {size} long, not {sizes[axis]}")
+    if "strip" in sizes and "pulse" in sizes and sizes["strip"] != -(-sizes["pulse"] // LANES):
+        raise Refused(f"it has {sizes['strip']} strips of columns for {sizes['pulse']} pulses")
     if stream.positions and len(stream.positions) != stream.channels:
         raise Refused(f"it has {len(stream.positions)} positions for {stream.channels} channels")
     if len(stream.elevations_deg) not in (0, sizes["look"]):

@@ -1,69 +1,78 @@
 """Covariances trained along Doppler.
 
-A column is one range bin of a dwell, laid out as (channel, re and im, row), so that the long loops
-run along its rows.
+A column is one range bin of a dwell, with its rows in strips.
 """
 
 import numpy as np
 
-from burnthrough.kernels.jit import general_kernel, routine
+from burnthrough.kernels.jit import general_kernel, routine, short_loop_kernel
+from burnthrough.kernels.lanes import abs2
+from burnthrough.kernels.strips import SINGLE, put, weighted_sum
+from burnthrough.kernels.views import constant, load
 from burnthrough.kernels.whitening import factor
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.tiles import LANES
 
-_STRIP = 16  # rows at a time: a cache line of a column
 
-
-@general_kernel
+@short_loop_kernel
 def to_columns(out_columns: Array, out_power: Array, parts: Array) -> None:
-    """Lay (row, bin, part) out as (bin, part, row), and sum each cell's power over the channels."""
+    """Lay (row, bin, part) out as (bin, strip, part, lane), and sum each cell's power."""
     rows, bins, count = parts.shape
-    for first in range(0, rows, _STRIP):
-        height = min(_STRIP, rows - first)
+    for strip in range(out_columns.shape[1]):
+        height = min(LANES, rows - strip * LANES)
         for b in range(bins):
-            strip = parts[first:, b]
+            out, cells = out_columns[b, strip], parts[strip * LANES :, b]
             for part in range(count):
-                line = out_columns[b, part, first:]
-                for row in range(height):
-                    line[row] = strip[row, part]
-    for b in range(bins):
-        total = out_power[b]
-        for row in range(rows):
-            total[row] = 0
-        for channel in range(count // 2):
-            re, im = out_columns[b, 2 * channel], out_columns[b, 2 * channel + 1]
-            for row in range(rows):
-                total[row] += re[row] * re[row] + im[row] * im[row]
+                for place in range(LANES):
+                    out[part, place] = cells[place, part] if place < height else 0
+            total = constant(SINGLE, 0.0)
+            for part in range(count):
+                total += load(out, part * LANES) * load(out, part * LANES)
+            put(out_power[b], strip, total)
 
 
 @general_kernel
 def column_scatter(
-    out_scatter: Array, out_summed: Array, work: Array, columns: Array, trained: Array
+    out_scatter: Array,
+    out_summed: Array,
+    out_counts: Array,
+    work: Array,
+    columns: Array,
+    trained: Array,
 ) -> None:
     """Bring each bin's Σ x x† from the rows that `out_summed` marks to those that are `trained`.
 
-    It is in double precision, for deep nulls.
+    It is in double precision, for deep nulls. `work` is (part, row), in whole strips.
     """
-    bins, parts, rows = columns.shape
+    bins, strips, parts, _ = columns.shape
+    rows = trained.shape[1]
     for b in range(bins):
         summed, kept, before, after = out_summed[b], trained[b], 0, 0
         for row in range(rows):
             before, after = before + summed[row], after + (summed[row] != kept[row])
         if before == 0:  # all at once, with zeros for the rows that are left out
-            for part in range(parts):
-                values, copy = columns[b, part], work[part]
-                for row in range(rows):
-                    copy[row] = values[row] * np.float32(kept[row])
-            _add_scatter(out_scatter[b], work, rows, 1.0)
+            for strip in range(strips):
+                for part in range(parts):
+                    values, copy = columns[b, strip, part], work[part, strip * LANES :]
+                    for place in range(LANES):
+                        copy[place] = values[place]
+            for row in range(rows):
+                for part in range(0 if kept[row] else parts):
+                    work[part, row] = 0
+            _add_scatter(out_scatter[b], work, strips * LANES, 1.0)
         for joins in range(2 * (before > 0 and after > 0)):
             count = 0
             for row in range(rows):
                 if summed[row] != kept[row] and kept[row] == joins:
                     for part in range(parts):
-                        work[part, count] = columns[b, part, row]
+                        work[part, count] = columns[b, row // LANES, part, row % LANES]
                     count += 1
-            _add_scatter(out_scatter[b], work, count, 2.0 * joins - 1)
+            if count:
+                _add_scatter(out_scatter[b], work, count, 2.0 * joins - 1)
+        count = 0
         for row in range(rows):
-            summed[row] = kept[row]
+            summed[row], count = kept[row], count + kept[row]
+        out_counts[b] = count
 
 
 @routine
@@ -102,7 +111,7 @@ def window_means(
                 mean[entry] += scale * added[entry]
 
 
-@general_kernel
+@short_loop_kernel
 def whitened_energy(
     out_energy: Array,
     out_whiteners: Array,
@@ -111,31 +120,21 @@ def whitened_energy(
     covariance: Array,
     chosen: Array,
 ) -> None:
-    """x†R⁻¹x for every cell of the chosen bins, and the whitener of each."""
+    """x†R⁻¹x for every cell of the chosen bins, and the whitener of each.
+
+    `work` holds a whitener in single precision.
+    """
     for b in chosen:
         whitener, energy = out_whiteners[b], out_energy[b]
         factor(whitener, covariance[b])
-        for row in range(len(energy)):
-            energy[row] = 0
-        for i in range(len(whitener)):
-            add_power(energy, work, whitener[i], i + 1, columns[b])
-
-
-@routine
-def add_power(out_power: Array, work: Array, weights: Array, count: int, column: Array) -> None:
-    """Add |Σ w·x|² over the first `count` channels to each row's power. `work` must be zero."""
-    re, im, zero = work[0], work[1], np.float32(0)
-    for j in range(0, count, 2):  # two channels at a time halve the loads and stores of the sums
-        k = min(j + 1, count - 1)
-        a, b = np.float32(weights[j].real), np.float32(weights[j].imag)
-        c, d = np.float32(weights[k].real * (k - j)), np.float32(weights[k].imag * (k - j))
-        x_re, x_im, y_re, y_im = column[2 * j], column[2 * j + 1], column[2 * k], column[2 * k + 1]
-        for row in range(len(re)):
-            re[row] += a * x_re[row] - b * x_im[row] + c * y_re[row] - d * y_im[row]
-            im[row] += a * x_im[row] + b * x_re[row] + c * y_im[row] + d * y_re[row]
-    for row in range(len(re)):
-        out_power[row] += re[row] * re[row] + im[row] * im[row]
-        re[row] = im[row] = zero
+        for i in range(len(work)):
+            for j in range(i + 1):
+                work[i, j] = whitener[i, j]
+        for strip in range(columns.shape[1]):
+            total = constant(SINGLE, 0.0)
+            for i in range(len(work)):
+                total += abs2(weighted_sum(work[i], i + 1, columns[b, strip]))
+            put(energy, strip, total)
 
 
 @general_kernel

@@ -6,7 +6,8 @@ the threshold then holds something else, and its direction is measured with the 
 
 import math
 
-from burnthrough.kernels.jit import general_kernel, routine
+from burnthrough.kernels.jit import routine, short_loop_kernel
+from burnthrough.kernels.looks import Scanner, best_look, whiten_looks
 from burnthrough.kernels.ridges import in_ridge
 from burnthrough.kernels.waves import (
     FOLD,
@@ -19,10 +20,8 @@ from burnthrough.kernels.waves import (
 )
 from burnthrough.kernels.whitening import (
     beam_power,
-    best_look,
     factor,
     inner,
-    look_gains,
     power,
     quadratic,
     scaled,
@@ -44,7 +43,7 @@ _FLUCTUATION = 12.0  # times its mean power, which a jammer passes in one cell o
 _NEGLIGIBLE = 0.05  # of the noise
 
 
-@general_kernel
+@short_loop_kernel
 def extract(
     out_echoes: Array,
     out_weights: Array,
@@ -55,7 +54,7 @@ def extract(
     work_matrices: Array,
     work_vectors: Array,
     work_waves: Array,
-    work_looks: Array,
+    work_looks: Scanner,
     work_ratios: Array,
     bins: Array,
     rows: Array,
@@ -109,9 +108,8 @@ def extract(
         if doubted and freedom * math.log1p(energy / training[slot]) < level:
             at += 1
             continue
-        to_weights(z, whitener)
-        look_gains(work_looks, whitener, looks)
-        along = best_look(work_looks, z, looks, favour)[1]
+        unit = whiten_looks(work_looks, whitener, looks)
+        along = min(best_look(work_looks, z, favour)[1], energy)
         if doubted and freedom * math.log1p(along / (training[slot] + energy - along)) < level:
             at += 1
             continue
@@ -121,7 +119,7 @@ def extract(
         for i in range(channels):
             mean += total[i, i].real
         excess = inner(x, x).real - _FLUCTUATION * max(mean, usual[slot])
-        strength = max(work_looks[1, look] / work_looks[0, look], excess)
+        strength = max(work_looks[2][look] / (unit * work_looks[1][look]), excess)
         if work_strengths[cell] < math.inf and _put_back(work_order, work_strengths, at, strength):
             continue
         weights = out_weights[count]
@@ -140,7 +138,7 @@ def extract(
             measuring[i, i] += calibration * strength / channels
         factor(whitener, measuring)
         whiten(z, whitener, x)
-        look_gains(work_looks, whitener, looks)
+        whiten_looks(work_looks, whitener, looks)
         # What is left beside a stronger echo is too bent by its null to tell folds apart.
         home = out_echoes[owner, FOLD] if leak > strength else 0.0
         waves, found, cost = work_waves[0], 0, math.inf

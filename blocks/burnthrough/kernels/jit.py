@@ -6,8 +6,8 @@ import logging
 import os
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ from numba import extending
 
 from burnthrough.errors import InputError
 from burnthrough.kernels import store
-from burnthrough.kernels.numba_setup import QuickCache, StepCompiler
+from burnthrough.kernels.numba_setup import QuickCache, StepCompiler, collector_paused
 from burnthrough.maths.cache import cache_dir, preparation, prune_cache
 from burnthrough.maths.tiles import LANES
 
@@ -81,6 +81,8 @@ class general_kernel:
     The compiler may reorder its sums, so that they fill vector registers.
     """
 
+    long_loops = True
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self.compiled: Callable[..., Any] | None = None
@@ -89,8 +91,26 @@ class general_kernel:
         if self.compiled is None:
             with preparation.timed(), _compiling:
                 if self.compiled is None:
-                    self.compiled = _compile(self.function, arguments, "any", fastmath=_REORDER)
+                    with _configured(LOOP_VECTORIZE=self.long_loops):
+                        self.compiled = _compile(self.function, arguments, "any", fastmath=_REORDER)
         return self.compiled(*arguments)
+
+
+class short_loop_kernel(general_kernel):
+    """One whose loops run over channels or are in lanes. Vectorising those only slows them."""
+
+    long_loops = False
+
+
+@contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    """numba's settings belong to the whole process, so the user's own are put back."""
+    users_own = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(users_own)
 
 
 def _compile(
@@ -105,15 +125,15 @@ def _compile(
     compiled = numba.njit(nogil=True, **options, **_OPTIONS)(function)
     # A folder for each version, since processes that share one race for numba's file names.
     folder = cache_dir() / "kernels" / _build_id() / f"{function.__name__}-{version}"
-    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, os.fspath(folder)
     kept = cached = False
-    with suppress(OSError, RuntimeError):  # nowhere to write: compile on every run
+    # With nowhere to write, it compiles on every run.
+    with _configured(CACHE_DIR=os.fspath(folder)), suppress(OSError, RuntimeError):
         kept = store.opened(folder)
         compiled._cache, cached = QuickCache(function), True
-    numba.config.CACHE_DIR = users_own
     if not kept:
         _announce()
-    compiled.compile(signature)
+    with collector_paused():
+        compiled.compile(signature)
     compiled.disable_compile()
     if cached:
         store.seal(folder)
@@ -131,6 +151,8 @@ def _type_of(name: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         writable = name.startswith(("out", "work"))
         return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
+    if name.startswith("work"):  # a tuple of arrays
+        return numba.types.Tuple([_type_of(name, each) for each in value])
     return numba.typeof(value)
 
 

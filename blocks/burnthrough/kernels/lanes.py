@@ -184,6 +184,13 @@ def any_lane(_: Any, mask: Mask) -> Any:
 
 
 @intrinsic
+def lane(_: Any, x: Real, place: Any) -> Any:
+    """One lane's value."""
+    signature = types.Float(f"float{x.bits}")(x, types.int64)
+    return signature, lambda _, builder, __, values: builder.extract_element(*values)
+
+
+@intrinsic
 def where(_: Any, mask: Mask, chosen: Any, otherwise: Any) -> Any:
     def emit(builder: Any, m: Parts, a: Parts, b: Parts) -> Parts:
         b = [*b, b[0].type(None)]

@@ -3,7 +3,7 @@
 import math
 
 from burnthrough.kernels.jit import routine
-from burnthrough.kernels.scan import sort
+from burnthrough.kernels.strips import two_ranks
 from burnthrough.kernels.whitening import beam_power, quadratic
 from burnthrough.maths.arrays import Array
 
@@ -42,13 +42,12 @@ def in_ridge(
                 count += 1
             other += side * _RIDGE_STRIDE
         if 2 * count >= RIDGE_CELLS:  # too few on one side are pooled with the other's
-            sort(levelled, count)
-            sort(plain, count)
-            middle, high = (count - 1) // 2, int(0.9 * count)
-            ridge = max(ridge, levelled[middle] / math.log(2))
+            ranks = (count - 1) // 2, int(0.9 * count)
+            ridge = max(ridge, two_ranks(levelled, count, *ranks)[0] / math.log(2))
+            middle, high = two_ranks(plain, count, *ranks)
             # The spikier K clutter is, the further its peaks go above its upper tenth.
-            spread = min(plain[high] / (plain[middle] + 1e-300), _SPIKIEST) / _EVEN
-            spike, count = max(spike, plain[high] / math.log(10) * spread ** (2 / 3)), 0
+            spread = min(high / (middle + 1e-300), _SPIKIEST) / _EVEN
+            spike, count = max(spike, high / math.log(10) * spread ** (2 / 3)), 0
     total = ridge * clutter[b, row]
     if ridge > _RIDGE_LEVEL and clutter[b, row] > _CLEAR_LEVEL:
         total = max(total, spike)  # clutter in so few directions can pass for one plane wave

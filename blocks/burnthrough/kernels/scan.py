@@ -4,19 +4,21 @@ import math
 
 import numpy as np
 
-from burnthrough.kernels.columns import add_power
-from burnthrough.kernels.jit import general_kernel, routine
-from burnthrough.kernels.whitening import best_look, look_gains, to_weights, whiten
+from burnthrough.kernels.jit import general_kernel, short_loop_kernel
+from burnthrough.kernels.lanes import abs2
+from burnthrough.kernels.looks import Scanner, best_look, whiten_looks
+from burnthrough.kernels.strips import entry, put, two_ranks, weighted_sum
+from burnthrough.kernels.whitening import to_weights, whiten
 from burnthrough.maths.arrays import Array
 
 SIDE_BINS = 24  # a median of these is good to a dB, and a target covers too few to move it
 
 
-@general_kernel
+@short_loop_kernel
 def strongest_waves(
     out_looks: Array,
     out_along: Array,
-    work_looks: Array,
+    work_looks: Scanner,
     work_vector: Array,
     bins: Array,
     rows: Array,
@@ -29,15 +31,14 @@ def strongest_waves(
     for cell in range(len(bins)):
         b, row = bins[cell], rows[cell]
         if cell == 0 or b != bins[cell - 1]:
-            look_gains(work_looks, whiteners[b], looks)
+            whiten_looks(work_looks, whiteners[b], looks)
         for i in range(len(work_vector)):
-            work_vector[i] = complex(columns[b, 2 * i, row], columns[b, 2 * i + 1, row])
+            work_vector[i] = entry(columns[b], row, i)
         whiten(work_vector, whiteners[b], work_vector)
-        to_weights(work_vector, whiteners[b])
-        out_looks[cell], out_along[cell] = best_look(work_looks, work_vector, looks, favour)
+        out_looks[cell], out_along[cell] = best_look(work_looks, work_vector, favour)
 
 
-@general_kernel
+@short_loop_kernel
 def trained_shares(
     out_shares: Array, bins: Array, rows: Array, trained: Array, overlap: Array
 ) -> None:
@@ -60,6 +61,7 @@ def own_bin_levels(
     out_levels: Array,
     out_counts: Array,
     work_vector: Array,
+    work_weights: Array,
     work_rows: Array,
     bins: Array,
     rows: Array,
@@ -77,20 +79,21 @@ def own_bin_levels(
         to_weights(work_vector, whiteners[b])
         scale = 1 / math.sqrt(gain + 1e-300)
         for i in range(len(work_vector)):
-            work_vector[i] = work_vector[i].conjugate() * scale
-        outputs, kept = work_rows[2], trained[b]
-        add_power(outputs, work_rows, work_vector, len(work_vector), columns[b])
+            work_weights[i] = work_vector[i].conjugate() * scale
+        outputs, kept = work_rows, trained[b]
+        for strip in range(columns.shape[1]):
+            beam = weighted_sum(work_weights, len(work_weights), columns[b, strip])
+            put(outputs, strip, abs2(beam))
         total, count = np.float32(0), 0
         for step in range(min(2 * guard_rows + 1, row_count)):
             row = (rows[cell] - guard_rows + step) % row_count
             outputs[row], count = 0, count - kept[row]
         for row in range(row_count):
             total, count = total + outputs[row] * np.float32(kept[row]), count + kept[row]
-            outputs[row] = 0
         out_levels[cell], out_counts[cell] = total / max(count, 1), count
 
 
-@general_kernel
+@short_loop_kernel
 def side_quantiles(
     out_quantiles: Array,
     work: Array,
@@ -115,17 +118,6 @@ def side_quantiles(
                     work[count] = values[b, rows[cell]]
                     count, above = count + 1, above + (values[b, rows[cell]] > least)
             if 2 * above > count >= SIDE_BINS // 2:
-                sort(work, count)
-                out_quantiles[0, cell] = max(out_quantiles[0, cell], work[(count - 1) // 2])
-                out_quantiles[1, cell] = max(out_quantiles[1, cell], work[int(upper * (count - 1))])
-
-
-@routine
-def sort(work: Array, count: int) -> None:
-    """The first `count` values, by insertion, as they are few."""
-    for i in range(1, count):
-        value, j = work[i], i
-        while j > 0 and work[j - 1] > value:
-            work[j] = work[j - 1]
-            j -= 1
-        work[j] = value
+                median, high = two_ranks(work, count, (count - 1) // 2, int(upper * (count - 1)))
+                out_quantiles[0, cell] = max(out_quantiles[0, cell], median)
+                out_quantiles[1, cell] = max(out_quantiles[1, cell], high)

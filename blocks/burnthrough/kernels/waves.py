@@ -7,12 +7,14 @@ import math
 from typing import TypeAlias
 
 from burnthrough.kernels.jit import routine
-from burnthrough.kernels.whitening import best_look, inner, power, to_weights, whiten
+from burnthrough.kernels.looks import Scanner, best_look
+from burnthrough.kernels.strips import entry
+from burnthrough.kernels.whitening import inner, power, whiten
 from burnthrough.maths.arrays import Array
 
 # GIVEN is the number of a steering vector that was given as such and has no angles, or else -1.
 BEARING, ELEVATION, FOLD, GIVEN, BEARING_VARIANCE, ELEVATION_VARIANCE, WAVE_COLUMNS = range(7)
-# The looks' vectors, their rows as waves, their favour, the elements, and the longest step.
+# The looks in strips, their rows as waves, their favour, the elements, and the longest step.
 # An element's row holds its place in wavelengths, and its transmitter's delay.
 Grid: TypeAlias = tuple[Array, Array, Array, Array, float]
 MOST_WAVES = 3
@@ -36,7 +38,7 @@ def steer(out_vectors: Array, grid: Grid, wave: Array) -> None:
         phase = 2 * math.pi * (level * cos_e + z * sin_e + wave[FOLD] * elements[i, 3])
         value = complex(size * math.cos(phase), size * math.sin(phase))
         if given >= 0:
-            value = complex(looks[i, 0, given], looks[i, 1, given])
+            value = entry(looks, given, i)
         out_vectors[0, i] = value
         out_vectors[1, i] = value * complex(0, 2 * math.pi * (x * cos_b - y * sin_b) * cos_e)
         out_vectors[2, i] = value * complex(0, 2 * math.pi * (z * cos_e - level * sin_e))
@@ -94,15 +96,15 @@ def _across(out_derivative: Array, vector: Array, whitener: Array, scale: float)
 
 
 @routine
-def likeliest_look(work_looks: Array, grid: Grid, fold: float) -> int:
+def likeliest_look(work_looks: Scanner, grid: Grid, fold: float) -> int:
     """Of the looks that `best_look` has just scanned, the likeliest in one fold; NaN for any."""
     _, look_waves, favour, _, _ = grid
-    gains, along = work_looks[0], work_looks[1]
+    _, gains, along, _ = work_looks
     most_gain = 0.0
     for gain in gains:
         most_gain = max(most_gain, gain)
     best, most = 0, -math.inf
-    for look in range(len(gains)):
+    for look in range(len(favour)):
         fit = along[look] * favour[look]
         if fit > most and (look_waves[look, FOLD] == fold or math.isnan(fold)):
             fit += _RARITY * math.log(gains[look] / most_gain)
@@ -116,7 +118,7 @@ def fit_waves(
     out_waves: Array,
     work_waves: Array,
     work_vectors: Array,
-    work_looks: Array,
+    work_looks: Scanner,
     cell: Array,
     whitener: Array,
     grid: Grid,
@@ -127,9 +129,9 @@ def fit_waves(
 
     Keeps the largest number that the cell bears out. Returns it, and the energy that they leave.
     """
-    looks, look_waves, favour, _, longest_step = grid
+    _, look_waves, favour, _, longest_step = grid
     channels = len(cell)
-    rest, weights, parts = work_vectors[3], work_vectors[4], work_vectors[5:]
+    rest, parts, along = work_vectors[3], work_vectors[4:], work_looks[2]
     for i in range(channels):
         rest[i] = cell[i]
     kept, kept_left, whole = 0, 0.0, inner(cell, cell).real
@@ -137,12 +139,11 @@ def fit_waves(
         if count > 1 and inner(rest, rest).real < level / 2:
             break
         for i in range(channels):
-            weights[i], parts[count - 1, i] = rest[i], 0
-        to_weights(weights, whitener)
-        best_look(work_looks, weights, looks, favour)
+            parts[count - 1, i] = 0
+        best_look(work_looks, rest, favour)
         look = likeliest_look(work_looks, grid, fold)
         # Half the level, since the waves so far have taken some of this one.
-        if count > 1 and work_looks[1, look] < level / 2:
+        if count > 1 and along[look] < level / 2:
             break
         for column in range(GIVEN + 1):
             work_waves[count - 1, column] = look_waves[look, column]

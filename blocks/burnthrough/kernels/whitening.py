@@ -2,17 +2,10 @@
 
 import math
 
-import numpy as np
-
 from burnthrough.kernels.jit import routine
 from burnthrough.maths.arrays import Array
 
 _SINGULAR = 1e-13  # of a channel's power; what the channels before it leave is then rounding
-
-
-def planar(vectors: Array) -> Array:
-    """Steering vectors (look, channel) as the kernels take them: (channel, re and im, look)."""
-    return np.ascontiguousarray(np.stack([vectors.real.T, vectors.imag.T], axis=1))
 
 
 @routine
@@ -80,52 +73,6 @@ def inner(left: Array, right: Array) -> complex:
     for i in range(len(left)):
         total += left[i].conjugate() * right[i]
     return total
-
-
-@routine
-def look_gains(work_looks: Array, whitener: Array, looks: Array) -> None:
-    """Put v†R⁻¹v for each look in row 0 of `work_looks`. `looks` is (channel, re and im, look)."""
-    gains, re, im = work_looks[0], work_looks[1], work_looks[2]
-    for look in range(len(gains)):
-        gains[look] = 1e-300
-    for i in range(len(whitener)):
-        _combine(re, im, whitener[i], i + 1, looks, 1.0)
-        for look in range(len(gains)):
-            gains[look] += re[look] * re[look] + im[look] * im[look]
-
-
-@routine
-def best_look(work_looks: Array, weights: Array, looks: Array, favour: Array) -> tuple[int, float]:
-    """The look with the most of `favour` times |v†R⁻¹x|²/v†R⁻¹v, and that whitened energy.
-
-    `weights` is R⁻¹x, and `look_gains` has filled `work_looks`.
-    """
-    gains, re, im = work_looks[0], work_looks[1], work_looks[2]
-    _combine(re, im, weights, len(weights), looks, -1.0)
-    for look in range(len(gains)):
-        re[look] = (re[look] * re[look] + im[look] * im[look]) / gains[look]
-    best, most = 0, 0.0
-    for look in range(len(gains)):
-        if re[look] * favour[look] > most:
-            best, most = look, re[look] * favour[look]
-    return best, re[best]
-
-
-@routine
-def _combine(
-    out_re: Array, out_im: Array, weights: Array, count: int, looks: Array, sign: float
-) -> None:
-    """Σ w·v over the first `count` channels, for every look; with a `sign` of -1, Σ w*·v."""
-    for look in range(len(out_re)):
-        out_re[look] = out_im[look] = 0.0
-    for j in range(0, count, 2):  # two channels at a time halve the loads and stores of the sums
-        k = min(j + 1, count - 1)
-        a, b = weights[j].real, sign * weights[j].imag
-        c, d = (k - j) * weights[k].real, (k - j) * sign * weights[k].imag
-        u_re, u_im, v_re, v_im = looks[j, 0], looks[j, 1], looks[k, 0], looks[k, 1]
-        for look in range(len(out_re)):
-            out_re[look] += a * u_re[look] - b * u_im[look] + c * v_re[look] - d * v_im[look]
-            out_im[look] += a * u_im[look] + b * u_re[look] + c * v_im[look] + d * v_re[look]
 
 
 @routine

@@ -1,12 +1,12 @@
-"""FFTs that stay in single precision."""
+"""FFTs that stay in single precision, and need no new memory."""
 
-import numpy as np
+import scipy.fft
 
 from burnthrough.maths.arrays import Array
 
 
-def unitary_fft(samples: Array, axis: int, out: Array, *, inverse: bool = False) -> Array:
-    """Transform into `out`, which may be `samples`, or longer to pad them with zeros."""
-    # With its default scaling NumPy goes through double precision, at a fifth of the speed.
-    transform = np.fft.ifft if inverse else np.fft.fft
-    return transform(samples, out.shape[axis], axis, "ortho", out=out)
+def unitary_fft(scratch: Array, axis: int, *, inverse: bool = False) -> Array:
+    """The transform of `scratch`, which it overwrites."""
+    transform = scipy.fft.ifft if inverse else scipy.fft.fft
+    spectrum: Array = transform(scratch, axis=axis, norm="ortho", overwrite_x=True)
+    return spectrum

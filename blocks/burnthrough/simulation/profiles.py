@@ -7,7 +7,6 @@ import numpy as np
 from burnthrough.core.frame import JAMMED, SKIRT, TARGET
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.steering import steering_vectors
 from burnthrough.simulation.draws import (
     complex_normal,
@@ -102,9 +101,9 @@ class SceneSampler:
         rng = generator(self.seed, _CLUTTER, number)
         self._fill(reflectors, rng, clutter=1 / compressed_power, noise=0.0)
         self._add_targets(pulses, reflectors)
-        unitary_fft(reflectors, 1, reflectors)
+        np.fft.fft(reflectors, axis=1, norm="ortho", out=reflectors)
         reflectors *= spectrum[:, None]
-        unitary_fft(reflectors, 1, reflectors, inverse=True)
+        np.fft.ifft(reflectors, axis=1, norm="ortho", out=reflectors)
         self._fill(samples, generator(self.seed, _NOISE, number), clutter=0.0, noise=1.0)
         samples += reflectors[:, :length]
 

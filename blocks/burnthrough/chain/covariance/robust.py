@@ -20,6 +20,7 @@ from burnthrough.kernels.columns import censor, column_scatter, whitened_energy,
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import energy_quantile
+from burnthrough.maths.tiles import LANES
 from burnthrough.maths.window import DopplerWindow
 
 _OUTLIER = 1e-4  # the share of noise cells that is left out, which biases the estimate by 0.1%
@@ -62,18 +63,19 @@ class RobustCovariance(Block):
         scatter[:] = 0
         flat = covariance.view(float).reshape(bins, -1), scatter.view(float).reshape(bins, -1)
         energy = buffers.empty(power.shape, np.float32)
-        copies, sums = np.empty(columns.shape[1:]), np.zeros((2, rows), np.float32)
-        chosen = np.arange(bins)
+        copies = np.empty((2 * channels, columns.shape[1] * LANES))
+        single = np.empty(shape[1:], np.complex64)
+        chosen, bin_counts = np.arange(bins), np.empty(bins, np.int64)
         if self.rounds:  # a jammer makes the power as spread as one channel's
             ratio = energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5)
             censor(
                 trained, changes, power, allowed, self._medians(power, chosen) * ratio, chosen, 0.0
             )
         for round_ in range(self.rounds + 1):
-            column_scatter(scatter, summed, copies, columns, trained)
-            counts = self._over_windows(trained.view(np.uint8).sum(axis=1, dtype=np.int32))
+            column_scatter(scatter, summed, bin_counts, copies, columns, trained)
+            counts = self._over_windows(bin_counts)
             window_means(*flat, counts, self.first_bins, self.width, chosen)
-            whitened_energy(energy, whiteners, sums, columns, covariance, chosen)
+            whitened_energy(energy, whiteners, single, columns, covariance, chosen)
             if round_ == self.rounds:
                 break
             limits = _energy_limits(self._medians(energy, chosen), channels)

@@ -7,6 +7,7 @@ import numpy as np
 from burnthrough.kernels.scan import SIDE_BINS, side_quantiles
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import energy_quantile
+from burnthrough.maths.tiles import padded_width
 
 _MISMATCH = 0.08  # the share of a wave that the nearest look and calibration errors leave behind
 _SECTOR = 1.25  # clutter seldom fills every direction, so it is denser in those that it does
@@ -48,7 +49,7 @@ class ClutterLevel:
 
         In the rows that `still` marks, a spike is a reflector, so only the median counts.
         """
-        sides, work = np.empty((2, len(bins))), np.empty(SIDE_BINS)
+        sides, work = np.empty((2, len(bins))), np.empty(padded_width(SIDE_BINS), np.float32)
         limits = self.guard_bins, self.raised_median, 1 - _RIDGE_SHARE
         side_quantiles(sides, work, bins, rows, diffuse, *limits)
         # The two agree in even clutter. In spiky clutter the median lies far below the mean.

@@ -26,8 +26,9 @@ from burnthrough.core.parameters import param
 from burnthrough.core.screening import lowest_detected
 from burnthrough.core.stream import Stream
 from burnthrough.kernels.columns import whitened_energy
+from burnthrough.kernels.looks import scanner
 from burnthrough.kernels.scan import own_bin_levels, strongest_waves, trained_shares
-from burnthrough.kernels.whitening import planar
+from burnthrough.kernels.strips import in_strips
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import nearest_folds, with_folds
@@ -68,7 +69,7 @@ class Scan(Block):
         positions = stream.element_positions
         angles = field_grid(positions, self.field_deg, self.elevation_deg, MAX_LOOKS // len(folds))
         self.vectors = with_folds(steering_vectors(positions, *angles), delays, folds)
-        self.looks = planar(self.vectors)
+        self.looks = in_strips(self.vectors)
         bearings_deg, elevations_deg = (tuple(each.tolist()) * len(folds) for each in angles)
         outgoing = stream.changed(
             detector=self.label or "scan",
@@ -98,7 +99,7 @@ class Scan(Block):
         needed = np.minimum(needed, self.clutter.loud_energy).astype(np.float32)
         bins, rows = np.divmod(np.flatnonzero(energy > needed[:, None]), shape[1])
         looks, along = np.empty(len(bins), np.int64), np.empty(len(bins))
-        works = np.empty((3, len(self.vectors))), np.empty(channels, complex)
+        works = scanner(self.looks), np.empty(channels, complex)
         grid = self.looks, np.ones(len(self.vectors))
         strongest_waves(looks, along, *works, bins, rows, columns, whiteners, *grid)
         whole = energy[bins, rows].astype(float)
@@ -172,10 +173,11 @@ class Scan(Block):
         """The test against the bin's other rows, if a jammer is stronger there than around it."""
         by_row = doppler_response(frame.stream, used_pulses(frame))
         levels, counts = np.empty((2, len(bins)))
-        work = np.empty(frame.stream.channels, complex), np.zeros((3, len(frame["usable"])), "f4")
+        channels, row_count = frame.stream.channels, len(frame["usable"])
+        work = np.empty(channels, "c16"), np.empty(channels, "c8"), np.empty(row_count, "f4")
         data = self.vectors[looks], frame["columns"], whiteners, frame["trained"]
         own_bin_levels(levels, counts, *work, bins, rows, *data, by_row.lobe_bins + 1)
-        samples = np.maximum(counts * by_row.independent_share(frame["trained"].shape[1]), 1)
+        samples = np.maximum(counts * by_row.independent_share(row_count), 1)
         raised = levels > 1 + 3 / np.sqrt(samples)
         return np.where(
             raised, samples * np.log1p(along / (samples * np.maximum(levels, 1))), np.inf
@@ -210,8 +212,8 @@ def _whitened(dwell: Frame) -> tuple[Array, Array]:
         if np.abs(unit - 1).max() < 1e-4:  # a block in between may have changed the covariances
             return dwell["energy"], dwell["whiteners"]
     energy, whiteners = np.empty((bins, rows), np.float32), np.empty_like(covariance)
-    sums = np.zeros((2, rows), np.float32)
-    whitened_energy(energy, whiteners, sums, dwell["columns"], covariance, np.arange(bins))
+    work = np.empty(covariance.shape[1:], np.complex64)
+    whitened_energy(energy, whiteners, work, dwell["columns"], covariance, np.arange(bins))
     return energy, whiteners
 
 

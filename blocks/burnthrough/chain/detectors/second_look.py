@@ -36,15 +36,18 @@ def wider_covariances(
     inside = np.abs(2 * others - (len(covariance) - 1)) <= len(covariance) - width
     near = covariance[np.where(inside, others, bins[:, None])]
     inverses = whiteners[bins].conj().swapaxes(1, 2) @ whiteners[bins]
-    weights = (inverses @ vectors[..., None])[:, None, :, 0]
-    in_beam = np.vecdot(weights, (near @ weights[..., None])[..., 0]).real
-    overall = np.einsum("cij,ckji->ck", inverses, near).real
+    weights = inverses @ vectors[..., None]
+    # Between Hermitian matrices, the trace of a product is the dot product of their parts.
+    forms = np.stack([weights * weights.conj().mT, inverses], axis=1)
+    parts = near.view(float).reshape(*others.shape, -1)
+    in_beam, overall = (forms.view(float).reshape(len(bins), 2, -1) @ parts.mT).swapaxes(0, 1)
     own = _WINDOWS == 0
     alike = inside | own
     for level in (in_beam, overall):
         alike &= (level <= _ALIKE * level[:, own]) & (_ALIKE * level >= level[:, own])
     counts = alike.sum(axis=1)
-    return np.einsum("ck,ckij->cij", alike / counts[:, None], near), counts
+    means = (alike / counts[:, None])[:, None] @ parts
+    return means.view(complex).reshape(inverses.shape), counts
 
 
 class SecondLook:

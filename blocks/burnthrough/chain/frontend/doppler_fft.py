@@ -69,8 +69,8 @@ class DopplerFft(DwellBlock):
         spectra = buffers.empty(samples.shape, np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
             np.multiply(samples, weights, out=spectra)
-            spectra[: run.start] = spectra[run.stop :] = 0
-            unitary_fft(spectra, 0, spectra)
+        spectra[: run.start] = spectra[run.stop :] = 0
+        spectra = unitary_fft(spectra, 0)
         self.dwells += 1
         if "truth" in frame.arrays:
             arrays["truth"] = _truth_by_speed(frame["truth"], spectra)

@@ -55,9 +55,10 @@ class MatchedFilter(Compressor):
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
         pulses, length, channels = samples.shape
         out = buffers.empty((pulses, len(self.response), channels), np.complex64)
-        unitary_fft(known, 1, out)
+        out[:, :length], out[:, length:] = known, 0
+        out = unitary_fft(out, 1)
         out *= self.response
-        profiles = unitary_fft(out, 1, out, inverse=True)[:, : length - self.taps + 1]
+        profiles = unitary_fft(out, 1, inverse=True)[:, : length - self.taps + 1]
         if blank is not None:
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles

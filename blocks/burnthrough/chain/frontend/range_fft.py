@@ -39,4 +39,4 @@ class RangeFft(Compressor):
 
     def compress(self, samples: Array) -> Array:
         out = np.multiply(samples, self.weights, out=buffers.empty(samples.shape, np.complex64))
-        return unitary_fft(out, 1, out, inverse=self.falling)
+        return unitary_fft(out, 1, inverse=self.falling)

@@ -16,6 +16,7 @@ from burnthrough.kernels.columns import to_columns
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.correlation import measured_correlation
+from burnthrough.maths.tiles import LANES
 from burnthrough.maths.window import MAX_SIDE_CELLS, DopplerWindow
 
 FEWEST_ROWS = 8  # with fewer, a target fills most of them
@@ -112,7 +113,7 @@ def in_columns(dwell: Frame) -> Frame:
     """A dwell with its cells laid out bin by bin for the kernels, and their plain power."""
     samples = np.ascontiguousarray(dwell["samples"])
     rows, bins, channels = samples.shape
-    columns = buffers.empty((bins, 2 * channels, rows), np.float32)
+    columns = buffers.empty((bins, -(-rows // LANES), 2 * channels, LANES), np.float32)
     power = buffers.empty((bins, rows), np.float32)
     to_columns(columns, power, samples.view(np.float32))
     usable = np.ones((rows, bins), bool)
@@ -121,6 +122,6 @@ def in_columns(dwell: Frame) -> Frame:
         samples = np.where(usable[..., None], samples, 0)
         to_columns(columns, power, samples.view(np.float32))
         # Only its ratios are used, so it may be scaled into the range of single precision.
-        precise = np.square(columns, dtype=float).sum(axis=1)
+        precise = np.square(samples.view(np.float32), dtype=float).sum(axis=2).T
         power[:] = precise / max(precise.max(), 1e-300)
     return dwell.adding(samples=samples, usable=usable, columns=columns, power=power)

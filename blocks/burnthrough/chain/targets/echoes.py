@@ -9,7 +9,8 @@ from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, r
 from burnthrough.core.looks import MAX_LOOKS
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.kernels import extraction, ridges, waves
-from burnthrough.kernels.whitening import planar
+from burnthrough.kernels.looks import scanner
+from burnthrough.kernels.strips import in_strips
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import direction_grid, extents, nearest_folds, with_folds
 from burnthrough.maths.steering import places_3d, steering_vectors
@@ -59,7 +60,7 @@ class EchoFinder:
         self.turns = len(nearest_folds(stream.delays))
         self.elements = np.c_[places_3d(stream.element_positions) * self.has_angles, stream.delays]
         vectors, self.look_waves, self.favour = self._grid()
-        self.looks = planar(vectors)
+        self.looks = in_strips(vectors)
         spread = self.elements[:, :3].std(axis=0).max()
         self.longest_step = 0.5 / max(2 * np.pi * spread, 2)
         self.range_envelope = range_response(stream).envelope(stream.profile_bins)
@@ -117,10 +118,10 @@ class EchoFinder:
         count = extraction.extract(
             *(table, weights, owners, np.argsort(-strengths, kind="stable"), strengths, signatures),
             np.empty((3, channels, channels), complex),
-            np.empty((waves.MOST_WAVES + 7, channels), complex),
+            np.empty((waves.MOST_WAVES + 6, channels), complex),
             np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
-            np.empty((3, len(self.favour))),
-            np.empty((2, 2 * ridges.RIDGE_CELLS)),
+            scanner(self.looks),
+            np.empty((2, 2 * ridges.RIDGE_CELLS), np.float32),
             *(bins, rows, around.slot_of_bin[bins], unproven, samples),
             *(
                 around.covariance,
