@@ -39,9 +39,8 @@ class RadarJob:
     recorded: Path | None = None  # a MATLAB file with one real frame, in place of the scene's
 
     def changed(self, name: str, **changes: Any) -> "RadarJob":
-        return replace(
-            self, name=name, scene=RadarScene(**dict(self.scene) | changes), recorded=None
-        )
+        given = self.scene.model_dump(exclude_unset=True)  # FMCW refuses a pulsed radar's defaults
+        return replace(self, name=name, scene=RadarScene(**given | changes), recorded=None)
 
     def dwells(self, count: int) -> list[np.ndarray]:
         if self.recorded:
