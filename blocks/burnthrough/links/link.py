@@ -60,6 +60,7 @@ class Link:
         self.socket, self.settings, self.state = socket, settings, state
         self._monitor, self._warn = network.monitor(socket), warn
         self.remote = self._monitor is not None  # so connections can break, and peers can die
+        self._local_arrays = network.arrays_in_flight[settings.name]
         self.tally = Tally()
         self.done = False  # the stream has ended, and both ends know it
         self.broken = False  # the peer has failed, or fallen silent

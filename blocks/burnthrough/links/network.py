@@ -1,6 +1,8 @@
 """Opening sockets, with the checks on their addresses and on their peers' keys."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import zmq
 from msgspec import Struct
@@ -59,6 +61,8 @@ class Network:
         self._monitors: dict[Socket, Socket] = {}
         self._authenticator: ThreadAuthenticator | None = None
         self._allowed: dict[str, tuple[str, ...]] = {}
+        # By link. Within the process only headers go through ZeroMQ, and their arrays wait here.
+        self.arrays_in_flight: defaultdict[str, deque[Sequence[Any]]] = defaultdict(deque)
 
     def listen(self, endpoint: Endpoint, owner: str) -> Socket:
         check_exposure(endpoint, owner)
@@ -112,6 +116,8 @@ class Network:
             monitor.close(0)
         for socket in self._sockets:
             socket.close()
+        for arrays in self.arrays_in_flight.values():
+            arrays.clear()
         if self._authenticator:
             self._authenticator.stop()
         self._context.term()

@@ -92,8 +92,8 @@ class Ports:
         with self._lock:
             self._keep_up()
             for outlet in self._outlets:
-                header, parts, size_bytes = wire.pack(frame, outlet.arrays)
                 sender = outlet.senders[0]
+                header, parts, size_bytes = wire.pack(frame, outlet.arrays, remote=sender.remote)
                 if sender.remote:
                     check_indices(frame, outlet.arrays)
                 if outlet.drop and not sender.has_room(size_bytes):

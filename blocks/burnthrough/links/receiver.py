@@ -88,11 +88,11 @@ class Receiver(Link):
             self.end = message
             if message.interrupted:
                 self.state.interrupt()
-        else:
-            frame = wire.unpack(message, parts)
-            if self.remote:
-                check_indices(frame)
+        elif self.remote:
+            check_indices(frame := wire.unpack(message, parts))
             self.frames.append(frame)
+        else:
+            self.frames.append(wire.unpack(message, self._local_arrays.popleft()))
         self._received += 1
 
     def _beat(self, silent_before_s: float) -> None:

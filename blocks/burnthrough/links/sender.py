@@ -10,7 +10,7 @@ import zmq
 from burnthrough.errors import Refused
 from burnthrough.links import pieces
 from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, MORE, Link, send
-from burnthrough.links.wire import Ack, Beat, Bye, End, Fail, Failure, Message, Part
+from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Failure, Message, Part
 
 _FRESH_S = 1.0  # a consumer that lives acknowledges several times in this
 
@@ -39,6 +39,9 @@ class Sender(Link):
         )
 
     def send(self, header: Message, arrays: Sequence[Part], size_bytes: int) -> None:
+        if not self.remote and type(header) is Data:
+            self._local_arrays.append(arrays)
+            arrays = ()
         parts = (self._stamped(header, self._sent), *arrays)
         self._sent += 1
         self._in_flight.append((size_bytes, parts if self.remote else ()))

@@ -90,7 +90,7 @@ class _Versioned(Struct):
 
 class Packed(NamedTuple):
     header: Data
-    parts: list[Part]
+    parts: list[Any]
     size_bytes: int
 
 
@@ -126,15 +126,18 @@ def _check_version(version: int) -> None:
         raise Refused(f"it is in version {version} of the wire format, and this is {VERSION}")
 
 
-def pack(frame: Frame, names: Collection[str]) -> Packed:
-    """A frame with those of its arrays that are in `names`, checked as its receiver will."""
+def pack(frame: Frame, names: Collection[str], *, remote: bool = True) -> Packed:
+    """A frame with those of its arrays that are in `names`, checked as its receiver will.
+
+    For a receiver in this process, the parts are the arrays themselves.
+    """
     described, parts, size_bytes = [], [], 0
     for name, array in frame.arrays.items():
         if name in names:
             if not isinstance(array, np.ndarray | np.generic):
                 raise Refused(f"'{name}' is a {type(array).__name__}, which is no NumPy array")
             described.append(Described(name, wire_type(array.dtype), array.shape))
-            parts.append(_part(array))
+            parts.append(_part(array) if remote else np.asarray(array, order="C"))
             size_bytes += array.nbytes
     check_place(frame)
     stream, arrays = encode(frame.stream), encode(described)
@@ -157,15 +160,18 @@ def _part(array: Array) -> Part:
     return zmq.Frame(np.ascontiguousarray(array), copy=False)
 
 
-def unpack(header: Data, parts: Sequence[Received]) -> Frame:
+def unpack(header: Data, parts: Sequence[Received | Array]) -> Frame:
     stream, slots = layout(bytes(header.stream), bytes(header.arrays), header.span)
     if len(parts) != len(slots):
         raise Refused(f"it has {len(parts)} parts for {len(slots)} arrays")
     arrays = {}
     for (name, dtype, shape, size_bytes), part in zip(slots, parts, strict=True):
-        if len(part) != size_bytes:
+        if isinstance(part, np.ndarray):
+            array = part.view()
+        elif len(part) == size_bytes:
+            array = np.ndarray(shape, dtype, part)  # type: ignore[arg-type]
+        else:
             raise Refused(f"'{name}' has {len(part):,} bytes, not {size_bytes:,}")
-        array = np.ndarray(shape, dtype, part)  # type: ignore[arg-type]
         if not array.flags.aligned:
             array = array.copy()
         array.setflags(write=False)
