@@ -131,6 +131,23 @@ def test_a_connection_that_goes_dark_is_dialled_again(bench):
     assert not receiver.broken
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("cut", [True, False])
+def test_a_producer_that_is_lost_before_its_first_word_is_missed(bench, cut):
+    bench.sender()
+    bench.links.clear()  # it takes connections, but answers nothing
+    with Relay(bench.port) as relay:
+        receiver = bench.receiver(address=relay.address, timeout_s=1.0)
+        bench.until(lambda: b"ack" in relay.passed)
+        if not cut:
+            end_s = time.monotonic() + 2.5
+            bench.until(lambda: time.monotonic() > end_s)
+            assert not receiver.broken
+            return
+    bench.until(lambda: receiver.broken)
+    assert "Nothing has come from the peer" in receiver.state.failure.text
+
+
 @pytest.mark.parametrize("silent", [0, 1])
 def test_a_silent_peer_is_named(bench, silent):
     ends = [bench.sender(timeout_s=0.3), bench.receiver(timeout_s=0.3)]

@@ -21,7 +21,10 @@ TICK_S = 0.05  # the longest that any wait lasts, and the pace of heartbeats
 _LINGER_MS = 300
 _LONGEST_PING_TIMEOUT_S = 1e6  # ZeroMQ counts milliseconds in 32 bits
 _WATCHED = (
-    zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 )
 
 

@@ -99,12 +99,18 @@ class Receiver(Link):
         # A piece may be as long as what the link has been seen to carry in a tick.
         self._piece_bytes = min(max(self._piece_bytes, self._tick_bytes), pieces.LONGEST_BYTES)
         self._tick_bytes = 0
+        # A producer that was reached can be lost before its first message, and must be missed too.
+        unreached_s = 0.0 if self._connected else self._silent_s - self._cut_off_at_s
+        if self.peer_session is None and unreached_s > self.settings.timeout_s:
+            self._time_out()
+            return
         # ZeroMQ does not dial again after a protocol error, nor see a connection that went dark.
         period_s = self.settings.timeout_s / 2
         if self._silent_s // period_s > silent_before_s // period_s:
             if not self._peer_runs:
                 with suppress(zmq.ZMQError):
                     self.socket.disconnect(self._address)
+                self._note_disconnection()
                 self.socket.connect(self._address)
             self._piece_bytes = pieces.SHORTEST_BYTES  # in case the link has slowed down
         self._acknowledge(stop=self.state.interrupted)
