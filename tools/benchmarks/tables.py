@@ -265,7 +265,7 @@ def main() -> None:
     parser.add_argument(
         "--street",
         type=Path,
-        help="a real street frame, as in docs/your-data.md, not an emulated one",
+        help="a real street frame, as in docs/search.md, not an emulated one",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(names):
