@@ -235,3 +235,31 @@ def test_an_option_that_cannot_apply_is_refused(scene_file, tmp_path, flags, wor
     file, _ = scene_file("quiet")
     result = burnthrough("search", file, *f"{PULSED} {flags}".split(), "--out", tmp_path / "out")
     assert result.exit_code == 2 and words in " ".join(result.output.split())
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_sweep_from_zero_is_noticed_and_can_be_stated(search, scene_file, side):
+    file, (truth,) = scene_file("cover-pulse", snr_db=40)
+    samples = np.load(file)
+    shift = np.exp(2j * np.pi * side * 2e6 / 5e6 * np.arange(samples.shape[1]))
+    np.save(file, samples * shift[:, None])
+    summary = search(file, PULSED)[2]
+    assert "sweep from -2 to 2 MHz" in summary["flowgraph"]["description"]
+    (cure,) = re.findall(r"--pulse-centre-hz=\S+\d", str(summary["warnings"]))
+    (target,), _, summary = search(file, f"{PULSED} {cure}")
+    assert target["range_m"] == pytest.approx(truth["range_m"], abs=2)
+    assert not summary["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--bandwidth-hz 4 --prf-hz 4000", "--bandwidth-hz is 4, odd"),
+        ("--bandwidth-hz 4e6 --prf-hz 4", "--prf-hz is 4, odd"),
+        ("--bandwidth-hz 4e6 --pulse-centre-hz 2", "--pulse-centre-hz is 2, odd"),
+        ("--bandwidth-hz 4e6 --set channels.spacing=0.05", "in metres"),
+    ],
+)
+def test_a_slip_in_a_unit_is_a_warning(search, scene_file, flags, words):
+    radar = PULSED.partition("--slope")[0]
+    assert words in str(search(scene_file("quiet")[0], radar + flags)[2]["warnings"])

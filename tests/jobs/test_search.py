@@ -78,6 +78,11 @@ def test_the_function_and_the_command_give_the_same_rows(scene, found):
         np.testing.assert_allclose(rows.astype(float), table, rtol=1e-6, atol=0.0051)
 
 
+def test_a_number_may_come_as_loadmat_gives_it(scene, found):
+    boxed = FRAMES | {"carrier_hz": np.array([[FRAMES["carrier_hz"]]])}
+    assert_same([search(scene[0], **boxed)], found)
+
+
 def test_every_flag_is_a_keyword_with_a_type_and_help():
     flags = {
         option.opts[0].removeprefix("--").replace("-", "_")

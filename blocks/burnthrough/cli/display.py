@@ -14,7 +14,7 @@ _MOST_TARGETS = 15
 _TARGET_COLUMNS = (  # of each, the first that the list has
     ("frame", "pulse"),
     ("range_m", "bin"),
-    ("velocity_mps", "doppler_bin"),
+    ("range_rate_mps", "velocity_mps", "doppler_bin"),
     ("bearing_deg",),
     ("elevation_deg",),
     ("snr_db",),

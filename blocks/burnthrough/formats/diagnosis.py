@@ -17,10 +17,12 @@ from burnthrough.formats.integers import clipped_share, integer_fault
 from burnthrough.formats.opening import RAW_OPTIONS, opened
 from burnthrough.formats.options import Reading, as_arguments, flag
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import Echoes, unexplained_power
+from burnthrough.formats.spectra import Echoes, compressed_peaks, unexplained_power
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
+from burnthrough.maths.nulls import energy_quantile
+from burnthrough.maths.waveforms import linear_fm
 
 DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
 
@@ -30,12 +32,17 @@ _UNEVEN_GAIN_DB = 10.0
 _PIECE_VALUES = 2**15
 _PIECE_CHANNELS = 4
 _SWAPPED_ODDS = 100
+_BY_CHANCE = 1e-18  # so small, because the level that an echo is held against is rough
+_SHARPER = 1.5  # a replica that is off by half its band loses half of an echo's SNR, or more
 _USUAL_VALUES = {
     "carrier_hz": (1e5, 1e16, "77e9"),
     "slope_hz_per_s": (1e4, 1e20, "21e12"),
     "sample_rate_hz": (1e3, 1e13, "4e6"),
     "pulse_interval_s": (0, 2, "120e-6"),
     "pulse_length_s": (0, 0.5, "3e-6"),
+    "bandwidth_hz": (1e3, 1e13, "4e6"),
+    "pulse_centre_hz": (500, 1e13, "2e6"),
+    "prf_hz": (20, 1e9, "4000"),
 }
 
 
@@ -94,6 +101,11 @@ class Checks:
                 "The echoes make far more sense with pulses and samples exchanged, so the two "
                 "axes look swapped. Check the order of --axes, or ask `burnthrough inspect`."
             ]
+        if centre_hz := self.pulse_centre_hz:
+            return [
+                "The echoes compress far better if the pulse's sweep starts or ends at 0 Hz. If it "
+                f"does, the ranges are wrong: give --pulse-centre-hz={centre_hz:g}."
+            ]
         if self.word_order:
             return [
                 "Echoes show at negative range too, so the word order looks wrong. They are much "
@@ -121,6 +133,28 @@ class Checks:
         if not stream.bins or self._piece.shape[1] < _FEWEST_SAMPLES:
             return None
         return Echoes(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
+
+    @cached_property
+    def pulse_centre_hz(self) -> float | None:
+        """Of a pulse that is said to be centred, if its echoes show that it lies beside zero."""
+        stream = self.recording.stream
+        length_s, slope, rate_hz = (
+            stream.pulse_length_s,
+            stream.slope_hz_per_s,
+            stream.sample_rate_hz,
+        )
+        if stream.compressed or stream.pulse_centre_hz or not (length_s and slope and rate_hz):
+            return None
+        pulses = self.recording.first_pulses[: stream.pulses_per_frame, :_PIECE_VALUES]
+        if length_s * rate_hz > pulses.shape[1]:
+            return None
+        half_hz = abs(slope) * length_s / 2
+        centres_hz = 0.0, half_hz, -half_hz
+        replicas = [linear_fm(length_s, slope, rate_hz, each) for each in centres_hz]
+        peaks = compressed_peaks(unit_scaled(pulses), replicas)
+        least = energy_quantile(stream.channels, _BY_CHANCE) / energy_quantile(stream.channels, 0.5)
+        clear = max(peaks) > max(_SHARPER * peaks[0], least)
+        return centres_hz[int(np.argmax(peaks))] if clear else None
 
     @cached_property
     def word_order(self) -> dict[str, Any] | None:

@@ -11,6 +11,7 @@ _FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jammin
 _ECHO = 30.0  # times the median cell, which noise does not reach
 _DEPTH = 1e3  # weaker peaks may be sidelobes of the strongest
 _MOST_ECHOES = 12
+_LEVEL_BINS = 9
 
 
 def unexplained_power(pulses: Array) -> float:
@@ -21,6 +22,24 @@ def unexplained_power(pulses: Array) -> float:
     samples -= samples.mean(axis=1, keepdims=True)
     power = (np.abs(scipy.fft.fft(samples * window[:, None], axis=1)) ** 2).mean(axis=0)
     return float(np.exp(np.log(power / max(np.square(window).sum(), 1) + rounding).mean()))
+
+
+def compressed_peaks(pulses: Array, replicas: list[Array]) -> list[float]:
+    """For each replica, the strongest echo in (pulse, sample, channel) over the level around it."""
+    if len(pulses) < _FEWEST_PULSES:
+        return [0.0] * len(replicas)
+    cells = pulses.reshape(-1, pulses.shape[2]).astype(complex)
+    powers, directions = np.linalg.eigh(cells.T @ cells.conj() / len(cells))
+    whitener = directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1] + 1e-30))
+    white = (cells @ whitener).astype(np.complex64).reshape(pulses.shape)  # with jammers nulled
+    spectra, peaks = scipy.fft.fft2(white, axes=(0, 1)), []
+    for replica in replicas:
+        matched = scipy.fft.fft(replica, pulses.shape[1]).conj().astype(spectra.dtype)
+        power = (np.abs(scipy.fft.ifft(spectra * matched[:, None], axis=1)) ** 2).sum(axis=2)
+        width = min(_LEVEL_BINS, power.shape[1])  # jamming fills every Doppler row of some bins
+        levels = np.convolve(np.median(power, axis=0), np.ones(width) / width, "same")
+        peaks.append(float((power / np.maximum(levels, np.median(levels) + 1e-30)).max()))
+    return peaks
 
 
 class Echoes:

@@ -102,7 +102,10 @@ class Draft:
         """`doppler` says whether there is a Doppler FFT if the user does not."""
         options, fmcw = self.options, self.is_fmcw(stream)
         if stream.compressed and stream.sample_rate_hz and not stream.range_step_m:
-            self.tell("These are range bins, so --range-step-m gives their ranges in metres.")
+            self.tell(
+                "These are range bins, so --range-step-m gives their ranges in metres. If they are "
+                "raw samples, name their axis 'sample'."
+            )
         if fmcw and not (stream.slope_hz_per_s and stream.sample_rate_hz):
             self.tell(
                 "Taking the samples for FMCW. --slope-hz-per-s and --sample-rate-hz give ranges in "

@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from burnthrough.chain.sources.array import array_source
 from burnthrough.core.parameters import Parameters, validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.opening import named_dimensions
-from burnthrough.formats.options import Mend, Reading
+from burnthrough.formats.options import Mend, Radar, Reading
 from burnthrough.runtime.values import Settings, each_setting, plain
 
 Place: TypeAlias = str | os.PathLike[str]
@@ -128,6 +129,9 @@ def split_keywords(
             raise InputError(f"{owner} has no keyword '{name}'. {suggest(name, known)}")
     values = {name: plain(value) for name, value in given.items() if value is not None}
     reading = {name: values.pop(name) for name in list(values) if name in Reading.model_fields}
+    for name in reading.keys() & Radar.model_fields.keys():
+        if isinstance(given[name], np.ndarray) and given[name].size == 1:  # as loadmat gives them
+            reading[name] = given[name].item()
     validated(Reading, reading, owner)
     settings = {"channels.positions": values.pop("positions")} if "positions" in values else {}
     for name in ("set", "settings"):

@@ -88,6 +88,10 @@ def chosen_chain(
     """Fit a draft to the stream that leaves its `channels` block, and to its first samples."""
     if fault := next(radar_faults(stream), None):
         raise InputError(fault)
+    unit = "range bins" if stream.compressed else "samples"
+    draft.tell(
+        f"The data has {stream.channels} channel(s), with {stream.profile_bins:,} {unit} a pulse."
+    )
     stream = _choose_front_end(draft, stream)
     _choose_detector(draft, stream, profiles)
     _aim(draft, options, stream)
@@ -126,7 +130,7 @@ def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
                 block.close()
     steps = ["cutting bursts of interference"] * needs["burst-removal"]
     if compression := stream.compression if needs["range-fft"] or needs["matched-filter"] else None:
-        kind = "a range FFT" if needs["range-fft"] else "a matched filter"
+        kind = "a range FFT of FMCW beats" if needs["range-fft"] else "a matched filter"
         steps.append(f"{kind} ({_taper(compression.taper)})")
     steps += ["removing still clutter"] * needs["clutter-removal"]
     if needs["doppler-fft"]:
@@ -135,6 +139,13 @@ def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
         )
     if steps:
         draft.tell(f"Front end: {', then '.join(steps)}.")
+    if needs["matched-filter"] and "matched-filter.waveform" not in draft.named:
+        half_hz = (stream.slope_hz_per_s or 0) * (stream.pulse_length_s or 0) / 2
+        first_mhz, last_mhz = ((stream.pulse_centre_hz + side * half_hz) / 1e6 for side in (-1, 1))
+        draft.tell(
+            f"The pulse is taken to sweep from {first_mhz:.4g} to {last_mhz:.4g} MHz. If it does "
+            "not, ranges will be wrong: --pulse-centre-hz moves it."
+        )
     return stream
 
 

@@ -14,8 +14,16 @@ from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.steering import Place, Positions, channel_weights, line_array, placed
+from burnthrough.maths.steering import (
+    Place,
+    Positions,
+    channel_weights,
+    line_array,
+    placed,
+    places_3d,
+)
 
+_CLOSEST_WAVELENGTHS = 0.15
 _MAX_GAIN_DB = 300
 
 
@@ -147,6 +155,11 @@ class Channels(MeasuringBlock):
         if not (self.rearranges or self.positions or self.spacing or self.order):
             return stream
         places = self._places(stream)
+        if (self.positions or self.spacing) and 0 < _widest_gap(places) < _CLOSEST_WAVELENGTHS:
+            self.context.warn(
+                f"The elements are only {_widest_gap(places):.2g} wavelengths apart. If their "
+                "places are in metres, divide them by the wavelength."
+            )
         described = stream.changed(
             channels=len(elements),
             positions=tuple(places[element] for element in elements),
@@ -159,3 +172,10 @@ class Channels(MeasuringBlock):
             kept_channels=tuple(numbers[channel] for channel in self.kept),
             source_channels=stream.source_channels or stream.channels,
         )
+
+
+def _widest_gap(places: Positions) -> float:
+    """The furthest that any element is from its nearest neighbour."""
+    points = places_3d(places)
+    gaps = np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)
+    return float(gaps[:, 1:2].max(initial=0))

@@ -67,8 +67,9 @@ class MatchedFilter(Compressor):
         duration_s, rate_hz = stream.pulse_length_s, stream.sample_rate_hz
         if not duration_s or not rate_hz or stream.slope_hz_per_s is None:
             raise InputError(
-                f"'{self.context.name}' does not know the transmitted pulse. Give the source its "
-                f"pulse length, slope and sample rate, or set {self.context.name}.waveform."
+                f"'{self.context.name}' does not know the transmitted pulse. Give "
+                "--pulse-length-s, --sample-rate-hz and --bandwidth-hz (or the slope), or set "
+                f"{self.context.name}.waveform."
             )
         _check_fits(round(duration_s * rate_hz), length)
         return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz, stream.pulse_centre_hz)
