@@ -6,6 +6,7 @@ from burnthrough.core.catalogue import SHIPPED, block_class, make_block
 from burnthrough.core.driver import run_chain
 
 DETECTORS = [name for name, home in SHIPPED.items() if home.startswith("chain.detectors.")]
+DETECTORS.remove("scan")  # it trains along Doppler, and test_scan.py holds it to the same
 CLUTTER = {"cnr_db": 20}
 
 

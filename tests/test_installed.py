@@ -114,7 +114,8 @@ def test_mypy_accepts_the_examples_and_refuses_wrong_keywords(outside, tmp_path)
     call(sys.executable, "-m", "mypy", *names, "notebook.py", "wrong.py", **outside)
 
 
-def test_the_readmes_first_command_runs_the_papers_scene(tmp_path):
+def test_the_readmes_first_command_finds_the_targets_under_a_cover_pulse(tmp_path):
     assert "0 frames lost" in call(ROOT / "tools" / "run", cwd=tmp_path)
-    (summary,) = tmp_path.glob("results/cover-pulse-*/summary.json")
-    assert json.loads(summary.read_text())["detectors"]["r-ncp"]["pd"] > 0.97
+    (summary,) = tmp_path.glob("results/pulsed-search-*/summary.json")
+    scored = json.loads(summary.read_text())["detectors"]["scan"]["by_target"]
+    assert scored["pd"] > 0.97 and scored["false_targets_per_frame"] < 0.1

@@ -129,13 +129,7 @@ def split_before(name, searched, folder):
 
 def test_it_gives_the_same_rows_split_between_nodes(tmp_path, searched):
     for name in list(searched.graph().blocks)[1:]:
-        if name != "cfar":
-            assert split_before(name, searched, tmp_path / name) == searched.tables, name
-
-
-@pytest.mark.xfail(reason="scan gives more cells a second look if it does not know the threshold")
-def test_and_split_before_cfar_where_the_detector_cannot_screen(tmp_path, pulsed):
-    assert split_before("cfar", pulsed, tmp_path) == pulsed.tables
+        assert split_before(name, searched, tmp_path / name) == searched.tables, name
 
 
 def test_serve_passes_its_targets_on(tmp_path, pulsed):

@@ -88,10 +88,18 @@ class Relay(threading.Thread):
             with (
                 suppress(OSError),
                 self.listener.accept()[0] as client,
-                socket.create_connection(("127.0.0.1", self.target_port)) as server,
+                self._dial() as server,
             ):
                 self.dark = False
                 self._forward({client: server, server: client})
+
+    def _dial(self):
+        """The first client waits for a target that is still starting, so that it sees no break."""
+        while not (self.passed or self.closing):
+            with suppress(ConnectionRefusedError):
+                return socket.create_connection(("127.0.0.1", self.target_port))
+            time.sleep(0.01)
+        return socket.create_connection(("127.0.0.1", self.target_port))
 
     def _forward(self, other_end):
         left = self.cuts[0] if self.cuts else float("inf")

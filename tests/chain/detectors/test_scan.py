@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from burnthrough import search
 from burnthrough.chain.cfar.cfar import Cfar
 from burnthrough.chain.covariance.robust import RobustCovariance
 from burnthrough.chain.detectors.scan import Scan
@@ -11,6 +12,7 @@ from burnthrough.core.block import Context, discard
 from burnthrough.core.driver import run_chain
 from burnthrough.maths.steering import line_array, steering_vectors
 from tests.chain.frontend.cubes import frames_of
+from tools.search_scenes import dwell, search_options
 
 INDEPENDENT = {"doppler": True, "doppler_taper": "none", "bin_correlation": (0.0,)}
 
@@ -116,3 +118,14 @@ def test_a_block_that_changes_the_covariances_is_heeded():
         for kind in (RobustCovariance, Doubling)
     )
     assert halved == pytest.approx(plain / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("scene", ["three-cover-pulses", "spiky-clutter", "traffic"])
+@pytest.mark.parametrize("radar", ["s-band", "fmcw-mimo"])
+def test_screening_changes_no_detection_of_a_search(scene, radar):
+    cubes = np.stack([dwell(scene, radar, frame, snr_db=17)[0] for frame in range(4)])
+    options = search_options(radar) | {"axes": "frame,pulse,sample,channel", "false_targets": 10}
+    screened, whole = (
+        search(cubes, **options, settings={"cfar.screening": on}).detections for on in (True, False)
+    )
+    assert len(whole) > 20 and screened.tolist() == whole.tolist()

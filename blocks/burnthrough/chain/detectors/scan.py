@@ -112,8 +112,9 @@ class Scan(Block):
         kept = statistic > least
         bins, rows, looks, along = bins[kept], rows[kept], looks[kept], along[kept]
         still = np.full(shape[1], shape[1] < FEWEST_ROWS)  # too few rows show no spread
-        if not still[0] and (rows == shape[1] // 2).any():
-            still = still_rows(frame["samples"], energy, doppler_response(frame.stream).lobe_bins)
+        lobe_rows = doppler_response(frame.stream).lobe_bins
+        if not still[0] and (np.abs(rows - shape[1] // 2) <= lobe_rows).any():
+            still = still_rows(frame["samples"], energy, lobe_rows)
         levels = self.clutter.around(clutter, energy, bins, rows, still)
         samples = np.where(still[rows], _MEDIAN_WORTH, self.clutter.samples)
         statistic = np.minimum(statistic[kept], _over(along, levels, samples))
@@ -125,7 +126,8 @@ class Scan(Block):
         faint = (statistic > least) & (statistic < FAINT) & (levels < _CLEAR) & np.isinf(in_bin)
         if self.second_look and faint.any() and not used_pulses(frame):
             cells = bins[faint], rows[faint], looks[faint]
-            statistic[faint] = self._again(frame, whiteners, *cells)
+            most = statistic[faint] / LEAST_SHARE  # so that screening changes no detection
+            statistic[faint] = np.minimum(self._again(frame, whiteners, *cells), most)
         np.maximum(clutter, 1, out=clutter)
         clutter[bins, rows] = levels
         tested = self._arrays(frame, bins, rows, looks, statistic)
