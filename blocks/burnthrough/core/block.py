@@ -75,6 +75,8 @@ class Block(Parameters):
     fan_in: ClassVar[bool] = False  # takes several inputs, whose frames come in any order
     stateless: ClassVar[bool] = False  # one frame out for each frame in, so it can have workers
     heavy: ClassVar[bool] = False  # stateless, and slow enough to get workers unasked
+    # With `links.direct` and fewer cores than this, it runs on the thread of the block before.
+    own_thread_cores: ClassVar[float] = 0
 
     @cached_property
     def context(self) -> Context:

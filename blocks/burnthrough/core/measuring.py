@@ -1,5 +1,6 @@
 """The base of blocks that measure the start of a stream before they pass any of it on."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -15,6 +16,8 @@ _MAX_HELD_BYTES = 64 * 2**20
 
 class MeasuringBlock(Block):
     """Holds frames back until it has measured a fixed number of cells, whatever the batching."""
+
+    own_thread_cores = math.inf
 
     def measures(self, stream: Stream) -> bool:
         """Whether the set-up depends on the data. If not, no frame is held back."""

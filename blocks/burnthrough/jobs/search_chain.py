@@ -102,6 +102,7 @@ def chosen_chain(
     if tracks := bool(options.track or draft.asked & {"tracker", "tracks"}):
         stone_soup("--track")
     draft.need({"score": False, "tracker": tracks, "tracks": tracks})
+    draft.prefer("links.direct", True)
     return draft.joined(_BRANCHES)
 
 

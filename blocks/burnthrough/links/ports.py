@@ -32,6 +32,7 @@ class Outlet:
     senders: deque[Sender]
     arrays: Collection[str]
     drop: bool = False
+    producer: str = ""  # where several blocks share the ports
 
 
 class Ports:
@@ -88,10 +89,12 @@ class Ports:
                 self._wait([*next_up])
             return False
 
-    def put(self, frame: Frame) -> None:
+    def put(self, frame: Frame, producer: str = "") -> None:
         with self._lock:
             self._keep_up()
             for outlet in self._outlets:
+                if outlet.producer != producer:
+                    continue
                 sender = outlet.senders[0]
                 header, parts, size_bytes = wire.pack(frame, outlet.arrays, remote=sender.remote)
                 if sender.remote:

@@ -43,6 +43,7 @@ class Route(Struct, frozen=True):
     consumer: WorkerId
     arrays: frozenset[str]
     drop: bool
+    may_be_direct: bool
 
     @property
     def edge(self) -> str:
@@ -82,8 +83,9 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     placed = _place_workers(graph, blocks, {producer for producer, _ in dropping})
     used = used_arrays(blocks, graph.edges)
     routes = [
-        Route(worker, placed[consumer][turn], used[consumer], (producer, consumer) in dropping)
+        Route(worker, placed[consumer][turn], used[consumer], drop, links.direct and not drop)
         for producer, consumer in graph.edges
+        for drop in [(producer, consumer) in dropping]
         for worker in placed[producer]
         for turn in turns(worker, len(placed[consumer]))
     ]

@@ -50,3 +50,4 @@ class Links(Parameters):
     buffer_mb: float = param(8.0, "The most in flight on each link.", unit="MB", gt=0, le=2**16)
     timeout_s: float = param(4.0, "The silence that marks a peer as dead.", unit="s", ge=0.5)
     drop: list[str] = param([], 'Edges, as in ["source -> framer"], that drop frames when full.')
+    direct: bool = param(False, "Let shipped blocks in one process call one another, with no link.")

@@ -9,16 +9,17 @@ from typing import TypeVar
 import zmq
 
 from burnthrough.core.block import Block, Context
-from burnthrough.links.link import LinkSettings
+from burnthrough.links.link import LinkSettings, Tally
 from burnthrough.links.network import TICK_S, Endpoint, Network, Socket
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.receiver import Receiver
 from burnthrough.links.sender import Sender
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import Assignment
+from burnthrough.runtime.direct import direct_routes
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Route, WorkerId, turns
-from burnthrough.runtime.worker import Worker
+from burnthrough.runtime.worker import Stage, Worker
 
 End = TypeVar("End", Sender, Receiver)
 CLOSING_S = 0.5  # for blocks to close, once the run is given up
@@ -37,6 +38,8 @@ class Threads:
         self._assignment, self._plan = assignment, assignment.plan
         self._blocks, self._state, self._remarks = blocks, state, remarks
         self._network = Network(ping_timeout_s=self._plan.timeout_s / 2)
+        self._direct = direct_routes(self._plan.routes, assignment.workers, blocks)
+        self._linked = [route for route in self._plan.routes if route not in self._direct]
         self._senders: dict[str, Sender] = {}
         self._workers: list[Worker] = []
         self._start_s = time.monotonic()
@@ -48,7 +51,7 @@ class Threads:
     def listen(self) -> dict[str, str]:
         """Open the links that start here, and return their addresses."""
         addresses = {}
-        for route in self._plan.routes:
+        for route in self._linked:
             if endpoint := self._assignment.listen.get(route.name):
                 socket = self._network.listen(endpoint, f"Block {route.producer}")
                 addresses[route.name] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -57,10 +60,8 @@ class Threads:
 
     def start(self, addresses: Mapping[str, str]) -> None:
         workers = [
-            Worker(
-                worker_id, self._block(worker_id), self._ports(worker_id, addresses), self._state
-            )
-            for worker_id in self._assignment.workers
+            Worker(stages, self._ports([each.worker_id for each in stages], addresses), self._state)
+            for stages in self._stages_by_thread()
         ]
         self._start_s = time.monotonic()
         for worker in workers:
@@ -82,14 +83,32 @@ class Threads:
             self._state.deadline_s = 0.0
         for worker in self._workers:
             worker.ports.leave()
-            outcome.work.append(worker.work)
+            outcome.work += [each.work for each in worker.stages]
             outcome.links += [(link.settings.name, link.tally) for link in worker.ports.links]
             outcome.lost |= worker.ports.lost
             outcome.lost_pulses |= worker.ports.lost_pulses
             outcome.cut_short |= not worker.complete
+        taken = {work.block: work.frames for work in outcome.work}
+        outcome.links += [
+            (each.name, Tally(taken.get(each.consumer.block, 0))) for each in self._direct
+        ]
+        order = [worker.block for worker in self._assignment.workers]
+        outcome.work.sort(key=lambda work: order.index(work.block))
         self._network.close()
         outcome.failure, outcome.interrupted = self._state.failure, self._state.interrupted
         return outcome
+
+    def _stages_by_thread(self) -> list[list[Stage]]:
+        stages = {each: Stage(each, self._block(each)) for each in self._assignment.workers}
+        first = {each: each for each in stages}
+        threads: dict[WorkerId, list[Stage]] = {}
+        for worker_id, stage in stages.items():  # each comes after those that feed it
+            for route in self._direct:
+                if route.consumer == worker_id:
+                    stages[route.producer].followers.append((stage, route.arrays))
+                    first[worker_id] = first[route.producer]
+            threads.setdefault(first[worker_id], []).append(stage)
+        return list(threads.values())
 
     def _block(self, worker_id: WorkerId) -> Block:
         ancestors, branches = self._plan.ancestry[worker_id.block]
@@ -106,14 +125,15 @@ class Threads:
         )
         return self._blocks[worker_id.block].fresh(context)
 
-    def _ports(self, worker_id: WorkerId, addresses: Mapping[str, str]) -> Ports:
+    def _ports(self, sharing: list[WorkerId], addresses: Mapping[str, str]) -> Ports:
+        worker_id = sharing[0]
         inlets: dict[str, list[Route]] = {}
         outlets: dict[str, Outlet] = {}
-        for route in self._plan.routes:
+        for route in self._linked:
             if route.consumer == worker_id:
                 inlets.setdefault(route.edge, []).append(route)
-            elif route.producer == worker_id:  # the plan lists these in their turns
-                outlet = Outlet(route.edge, deque(), route.arrays, route.drop)
+            elif route.producer in sharing:  # the plan lists these in their turns
+                outlet = Outlet(route.edge, deque(), route.arrays, route.drop, route.producer.block)
                 outlets.setdefault(route.edge, outlet).senders.append(self._senders[route.name])
         receivers = []
         for routes in inlets.values():

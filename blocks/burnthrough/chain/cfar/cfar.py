@@ -1,5 +1,6 @@
 """The CFAR block."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -35,6 +36,7 @@ class Cfar(Block, Thresholder):
     needs = ("statistic",)
     wants = ("usable", "screen.candidates", "screen.bound")
     adds = ("threshold", "detections")
+    own_thread_cores = math.inf
 
     pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
     false_targets: float | None = param(

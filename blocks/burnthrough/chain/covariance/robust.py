@@ -41,6 +41,7 @@ class RobustCovariance(Block):
     adds = ("bin_covariance", "trained", "training", "whiteners", "energy")
     drops = ("power",)
     stateless = True
+    own_thread_cores = 5
 
     rounds: int = param(6, "The most rounds of leaving out; 0 leaves nothing out", ge=0, le=100)
 

@@ -53,6 +53,7 @@ class Scan(Block):
     adds = ("statistic", "clutter", "still", "whiteners")
     drops = ("columns", "power", "energy")
     stateless = True
+    own_thread_cores = 2
 
     field_deg: Field = param(
         None, "The bearings to search; ±75, or less where grating lobes begin", unit="deg"

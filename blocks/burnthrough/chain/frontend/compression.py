@@ -1,5 +1,6 @@
 """What the range FFT and the matched filter share."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,7 @@ class Compressor(Block):
 
     wants = ("truth",)
     stateless = True
+    own_thread_cores = math.inf
 
     def range_axis(self, stream: Stream, length: int) -> Stream:
         """Prepare for pulses of `length` samples; return `stream` with its range axis."""

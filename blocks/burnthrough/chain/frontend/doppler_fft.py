@@ -28,6 +28,7 @@ class DopplerFft(DwellBlock):
     """
 
     adds = ("doppler.used_pulses",)
+    own_thread_cores = 3
 
     window: Taper = param("hann", "The Doppler window; taylor has 35 dB sidelobes.")
 

@@ -1,5 +1,6 @@
 """Gathering pulses into dwells (radar frames), for the blocks that work across them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ class DwellBlock(Block):
     """Calls `process_dwell` once for each dwell, whatever the batching."""
 
     wants = ("truth",)
+    own_thread_cores = math.inf
 
     pulses: int | None = param(
         None,

@@ -35,6 +35,7 @@ class Framer(Block, Batching):
     wants = ("chunk_truth",)
     adds = ("samples", "truth")
     drops = ("chunk", "chunk_truth")
+    own_thread_cores = math.inf
 
     bins: int | None = param(None, "Samples in a pulse; by default what the source says.", ge=1)
     gate: tuple[NonNegativeInt, NonNegativeInt] | None = param(
