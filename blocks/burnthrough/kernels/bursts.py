@@ -22,7 +22,8 @@ def turn_power(out_power: Array, parts: Array, part_turns: Array, ratio: float) 
                 power[sample] = 0
             for re in range(0, count, 2):
                 for sample in range(length * (part_turns[re] == turn)):
-                    power[sample] += chirp[sample, re] ** 2 + chirp[sample, re + 1] ** 2
+                    a, b = chirp[sample, re], chirp[sample, re + 1]
+                    power[sample] += a * a + b * b
             most, low = np.float32(0), 0
             for sample in range(length):
                 most = power[sample] if power[sample] > most else most

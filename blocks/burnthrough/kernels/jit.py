@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -28,6 +28,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _REORDER = {"contract", "reassoc", "nsz", "arcp"}  # all of fast maths that keeps NaN and infinity
+_WRITABLE = ("out", "work")
 _status = logging.getLogger("burnthrough.status")
 _compiling = threading.Lock()
 
@@ -48,8 +49,13 @@ def step(function: F) -> F:
 def routine(function: F) -> F:
     """A piece of a `general_kernel`. It is compiled once, however many places call it."""
     options = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler, "fastmath": _REORDER}
-    compiled: F = numba.njit(**options, **_OPTIONS)(function)
-    return compiled
+    compiled = numba.njit(**options, **_OPTIONS)(function)
+    names, template_for = inspect.signature(function).parameters, compiled.get_call_template
+    # Or numba would compile it again for each constant, and for each array that is writable.
+    compiled.get_call_template = lambda kinds, keywords: template_for(
+        tuple(map(_widest_type, names, kinds)), keywords
+    )
+    return cast(F, compiled)
 
 
 class kernel:
@@ -147,9 +153,15 @@ def _announce() -> None:
     _status.info("Compiling the kernels that this run needs. Later runs reuse them.")
 
 
+def _widest_type(name: str, kind: Any) -> Any:
+    if isinstance(kind, numba.types.Array) and not name.startswith(_WRITABLE):
+        return kind.copy(readonly=True)
+    return numba.types.unliteral(kind)
+
+
 def _type_of(name: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        writable = name.startswith(("out", "work"))
+        writable = name.startswith(_WRITABLE)
         return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
     if name.startswith("work"):  # a tuple of arrays
         return numba.types.Tuple([_type_of(name, each) for each in value])

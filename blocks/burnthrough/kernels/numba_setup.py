@@ -41,6 +41,9 @@ class QuickCache(FunctionCache):  # type: ignore[misc]
 
 
 class _InlinedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         """The kernel that takes it in is optimised."""
 

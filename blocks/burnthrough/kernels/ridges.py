@@ -54,7 +54,7 @@ def in_ridge(
     if total <= (_RIDGE_LEVEL if clutter[b, row] < _CLEAR_LEVEL else 1.0):
         return False
     # A median is as sure as a mean of half as many, and only its part above the noise is in doubt.
-    sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2
+    sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2.0
     ratio = beam_power(work, weights, samples[row, b]) / (own * total)
     hidden: bool = sure * math.log1p(ratio / sure) < level
     return hidden

@@ -64,7 +64,7 @@ def refine(
     amplitude = inner(v, cell) * scale
     for i in range(len(v)):
         out_part[i] = amplitude * v[i]
-    weight, prior = 2 * power(amplitude), _RARITY * (0.5 / grid[4]) ** 2
+    weight, prior = 2 * power(amplitude), _RARITY * 0.25 / (grid[4] * grid[4])
     bb, ee = weight * inner(by_b, by_b).real + prior, weight * inner(by_e, by_e).real + prior
     be = weight * inner(by_b, by_e).real
     pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real + _RARITY * slope_b
