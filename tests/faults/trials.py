@@ -74,6 +74,7 @@ class Trial:
         if draw.random() < 0.2:
             self.graph.add("recorder", "recorder").connect("selector", "recorder")
         self.lossy = self.layout == "threads" and self.fault != "full" and draw.random() < 0.1
+        self.graph.set("links.direct", draw.random() < 0.5)
 
     def __str__(self):
         entry = self.graph.blocks.get("saboteur")

@@ -175,7 +175,8 @@ class Tables:
     def start(self) -> None:
         def timed(cache: str, *arguments: str) -> float:
             command = [sys.executable, "-m", "burnthrough", *arguments, *flags]
-            environment = os.environ | {"BURNTHROUGH_CACHE": cache}
+            # An installed package has its bytecode, so a checkout may keep it too.
+            environment = os.environ | {"BURNTHROUGH_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
             began_s = time.perf_counter()
             subprocess.run(command, env=environment, capture_output=True, check=True)
             return time.perf_counter() - began_s

@@ -40,7 +40,7 @@ class Extractor(Block):
     adds: ClassVar[tuple[str, ...]] = ("targets", "jammers")
     drops = tuple(ARRAYS)
     fan_in = True
-    own_thread_cores = 4
+    own_thread_cores: ClassVar[float] = 4
 
     dip_db: float = param(
         15.0,
