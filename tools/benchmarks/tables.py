@@ -146,7 +146,8 @@ class Tables:
     def scaling(self) -> None:
         long = STREET.changed("long", samples=1280, sample_rate_hz=40e6)
         slow = STREET.changed("slow", pulses_per_frame=2550, pulse_interval_s=32e-6 * 2.1)
-        own = ["covariance.type=tools.benchmarks.measure:OwnEstimator", "cfar.threshold=90"]
+        own = [f"covariance.type={Path(__file__).with_name('measure.py')}:OwnEstimator"]
+        own += ["cfar.threshold=90"]
         groups = {
             "`search`": {
                 "100 street frames": self.raw("search", STREET, 100),
