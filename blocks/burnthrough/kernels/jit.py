@@ -49,6 +49,8 @@ def step(function: F) -> F:
 def routine(function: F) -> F:
     """A piece of a `general_kernel`. It is compiled once, however many places call it."""
     options = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler, "fastmath": _REORDER}
+    if numba.config.DISABLE_JIT:  # its kernel will say so
+        return function
     compiled = numba.njit(**options, **_OPTIONS)(function)
     names, template_for = inspect.signature(function).parameters, compiled.get_call_template
     # Or numba would compile it again for each constant, and for each array that is writable.
