@@ -26,7 +26,6 @@ _METAVARS = {
     "gate": "FIRST:END",
     "inject_jammer": "SPEC",
     "inject_target": "SPEC",
-    "detector": "NAME",
 }
 
 
@@ -59,7 +58,7 @@ def with_options(keyword: str, panels: dict[str, type[Parameters]]) -> Callable[
 
 def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parameter:
     kind = get_args(annotation)[0]
-    kind = kind if kind in (bool, int, float, Path) else str  # `Reading` parses the rest
+    kind = kind if kind in (bool, int, float, Path) else str  # its group parses the rest
     names = f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name)
     option = typer.Option(
         names, help=help, metavar=_METAVARS.get(name), rich_help_panel=panel, show_default=False

@@ -27,8 +27,8 @@ _LISTED_ROWS = 20
 class View(Block, TakesScreened):
     """Gathers the pictures for report.html, and serves the live page.
 
-    Every run adds this block itself. Its memory is bounded, and as the stream grows it looks
-    at an ever smaller share of the pulses, though it marks every detection.
+    A run adds this block itself if it has something to show. Its memory is bounded, and as the
+    stream grows it looks at an ever smaller share of the pulses, though it marks every detection.
     """
 
     needs = ()

@@ -37,8 +37,16 @@ from burnthrough.formats.stores import BYTE, Flat, InMemory, Region, file_region
 RAW_OPTIONS = ("dtype", "shape", "axes", "pulse_header_bytes")
 
 # What the standard library's unpackers raise on bad data.
-_DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, struct.error)
-_DAMAGE_TOO = (EOFError, NotImplementedError, UnicodeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+    struct.error,
+    EOFError,
+    NotImplementedError,
+    UnicodeError,
+)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9")
 _HEADERS = ("header_bytes", "pulse_header_bytes")
@@ -68,7 +76,7 @@ def opened(path: Path, reading: Reading) -> Iterator[Contents]:
         raise type(error)(f"{path.name}: {error}") from None
     except OSError as error:
         raise _unreadable(path, error) from None
-    except (*_DAMAGE, *_DAMAGE_TOO) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path.name} is cut short or damaged ({error!s:.200}). Copy it again."
         ) from None

@@ -1,1 +1,1 @@
-"""Compiled kernels, with one range cell in each SIMD lane."""
+"""Compiled code, and all that knows numba."""

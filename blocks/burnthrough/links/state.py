@@ -31,10 +31,6 @@ class RunState:
     def reason(self) -> Failure:
         return self.failure or INTERRUPTED
 
-    @property
-    def given_up(self) -> bool:
-        return time.monotonic() >= self.deadline_s
-
     def interrupt(self, drain_s: float = DRAIN_AFTER_INTERRUPT_S) -> None:
         self.interrupted = True
         self.hurried |= drain_s <= 0

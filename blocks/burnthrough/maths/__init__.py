@@ -1,1 +1,1 @@
-"""Functions on arrays. No sockets, no files."""
+"""Functions on arrays, and the memory and the disk cache that they reuse."""

@@ -55,7 +55,7 @@ def clutter_returns(
 
 def _pulsed(radar: Radar, scatter: Array) -> Array:
     pulse = linear_fm(radar.pulse_length_s, radar.slope_hz_per_s, radar.sample_rate_hz)
-    size = -(-(radar.samples + len(pulse)) // 64) * 64  # a size with small factors is fast
+    size = -(-(radar.samples + len(pulse)) // 64) * 64  # a size with many factors of 2 is fast
     spectra = np.fft.fft(scatter, size, norm="ortho")
     spectra *= np.fft.fft(pulse / np.linalg.norm(pulse), size).astype(np.complex64)
     return np.fft.ifft(spectra, norm="ortho")[..., : radar.samples]
