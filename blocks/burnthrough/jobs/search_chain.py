@@ -141,7 +141,7 @@ def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
     if steps:
         draft.tell(f"Front end: {', then '.join(steps)}.")
     if needs["matched-filter"] and "matched-filter.waveform" not in draft.named:
-        half_hz = (stream.slope_hz_per_s or 0) * (stream.pulse_length_s or 0) / 2
+        half_hz = (stream.bandwidth_hz or 0) / 2
         first_mhz, last_mhz = ((stream.pulse_centre_hz + side * half_hz) / 1e6 for side in (-1, 1))
         draft.tell(
             f"The pulse is taken to sweep from {first_mhz:.4g} to {last_mhz:.4g} MHz. If it does "

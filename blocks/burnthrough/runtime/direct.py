@@ -8,14 +8,12 @@ from collections.abc import Mapping, Sequence
 
 from burnthrough.core.block import Batching, Block
 from burnthrough.runtime.machine import usable_cores
-from burnthrough.runtime.plan import Route, WorkerId
+from burnthrough.runtime.plan import Plan, Route, WorkerId
 
 
-def direct_routes(
-    routes: Sequence[Route], here: Sequence[WorkerId], blocks: Mapping[str, Block]
-) -> list[Route]:
-    """Those of the routes between the workers `here`, in one process, that need no link."""
-    inputs, cores = Counter(route.consumer for route in routes), usable_cores()
+def direct_routes(plan: Plan, here: Sequence[WorkerId], blocks: Mapping[str, Block]) -> list[Route]:
+    """The routes between the workers `here`, in one process, that need no link."""
+    inputs, cores = Counter(route.consumer for route in plan.routes), usable_cores()
 
     def shares(worker: WorkerId, cores: int) -> bool:
         if worker not in here or worker.workers > 1:
@@ -25,8 +23,9 @@ def direct_routes(
 
     return [
         route
-        for route in routes
-        if route.may_be_direct
+        for route in plan.routes
+        if plan.direct
+        and not route.drop
         and inputs[route.consumer] == 1
         and shares(route.producer, 0)
         and shares(route.consumer, cores)

@@ -43,7 +43,6 @@ class Route(Struct, frozen=True):
     consumer: WorkerId
     arrays: frozenset[str]
     drop: bool
-    may_be_direct: bool
 
     @property
     def edge(self) -> str:
@@ -66,6 +65,7 @@ class Plan(Struct):
     timeout_s: float
     digest: str
     thresholders: dict[str, list[str]]
+    direct: bool
 
 
 def turns(worker: WorkerId, other_workers: int) -> list[int]:
@@ -83,9 +83,8 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
     placed = _place_workers(graph, blocks, {producer for producer, _ in dropping})
     used = used_arrays(blocks, graph.edges)
     routes = [
-        Route(worker, placed[consumer][turn], used[consumer], drop, links.direct and not drop)
+        Route(worker, placed[consumer][turn], used[consumer], (producer, consumer) in dropping)
         for producer, consumer in graph.edges
-        for drop in [(producer, consumer) in dropping]
         for worker in placed[producer]
         for turn in turns(worker, len(placed[consumer]))
     ]
@@ -104,7 +103,7 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
             # The wire format promises the other node all of it, from any detector before the link.
             before, _ = ancestors[each.producer.block]
             readers |= {name: [] for name in (*before, each.producer.block)}
-    return Plan(every_worker, routes, ancestors, *terms, readers)
+    return Plan(every_worker, routes, ancestors, *terms, readers, links.direct)
 
 
 def _digest(graph: Flowgraph) -> str:

@@ -38,7 +38,7 @@ class Threads:
         self._assignment, self._plan = assignment, assignment.plan
         self._blocks, self._state, self._remarks = blocks, state, remarks
         self._network = Network(ping_timeout_s=self._plan.timeout_s / 2)
-        self._direct = direct_routes(self._plan.routes, assignment.workers, blocks)
+        self._direct = direct_routes(self._plan, assignment.workers, blocks)
         self._linked = [route for route in self._plan.routes if route not in self._direct]
         self._senders: dict[str, Sender] = {}
         self._workers: list[Worker] = []

@@ -101,6 +101,7 @@ class SceneSampler:
         rng = generator(self.seed, _CLUTTER, number)
         self._fill(reflectors, rng, clutter=1 / compressed_power, noise=0.0)
         self._add_targets(pulses, reflectors)
+        # NumPy's FFT, so that a seed keeps its samples. Only "ortho" stays in single precision.
         np.fft.fft(reflectors, axis=1, norm="ortho", out=reflectors)
         reflectors *= spectrum[:, None]
         np.fft.ifft(reflectors, axis=1, norm="ortho", out=reflectors)

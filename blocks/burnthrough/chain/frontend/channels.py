@@ -155,9 +155,10 @@ class Channels(MeasuringBlock):
         if not (self.rearranges or self.positions or self.spacing or self.order):
             return stream
         places = self._places(stream)
-        if (self.positions or self.spacing) and 0 < _widest_gap(places) < _CLOSEST_WAVELENGTHS:
+        gap = _widest_gap(places) if self.positions or self.spacing else 0
+        if 0 < gap < _CLOSEST_WAVELENGTHS:
             self.context.warn(
-                f"The elements are only {_widest_gap(places):.2g} wavelengths apart. If their "
+                f"The elements are only {gap:.2g} wavelengths apart. If their "
                 "places are in metres, divide them by the wavelength."
             )
         described = stream.changed(
