@@ -169,7 +169,8 @@ def test_a_hundred_cuts_between_two_processes_change_no_detection(tmp_path):
         graph.save(file := tmp_path / "cut.toml")
         command = "run", file, "--out", tmp_path, "--node"
         with started(*command, "radar") as first, started(*command, "processor") as second:
-            assert ended(second)[0] == ended(first)[0] == 0
+            endings = ended(second), ended(first)
+    assert [status for status, _ in endings] == [0, 0], endings
     assert relay.cuts_made == 100
     assert detections_in(tmp_path) == detections_in(tmp_path / "inproc")
     link = summary_in(tmp_path)["links"]["framer -> selector"]

@@ -1,6 +1,5 @@
 """What the two ends of a link share: reading, refusing bad messages, and heartbeats."""
 
-import math
 import secrets
 from collections.abc import Callable
 from typing import Any
@@ -71,8 +70,6 @@ class Link:
         self._silent_s = 0.0
         self._pinged = bool(network.ping_timeout_s)
         self._unsettled_ticks = 0
-        self._connected = False
-        self._cut_off_at_s = math.inf  # how long the silence was when a connection last broke
         # The peer's last message was in order, and its connection has answered pings ever since.
         self._peer_runs = False
 
@@ -183,17 +180,16 @@ class Link:
         while self._monitor and self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._connected = True
+                self._on_connection(True)
             elif event == zmq.EVENT_DISCONNECTED:
-                self._note_disconnection()
+                self._on_connection(False)
                 count += 1
             else:
                 self._refuse("the keys of the two ends do not match")
         return count
 
-    def _note_disconnection(self) -> None:
-        if self._connected:
-            self._connected, self._cut_off_at_s = False, self._silent_s
+    def _on_connection(self, is_up: bool) -> None:
+        """A connection was made, or it broke."""
 
     def _accept(self, parts: list[zmq.Frame]) -> None:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import zmq
@@ -49,6 +50,15 @@ def check_exposure(endpoint: Endpoint, owner: str) -> None:
         )
 
 
+def redial(socket: Socket, address: str) -> None:
+    """Drop the connection, with whatever waits to be sent on it, and make another."""
+    socket.linger = 0
+    with suppress(zmq.ZMQError):
+        socket.disconnect(address)
+    socket.linger = _LINGER_MS
+    socket.connect(address)
+
+
 class Network:
     """The sockets of one process, which close together.
 
@@ -93,7 +103,10 @@ class Network:
     def dial(self, endpoint: Endpoint, owner: str) -> Socket:
         socket = self._socket(zmq.DEALER, endpoint, MAX_FRAME_BYTES)
         if not endpoint.inproc:
-            socket.immediate = True  # or stale heartbeats would queue up while it is down
+            # Only this end lingers. A backlog at the other could meet a ping, and abort as below.
+            socket.linger = _LINGER_MS
+            # Not `immediate`: with it, ZeroMQ aborts the process if the connection breaks while
+            # the parts of a message are being read.
             socket.reconnect_ivl, socket.reconnect_ivl_max = 10, 250
         if endpoint.secret_key:
             socket.curve_secretkey = endpoint.secret_key.encode()
@@ -129,9 +142,12 @@ class Network:
         socket = self._context.socket(kind)
         self._sockets.append(socket)
         socket.rcvtimeo = round(1000 * TICK_S)
-        socket.linger = 0 if endpoint.inproc else _LINGER_MS
+        socket.linger = 0
         if not endpoint.inproc:
             socket.maxmsgsize = largest_part_bytes
+            # ZeroMQ aborts the process if a ping falls due on a broken connection whose queue is
+            # full. The queue needs no limit, since the sender bounds what is in flight.
+            socket.rcvhwm = 0
             socket.heartbeat_ivl = round(250 * self.ping_timeout_s)
             socket.heartbeat_timeout = round(1000 * self.ping_timeout_s)
             socket.ipv6 = "[" in endpoint.address

@@ -1,8 +1,8 @@
 """The consuming end of a link, which dials."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import zmq
@@ -12,6 +12,7 @@ from burnthrough.core.frame_checks import check_indices
 from burnthrough.errors import Refused
 from burnthrough.links import pieces, wire
 from burnthrough.links.link import MAX_FRAMES_IN_FLIGHT, NOW, Link, send
+from burnthrough.links.network import redial
 from burnthrough.links.wire import Ack, Beat, Bye, Data, End, Fail, Message, Piece, Received
 
 
@@ -27,6 +28,8 @@ class Receiver(Link):
         self._joiner = pieces.Joiner()
         self._piece_bytes = pieces.SHORTEST_BYTES
         self._tick_bytes = 0  # that have come in pieces since the last tick
+        self._connected = False
+        self._cut_off_at_s = math.inf  # how long the silence was when a connection last broke
         self._acknowledge()
 
     def take(self) -> Frame:
@@ -108,12 +111,15 @@ class Receiver(Link):
         period_s = self.settings.timeout_s / 2
         if self._silent_s // period_s > silent_before_s // period_s:
             if not self._peer_runs:
-                with suppress(zmq.ZMQError):
-                    self.socket.disconnect(self._address)
-                self._note_disconnection()
-                self.socket.connect(self._address)
+                redial(self.socket, self._address)
+                self._on_connection(False)
             self._piece_bytes = pieces.SHORTEST_BYTES  # in case the link has slowed down
         self._acknowledge(stop=self.state.interrupted)
+
+    def _on_connection(self, is_up: bool) -> None:
+        if self._connected and not is_up:
+            self._cut_off_at_s = self._silent_s
+        self._connected = is_up
 
     def _acknowledge(self, stop: bool = False) -> None:
         self._post(Ack(stop, self._piece_bytes if self.settings.between_nodes else 0))
@@ -128,4 +134,4 @@ class Receiver(Link):
         try:  # noqa: SIM105  suppress() is slow, and this runs for every frame
             send(self.socket, self._stamped(message, self._taken), NOW)
         except zmq.Again:
-            pass  # not connected: the next heartbeat says the same
+            pass  # it has been cut off for long: the next heartbeat says the same
