@@ -1,7 +1,9 @@
 import csv
 
 import pytest
+from typer.testing import CliRunner
 
+from burnthrough.cli.main import app
 from burnthrough.errors import InputError
 from burnthrough.jobs.compare import compare
 from burnthrough.jobs.run import run
@@ -85,3 +87,14 @@ def test_a_search_is_compared_by_target(tmp_path):
         assert 1 / 3 < row["target_pd"] <= 2 / 3
     assert scan["rms_bearing_deg"] < 1.5
     assert "false_targets_per_frame" in (tmp_path / "compare.csv").read_text()
+
+
+@pytest.mark.parametrize("threshold", [10, 1e9])
+@pytest.mark.parametrize("detectors", ["sd", "sd,amf"])
+def test_a_fixed_threshold_with_no_known_pfa_is_tabled_and_drawn(tmp_path, detectors, threshold):
+    settings = "--set", f"cfar.threshold={threshold}", "--set", "source.pulses=20"
+    arguments = "compare", "cover-pulse", "--detectors", detectors, *settings, "--out", tmp_path
+    result = CliRunner().invoke(app, [*map(str, arguments), "--no-report"], catch_exceptions=False)
+    assert result.exit_code == 0
+    assert read(tmp_path / "compare.csv")[0]["design_pfa"] == ""
+    assert (tmp_path / "compare.png").stat().st_size

@@ -77,7 +77,7 @@ def _flowgraph(
 
 
 def _show(rows: list[dict[str, Any]]) -> None:
-    from burnthrough.cli.display import say, show_grid
+    from burnthrough.cli.display import show_grid
 
     columns: dict[str, list[str]] = {"detector": [row["detector"] for row in rows]}
     if "pd" in rows[0]:
@@ -91,10 +91,6 @@ def _show(rows: list[dict[str, Any]]) -> None:
         columns["by chance"] = [_text(row["expected_false_alarms"], ",.1f") for row in rows]
     columns["M cells/s"] = [f"{(row['cells_per_s'] or 0) / 1e6:.1f}" for row in rows]
     show_grid(list(columns), zip(*columns.values(), strict=True))
-    for row in rows:
-        if (pfa := row.get("jammed_measured_pfa") or 0) > max(0.01, 2 * row["design_pfa"]):
-            flags = f"{row['detector']} flags {pfa:.0%} of the jammed cells that hold no target"
-            say(f"{flags}, so its Pd means little.", style="yellow")
     labels = columns["detector"]
     if f"agreement_with_{labels[0]}" in rows[0]:
         shares = (

@@ -45,13 +45,16 @@ def _false_targets(axes: Axes, rows: Rows) -> None:
 
 def _pfa(axes: Axes, rows: Rows) -> None:
     _estimates(axes, rows, "measured_pfa", "pfa")
-    designs = [row["design_pfa"] for row in rows]
+    designs = np.array(
+        [row["design_pfa"] for row in rows], float
+    )  # a fixed threshold may have none
     places = np.arange(len(rows))
     axes.vlines(designs, places - 0.5, places + 0.5, "black", "--", label="design", linewidth=1)
     log_scale(axes, "x")
-    lowest = min(designs + [row["measured_pfa"] for row in rows if row["measured_pfa"]])
+    known = [row[key] for row in rows for key in ("design_pfa", "measured_pfa") if row[key]]
     axes.set(title="Measured Pfa, with 95% intervals")
-    axes.set_xlim(lowest / 12, min(max(axes.get_xlim()[1], 12 * max(designs)), 1.5))
+    if known:
+        axes.set_xlim(min(known) / 12, min(max(axes.get_xlim()[1], 12 * max(known)), 1.5))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=2, ncols=3)
 
 
