@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import burnthrough
 from burnthrough import Block, Frame, InputError, RunError, Source, Stream, param, run, sweep
 from tests.faults.using import Log, cells, detecting, line, logged, noise
 
@@ -175,3 +176,14 @@ def test_an_instance_that_cannot_be_made_again_is_explained():
 
     with pytest.raises(InputError, match=r"'step0' cannot be made again.*table"):
         line(Built([1]))
+
+
+def test_sweep_keeps_what_was_set_on_a_detector():
+    class Gain(burnthrough.Detector):
+        def statistic(self, cut):
+            return self.gain * abs(cut[:, 0]) ** 2
+
+    cube = np.random.default_rng(0).standard_normal((1, 64, 4)).view(complex)
+    (detector := Gain()).gain = 3
+    found = burnthrough.sweep(cube, detector, settings={"cfar.threshold": 1})
+    np.testing.assert_allclose(found.statistic, 3 * abs(cube[..., 0]) ** 2, rtol=1e-5)

@@ -4,14 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from burnthrough.core.block import Block, Context, discard, status
-from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import FrontEndOptions
-from burnthrough.runtime.check import build
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph, apply_settings
 from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.simulation.scene import Jammer, Target
@@ -66,10 +64,7 @@ class Draft:
         self.needs: dict[str, bool] = {}
 
     def block(self, name: str) -> Block:
-        entry = self.graph.blocks[name]
-        if entry.given_class:
-            return build(self.graph, name)
-        return make_block(name, entry.type, entry.parameters)
+        return self.graph.blocks[name].block(name)
 
     def tell(self, choice: str) -> None:
         """Show a choice now, and keep it with the flowgraph."""

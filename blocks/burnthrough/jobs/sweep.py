@@ -8,18 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burnthrough.chain.detectors.own import detector_from
 from burnthrough.core.block import Block
-from burnthrough.core.catalogue import block_class
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame, frame_pulses
-from burnthrough.core.parameters import validated
 from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import DEFAULT_AXES, RANKS
 from burnthrough.formats.opening import named_dimensions
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
+from burnthrough.runtime.flowgraph import entry_for
 
 
 @dataclass(frozen=True)
@@ -90,17 +88,10 @@ def sweep(
 
 def _block(name: str, table: dict[str, Any]) -> Block:
     given, parameters = table["type"], {key: table[key] for key in table if key != "type"}
-    if isinstance(given, str):
-        kind = block_class(given)
-    elif isinstance(given, Block):
-        kind, parameters = type(given), given.settings(defaults=False) | parameters
-    elif isinstance(given, type) and issubclass(given, Block):
-        kind = given
-    else:
-        kind = detector_from(given, getattr(given, "__name__", type(given).__name__))
-    if name == "detector" and "statistic" not in kind.adds:
+    entry = entry_for(given, name)
+    if name == "detector" and "statistic" not in entry.block_class().adds:
         raise InputError(f"{given} is not a detector. `burnthrough blocks` lists them.")
-    return validated(kind, parameters, name)
+    return entry.block(name, **parameters)
 
 
 def _in_order(cube: ArrayLike) -> Array:

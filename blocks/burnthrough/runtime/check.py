@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from burnthrough.core import catalogue
-from burnthrough.core.block import Block, Source, with_attributes
-from burnthrough.core.parameters import validated
+from burnthrough.core.block import Block, Source
 from burnthrough.errors import InputError
 from burnthrough.runtime.flowgraph import Flowgraph
 
@@ -28,10 +27,10 @@ def check(graph: Flowgraph) -> dict[str, Block]:
 def build(graph: Flowgraph, name: str) -> Block:
     entry = graph.blocks[name]
     try:
-        kind = entry.block_class()
+        entry.block_class()
     except InputError as error:
         raise InputError(f"{name}.type: {error}") from error.__cause__
-    return with_attributes(validated(kind, entry.parameters, name), entry.attributes)
+    return entry.block(name)
 
 
 def producers(graph: Flowgraph, name: str) -> list[str]:

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeAlias
 import tomli_w
 
 from burnthrough.core import catalogue
-from burnthrough.core.block import Block
+from burnthrough.core.block import Block, with_attributes
 from burnthrough.core.parameters import validated
 from burnthrough.core.text import read_text
 from burnthrough.errors import InputError, suggest
@@ -41,6 +41,11 @@ class Entry:
 
     def block_class(self) -> _BlockClass:
         return self.given_class or catalogue.block_class(self.type)
+
+    def block(self, name: str, /, **parameters: Any) -> Block:
+        """A new block, with these parameters on top of the entry's."""
+        block = validated(self.block_class(), self.parameters | parameters, name)
+        return with_attributes(block, self.attributes)
 
 
 class Flowgraph:

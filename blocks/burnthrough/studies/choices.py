@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from burnthrough.core.block import Block, with_attributes
 from burnthrough.core.catalogue import names_a_file
-from burnthrough.core.parameters import Parameters, param, validated
+from burnthrough.core.parameters import Parameters, param
 from burnthrough.errors import InputError
 from burnthrough.runtime.flowgraph import BlockLike, Entry, entry_for
 from burnthrough.runtime.values import anchored_path, parse_value
@@ -31,11 +30,6 @@ class Choice(Parameters):
         entry = entry_for(self.type if self.code is None else self.code, name)
         entry.parameters |= self.parameters
         return entry
-
-    def block(self, name: str, **parameters: Any) -> Block:
-        entry = self.entry(name)
-        block = validated(entry.block_class(), entry.parameters | parameters, name)
-        return with_attributes(block, entry.attributes)
 
 
 def absolute(type_name: str) -> str:
@@ -61,7 +55,7 @@ def parse_detectors(given: Detectors | None) -> dict[str, Choice]:
     if not 1 <= len(detectors) <= MAX_DETECTORS:
         raise InputError(f"--detectors takes 1 to {MAX_DETECTORS} detectors. {_EXAMPLE}")
     for label, choice in detectors.items():
-        if "statistic" not in choice.block(label).adds:
+        if "statistic" not in choice.entry(label).block(label).adds:
             raise InputError(f"{label} is not a detector. `burnthrough blocks` lists them.")
     return detectors
 

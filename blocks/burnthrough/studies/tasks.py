@@ -40,7 +40,8 @@ def chains(
 ) -> tuple[dict[str, Block], dict[str, Block]]:
     """The blocks that all detectors share, and the detectors by label."""
     detectors = {
-        label: choice.block(label, label=label) for label, choice in study.detectors.items()
+        label: choice.entry(label).block(label, label=label)
+        for label, choice in study.detectors.items()
     }
     shared: dict[str, Block] = {
         "source": Trials(
@@ -52,7 +53,7 @@ def chains(
             seed=study.seed,
         )
     }
-    estimator = study.covariance.block("covariance")
+    estimator = study.covariance.entry("covariance").block("covariance")
     if "covariance" not in estimator.adds:
         raise InputError(f"{study.covariance.type} is not a covariance estimator. Choose one.")
     if any("covariance" in detector.needs for detector in detectors.values()):
