@@ -178,7 +178,7 @@ def named_axes(variable: Variable, given: list[str]) -> Axes:
     if variable.column_major:
         shape, given = shape[::-1], given[::-1]
     picks = {n: _index(text, shape[n]) for n, text in enumerate(given) if "=" in text}
-    names = tuple("" if n in picks else text.strip().lower() for n, text in enumerate(given))
+    names = tuple("" if n in picks else text for n, text in enumerate(given))
     _check_names([name for n, name in enumerate(names) if n not in picks])
     axes = Axes(shape, names, picks)
     if not variable.size:

@@ -20,7 +20,7 @@ def add_columns(
     contents: Contents, store: Store, rows: int, columns: int, reading: Reading, named: bool = False
 ) -> None:
     """`named` says that the file calls its columns I, Q, I, Q. Two real ones are taken for that."""
-    axes = [name.strip().lower() for name in reading.axes or ()]
+    axes = reading.axes or []
     keeps_two = reading.shape[-1] == 2 if reading.shape else any("=" in name for name in axes)
     paired = named or (columns == 2 and store.dtype.kind != "c" and not keeps_two)
     shape: tuple[int, ...] = rows, columns

@@ -42,9 +42,7 @@ class Decoder:
             values = stored.transpose(self.axes.order)
             if values.flags.c_contiguous and values.flags.aligned:
                 return values.reshape(-1, self.axes.channels)
-            out = buffers.empty(values.shape, np.complex64)
-            out[...] = values
-            return out.reshape(-1, self.axes.channels)
+            return buffers.copy_of(values).reshape(-1, self.axes.channels)
         parts = self.parts(stored)[:: -1 if self.swap_iq else 1]
         out = buffers.empty(parts[0].shape, np.complex64)
         if len(parts) == 1:

@@ -17,7 +17,7 @@ from burnthrough.formats.integers import clipped_share, integer_fault
 from burnthrough.formats.opening import RAW_OPTIONS, opened
 from burnthrough.formats.options import Reading, as_arguments, flag
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import Echoes, compressed_peaks, unexplained_power
+from burnthrough.formats.spectra import BeatMap, compressed_peaks, unexplained_power
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
@@ -125,14 +125,14 @@ class Checks:
         return []
 
     @cached_property
-    def echoes(self) -> Echoes | None:
+    def echoes(self) -> BeatMap | None:
         """None where the samples cannot be complex FMCW beats."""
         stream = self.recording.stream
         if not self.fmcw or stream.compressed or stream.real or stream.pulse_length_s:
             return None
         if not stream.bins or self._piece.shape[1] < _FEWEST_SAMPLES:
             return None
-        return Echoes(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
+        return BeatMap(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
 
     @cached_property
     def pulse_centre_hz(self) -> float | None:
@@ -191,10 +191,9 @@ class Checks:
     def _transposed(self) -> bool:
         """Whether the axis that was named for pulses is the one of fast time."""
         recording, stream = self.recording, self.recording.stream
-        named = {name.strip().lower() for name in recording.reading.axes or ()}
-        if "pulse" not in named or min(self._piece.shape[:2]) < 8:
+        if "pulse" not in (recording.reading.axes or ()) or min(self._piece.shape[:2]) < 8:
             return False
-        if not stream.compressed and (self.echoes or Echoes(self._piece)).transposed():
+        if not stream.compressed and (self.echoes or BeatMap(self._piece)).transposed():
             return True
         piece = self._piece.squeeze()
         part, signals = (

@@ -17,8 +17,8 @@ from burnthrough.errors import InputError
 from burnthrough.formats.contents import Contents, Variable, part_names
 from burnthrough.formats.iq_names import iq_pairs
 from burnthrough.formats.options import Reading
-from burnthrough.formats.recording import chosen_variable
 from burnthrough.formats.stores import Box, Shape, Store
+from burnthrough.formats.variables import chosen_variable
 from burnthrough.maths.arrays import Array
 
 MAX_FILES = 100_000
@@ -148,7 +148,7 @@ def _common_shape(members: _Members, axis: str, warnings: list[str]) -> tuple[Sh
     for index, path in enumerate(paths):
         contents, variable = members[index]
         assert variable.store
-        alike = 1 if axis.lower() in ("channel", "rx") and variable.shape else 0
+        alike = 1 if axis in ("channel", "rx") and variable.shape else 0
         if variable.shape[alike:] != model.shape[alike:] or variable.is_complex != model.is_complex:
             raise InputError(
                 f"{path.name} holds {variable}, but {paths[0].name} holds {model}. "

@@ -90,6 +90,11 @@ class Layout(Parameters):
         text = re.sub(r"\s*=\s*", "=", value.strip("()[] "))
         return re.sub(r"(?<=\d)[x×](?=[-\d])|[,;×]", " ", text).split()
 
+    @field_validator("axes")
+    @classmethod
+    def _lower_case(cls, axes: list[str] | None) -> list[str] | None:
+        return axes and [name.strip().lower() for name in axes]
+
     @field_validator("lanes")
     @classmethod
     def _two_or_four(cls, lanes: int | None) -> int | None:

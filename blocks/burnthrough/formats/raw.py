@@ -83,7 +83,7 @@ def read_raw(whole: Region, reading: Reading) -> Contents:
     shape, axes = list(reading.shape or [-1]), reading.axes
     check_shape(shape)
     contents = Contents("raw", [], shaped=True, axes=axes)
-    names = [name.lower() for name in axes or ()]
+    names = axes or []
     if shape[0] == -1 and names[:2] == ["frame", "pulse"] and len(names) == len(shape):
         contents.pulses_per_frame = shape.pop(1)  # so that a last, short frame keeps its pulses
         contents.axes = names[1:]
@@ -110,7 +110,7 @@ def read_raw(whole: Region, reading: Reading) -> Contents:
 
 def _pulse_length(reading: Reading) -> int:
     """The values that follow one header: those on the axes after `pulse`."""
-    names, shape = [name.lower() for name in reading.axes or DEFAULT_AXES], reading.shape or []
+    names, shape = reading.axes or DEFAULT_AXES, reading.shape or []
     inner = shape[names.index("pulse") + 1 :] if "pulse" in names else []
     if len(names) != len(shape) or not inner or -1 in inner:
         raise InputError(

@@ -116,19 +116,24 @@ def opening(stream: Stream, first_bin: int, truth: bool) -> bytes:
         sample_rate=_allowed(stream.sample_rate_hz),
         recorder=_NAMESPACE,
         extensions=[Extension(_NAMESPACE, _EXTENSION_VERSION)],
-        stream=msgspec.to_builtins(stream.of_samples(), enc_hook=lambda value: value.item()),
+        stream=msgspec.to_builtins(stream.of_samples(), enc_hook=_plain),
         first_bin=first_bin,
         truth=truth,
     )
     document = {"global": overall, "annotations": [], "captures": []}
-    text = msgspec.json.format(msgspec.json.encode(document, enc_hook=lambda value: value.item()))
+    text = msgspec.json.format(msgspec.json.encode(document, enc_hook=_plain))
     return text[: text.rindex(b"]")]
 
 
 def capture_line(stream: Stream, sample_start: int, global_index: int) -> bytes:
     capture = Capture(sample_start, global_index, frequency=_allowed(stream.carrier_hz))
-    return b"\n    " + msgspec.json.encode(capture, enc_hook=lambda value: value.item())
+    return b"\n    " + msgspec.json.encode(capture, enc_hook=_plain)
 
 
 def _allowed(value_hz: float | None) -> float | None:
     return value_hz if value_hz and 0 < value_hz <= _HIGHEST_HZ else None
+
+
+def _plain(number: Any) -> Any:
+    """A user's block may have put one of NumPy's numbers in the stream."""
+    return number.item()

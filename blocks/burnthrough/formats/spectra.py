@@ -42,7 +42,7 @@ def compressed_peaks(pulses: Array, replicas: list[Array]) -> list[float]:
     return peaks
 
 
-class Echoes:
+class BeatMap:
     """The range-Doppler map of (pulse, sample, channel), taken as FMCW and less any DC offset."""
 
     def __init__(self, pulses: Array) -> None:

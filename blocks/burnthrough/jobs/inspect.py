@@ -14,7 +14,8 @@ from burnthrough.formats.guessing.bare import Settings, bare_layouts
 from burnthrough.formats.guessing.labels import few_values
 from burnthrough.formats.opening import RAW_OPTIONS, UnknownLayoutError, opened
 from burnthrough.formats.options import Reading, as_arguments
-from burnthrough.formats.recording import Recording, plausible_variables
+from burnthrough.formats.recording import Recording
+from burnthrough.formats.variables import plausible_variables
 
 _MOST_ARRAYS = 5
 _RIVAL_SHARE = 4  # an array is a rival of the largest if it has at least a quarter of its size

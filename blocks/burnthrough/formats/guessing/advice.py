@@ -12,7 +12,8 @@ from burnthrough.formats.guessing.labels import Clues, axis_clues, radar_paramet
 from burnthrough.formats.guessing.orders import Order, ranked_orders, rivals
 from burnthrough.formats.guessing.roles import SURE
 from burnthrough.formats.options import Reading, flag
-from burnthrough.formats.recording import Recording, chosen_variable
+from burnthrough.formats.recording import Recording
+from burnthrough.formats.variables import chosen_variable
 
 _MOST_RIVALS = 2
 _ALTERNATIVES = {"bandwidth_hz": "slope_hz_per_s", "prf_hz": "pulse_interval_s"}
@@ -90,7 +91,7 @@ def _guessed(variable: Variable, settings: Settings, told: Reading, clues: Clues
 def _checked(contents: Contents, variable: Variable, settings: Settings, told: Reading) -> Advice:
     """The user's own axes, after another order if that surely fits the echoes better."""
     Recording(contents, Reading(**settings))  # refuses axes that do not fit
-    names = [name.strip().lower() for name in settings["axes"]]
+    names = settings["axes"]
     if len(names) != len(variable.shape):
         return Advice([settings])
     orders = ranked_orders(variable, told, Clues({}, {}))
