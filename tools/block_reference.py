@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from burnthrough.core.catalogue import SHIPPED
-from burnthrough.jobs.block_help import Entry, Parameter, describe
+from burnthrough.jobs.block_help import BlockHelp, Parameter, describe
 
 PAGE = Path(__file__).parent.parent / "docs" / "blocks.md"
 INTRODUCTION = """\
@@ -32,7 +32,7 @@ def reference() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def section(entry: Entry, earlier: list[Entry]) -> Iterator[str]:
+def section(entry: BlockHelp, earlier: list[BlockHelp]) -> Iterator[str]:
     yield f"### {entry.name}"
     yield from map(escaped, [entry.summary, *entry.details, entry.ports])
     like = max(earlier, key=lambda other: len(shared(entry, other)), default=entry)
@@ -46,7 +46,7 @@ def section(entry: Entry, earlier: list[Entry]) -> Iterator[str]:
         yield f"It {'also ' * bool(own)}takes {names}, as {link(like)} does."
 
 
-def shared(entry: Entry, other: Entry) -> list[Parameter]:
+def shared(entry: BlockHelp, other: BlockHelp) -> list[Parameter]:
     return [each for each in entry.parameters if each in other.parameters]
 
 
@@ -58,7 +58,7 @@ def row(parameter: Parameter) -> str:
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-def link(entry: Entry) -> str:
+def link(entry: BlockHelp) -> str:
     return f"[{entry.name}](#{entry.name})"
 
 

@@ -6,11 +6,11 @@ from typer.testing import CliRunner
 from burnthrough.cli.main import app
 from burnthrough.errors import InputError
 from burnthrough.jobs.compare import compare
+from burnthrough.jobs.rewiring import adding, feeder, with_detectors
 from burnthrough.jobs.run import run
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
 from burnthrough.studies.choices import parse_detectors
-from burnthrough.studies.comparison import adding, feeder, with_detectors
 
 
 def shipped(name, *settings):

@@ -9,7 +9,7 @@ from burnthrough.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from burnthrough.jobs.block_help import Entry
+    from burnthrough.jobs.block_help import BlockHelp
 
 
 def blocks(
@@ -50,7 +50,7 @@ def _show_all(console: "Console") -> None:
     console.print("\nburnthrough blocks NAME shows a block's parameters.")
 
 
-def _show_one(console: "Console", entry: "Entry") -> None:
+def _show_one(console: "Console", entry: "BlockHelp") -> None:
     from rich.padding import Padding
     from rich.text import Text
 

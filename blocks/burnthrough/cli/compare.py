@@ -2,24 +2,24 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
-from burnthrough.cli.detect import with_chain_options
-from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
-from burnthrough.cli.reading import with_reading_options
+from burnthrough.cli.options import (
+    Detectors,
+    Live,
+    NoReport,
+    Out,
+    Overwrite,
+    Set,
+    Transport,
+    TransportName,
+)
+from burnthrough.cli.reading import with_chain_options, with_reading_options
 from burnthrough.core.parameters import validated
 from burnthrough.jobs.chain_options import Options
 
 if TYPE_CHECKING:
     from burnthrough.runtime.flowgraph import Flowgraph
-
-Detectors = Annotated[
-    str | None,
-    Option(
-        metavar="A,B,C",
-        help="As in `amf,beam[average=os],mine.py:energy`. By default r-ncp, pooled and amf.",
-    ),
-]
 
 
 @with_reading_options
@@ -45,7 +45,6 @@ def compare(
     """Feed one stream to several detectors, and set their results side by side."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import compare as job
-    from burnthrough.jobs.progress import showing_status
 
     graph = _flowgraph(stream, settings or [], chain, reading)
     options: dict[str, Any] = {
@@ -54,8 +53,7 @@ def compare(
         "report": not no_report,
         "progress": True,
     }
-    with showing_status():
-        summary, rows = job.compare(graph, detectors, out, overwrite=overwrite, **options)
+    summary, rows = job.compare(graph, detectors, out, overwrite=overwrite, **options)
     if rows:
         _show(rows)
     show_summary(summary, detectors=False)

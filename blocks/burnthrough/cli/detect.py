@@ -5,15 +5,19 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from burnthrough.cli.options import Live, NoReport, Out, Overwrite, Set, Transport, TransportName
-from burnthrough.cli.reading import with_options, with_reading_options
+from burnthrough.cli.options import (
+    Live,
+    NoReport,
+    Out,
+    Overwrite,
+    SaveFlowgraph,
+    Set,
+    Transport,
+    TransportName,
+)
+from burnthrough.cli.reading import with_chain_options, with_reading_options
 from burnthrough.core.parameters import validated
 from burnthrough.jobs.chain_options import Options
-
-SaveFlowgraph = Annotated[
-    Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
-]
-with_chain_options = with_options("chain", {"The chain": Options})
 
 
 @with_reading_options
@@ -42,7 +46,7 @@ def detect(
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs import run as job
     from burnthrough.jobs.detect import build_flowgraph
-    from burnthrough.jobs.folder import save_chain
+    from burnthrough.jobs.draft import save_chain
 
     options = validated(Options, chain, "detect")
     graph = build_flowgraph({"path": file} | reading, options, settings or (), detector)

@@ -35,3 +35,13 @@ Transport = Annotated[
     TransportName,
     Option("--transport", help="inproc runs blocks on threads; ipc and tcp, each in a process."),
 ]
+SaveFlowgraph = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
+]
+Detectors = Annotated[
+    str | None,
+    Option(
+        metavar="A,B,C",
+        help="As in `amf,beam[average=os],mine.py:energy`. By default r-ncp, pooled and amf.",
+    ),
+]

@@ -1,4 +1,4 @@
-"""The options that say how to read a recording, for every command that takes one."""
+"""The options that say how to read a recording, and what chain to build for it."""
 
 import functools
 import inspect
@@ -10,6 +10,7 @@ import typer
 
 from burnthrough.core.parameters import Parameters
 from burnthrough.formats.options import Layout, Radar, flag
+from burnthrough.jobs.chain_options import Options
 
 Command = Callable[..., None]
 
@@ -75,3 +76,4 @@ def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parame
 with_reading_options = with_options(
     "reading", {"Reading the file": Layout, "The radar, where the file does not say": Radar}
 )
+with_chain_options = with_options("chain", {"The chain": Options})

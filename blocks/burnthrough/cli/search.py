@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from burnthrough.cli.detect import SaveFlowgraph
 from burnthrough.cli.options import (
     Live,
     NoReport,
     Out,
     Overwrite,
+    SaveFlowgraph,
     Scheduler,
     Set,
     Transport,
@@ -44,22 +44,20 @@ def search(
     """List the targets and the jammers in a recording. It needs only the file and the radar."""
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs.cluster import runner
-    from burnthrough.jobs.folder import save_chain
-    from burnthrough.jobs.progress import showing_status
+    from burnthrough.jobs.draft import save_chain
     from burnthrough.jobs.search_chain import search_flowgraph
 
     options = validated(SearchOptions, chain, "search")
     graph = search_flowgraph({"path": file} | reading, options, settings or (), detector)
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
-    with showing_status():
-        summary, *_ = runner(scheduler)(
-            graph,
-            out,
-            transport=transport,
-            overwrite=overwrite,
-            live=live,
-            report=not no_report,
-            progress=True,
-        )
+    summary, *_ = runner(scheduler)(
+        graph,
+        out,
+        transport=transport,
+        overwrite=overwrite,
+        live=live,
+        report=not no_report,
+        progress=True,
+    )
     show_summary(summary)

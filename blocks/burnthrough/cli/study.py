@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from burnthrough.cli.compare import Detectors
-from burnthrough.cli.options import Overwrite, Scheduler
+from burnthrough.cli.options import Detectors, Overwrite, Scheduler
 
 if TYPE_CHECKING:
     from burnthrough.studies.design import Study
@@ -48,7 +47,6 @@ def study(
 ) -> None:
     """Measure Pd and Pfa by Monte Carlo, in the paper's scene unless --set changes it."""
     from burnthrough.cli.display import say
-    from burnthrough.jobs.progress import showing_status
     from burnthrough.jobs.study import FILES, run_study, title
     from burnthrough.studies.settings import build_study
 
@@ -63,10 +61,9 @@ def study(
         threshold_trials=threshold_trials,
         seed=seed,
     )
-    with showing_status():
-        curves, folder = run_study(
-            design, out, workers=workers, scheduler=scheduler, overwrite=overwrite
-        )
+    curves, folder = run_study(
+        design, out, workers=workers, scheduler=scheduler, overwrite=overwrite
+    )
     say(title(design), style="bold")
     _show(design, curves)
     say(f"Results in {folder}: {', '.join(FILES)}")

@@ -63,6 +63,11 @@ class Context:
         self.stopping.set()
 
 
+def silent_context(name: str = "block", out_dir: Path = Path()) -> Context:
+    """For blocks that are run on the side, whose remarks would repeat the run's or mislead."""
+    return Context(name, out_dir, note=discard, warn=discard)
+
+
 class Block(Parameters):
     """A step of the chain: typed parameters, and a method from a frame to frames."""
 

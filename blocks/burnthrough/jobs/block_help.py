@@ -42,7 +42,7 @@ class Parameter(NamedTuple):
     help: str
 
 
-class Entry(NamedTuple):
+class BlockHelp(NamedTuple):
     name: str
     stage: str
     summary: str
@@ -51,7 +51,7 @@ class Entry(NamedTuple):
     parameters: list[Parameter]
 
 
-def describe(type_name: str) -> Entry:
+def describe(type_name: str) -> BlockHelp:
     kind = block_class(type_name)
     paragraphs = inspect.cleandoc(kind.__doc__ or "No description.").split("\n\n")
     summary, *details = (" ".join(paragraph.split()) for paragraph in paragraphs)
@@ -63,7 +63,7 @@ def describe(type_name: str) -> Entry:
     ]
     ports += ["Takes several inputs."] * kind.fan_in + ["Can have `workers`."] * kind.stateless
     stage = STAGES.get(SHIPPED.get(type_name, "").removeprefix("chain.").split(".")[0], "Your own")
-    return Entry(type_name, stage, summary, details, " ".join(ports), list(_parameters(kind)))
+    return BlockHelp(type_name, stage, summary, details, " ".join(ports), list(_parameters(kind)))
 
 
 def _parameters(group: type[Parameters], prefix: str = "") -> Iterator[Parameter]:

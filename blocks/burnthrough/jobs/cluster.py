@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import Context, Source
-from burnthrough.core.driver import ancestry
 from burnthrough.core.frame import Frame
 from burnthrough.errors import InputError
-from burnthrough.jobs.parts import RECORDS, Part, PartChain, search_part
+from burnthrough.jobs.parts import SENT_BACK, Part, PartChain, search_part, spread_blocks
 from burnthrough.jobs.run import Results, run_and_gather
-from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.studies.workers import Workers, dask_cluster
 
@@ -41,7 +39,7 @@ def _search_on_cluster(
 ) -> Results:
     if live or transport != "inproc":
         raise InputError("--live and --transport are for a search on this host. Leave them out.")
-    remote = {*ancestry(list(check(given)), given.edges)["extractor"][0], "extractor"}
+    remote = spread_blocks(given)
     loads: dict[str, dict[str, Any]] = {}
 
     def restate(summary: dict[str, Any]) -> None:
@@ -51,7 +49,7 @@ def _search_on_cluster(
     with dask_cluster(scheduler, "Run the search again.") as workers:
 
         class Cluster(Source):
-            adds = RECORDS
+            adds = SENT_BACK
 
             def frames(self) -> Iterator[Frame]:
                 return _searched(given.with_absolute_paths(), workers, self.context, loads)

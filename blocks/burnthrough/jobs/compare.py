@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from burnthrough.display.report.run import cells_per_s
 from burnthrough.errors import InputError, RunError
 from burnthrough.formats.options import flag
 from burnthrough.jobs.earlier import COMPARE_PLOT as PLOT
 from burnthrough.jobs.earlier import COMPARE_TABLE as TABLE
 from burnthrough.jobs.folder import results_folder
+from burnthrough.jobs.rewiring import adding, with_detectors, with_score
 from burnthrough.jobs.run import Interrupted, run_and_gather
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings, shipped
 from burnthrough.runtime.values import Settings
 from burnthrough.simulation.scoring import MEASURES
 from burnthrough.studies.choices import Detectors, parse_detectors
-from burnthrough.studies.comparison import adding, feeder, with_detectors, with_score
 from burnthrough.studies.tables import write_csv
 
 
@@ -82,7 +83,7 @@ def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
     for cfar in adding(graph, "detections"):
         if not (results := blocks.get(cfar, {}).get("results")):
             continue  # no frame reached it
-        label, busy_s = results["detector"], blocks[feeder(graph, cfar)]["busy_s"]
+        label = results["detector"]
         row = {"detector": label, "design_pfa": results["pfa"]}
         row |= {name: results[name] for name in ("cells", "detections", "expected_false_alarms")}
         if truth := scored.get("scores", {}).get(label):
@@ -91,7 +92,7 @@ def _rows(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
             row |= _by_target(by_target)
         for other, share in scored.get("agreement", {}).get(label, {}).items():
             row[f"agreement_with_{other}"] = share
-        row["cells_per_s"] = results["cells"] / busy_s if busy_s else None
+        row["cells_per_s"] = cells_per_s(summary, graph, label)
         rows.append(row | {"threshold_from": results["threshold_from"]})
     return rows
 

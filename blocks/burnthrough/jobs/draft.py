@@ -1,15 +1,17 @@
 """The chain for a recording, while `detect` or `search` chooses its blocks."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from burnthrough.core.block import Block, Context, discard, status
+from burnthrough.core.block import Block, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import FrontEndOptions
+from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph, apply_settings
 from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.simulation.scene import Jammer, Target
@@ -79,8 +81,7 @@ class Draft:
     def first_frame(self) -> Frame:
         """The first frame past the channels block, which is kept if it finds faulty channels."""
         blocks = {name: self.block(name) for name in ("source", "framer", "channels")}
-        silent = Context(note=discard, warn=discard)  # the run will say it all
-        first = next(run_chain(blocks, context=silent), None)
+        first = next(run_chain(blocks, context=silent_context()), None)
         if first is None:
             raise InputError(
                 "The recording holds no whole pulse. Check it with `burnthrough inspect`."
@@ -152,3 +153,12 @@ def _emitters(
     kind: type[Jammer | Target], given: dict[str, Any] | None, flag: str
 ) -> list[dict[str, Any]] | None:
     return None if given is None else [validated(kind, given, flag).settings(defaults=False)]
+
+
+def save_chain(graph: Flowgraph, path: Path, overwrite: bool) -> None:
+    check(graph)
+    if path.suffix.lower() != ".toml":  # so that no slip of the hand replaces a recording
+        raise InputError(f"A flowgraph is saved as a .toml file, and {path} is not one.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
+    graph.save(path)

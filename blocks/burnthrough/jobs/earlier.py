@@ -1,17 +1,21 @@
 """What --overwrite does with the results of an earlier run: old and new never stand together."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from burnthrough.core.block import Block, Source
 from burnthrough.errors import InputError
 from burnthrough.formats.sigmf_meta import DATA, META, TRUTH
 from burnthrough.jobs.locks import clear_dead_locks
+from burnthrough.jobs.progress import ShowProgress
+from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.outcome import Remarks
 
 COMPARE_TABLE, COMPARE_PLOT = "compare.csv", "compare.png"  # they come after the summary
-_RECORDED = (META, DATA, TRUTH, "true_targets.csv")
+_RECORDED = (META, DATA, TRUTH, "true_targets.csv")  # data, which may be the only copy
 _SUFFIX = ".burnthrough-old"
 
 
@@ -46,6 +50,16 @@ class Replacing:
         self._remove_hidden()
         self._hidden = {}
 
+    def committing(self, show: ShowProgress) -> ShowProgress:
+        """`show`, which also commits once work is done: a long run may need the room on disk."""
+
+        def on_progress(done: int, total: int | None) -> None:
+            show(done, total)
+            if done:
+                self.commit()
+
+        return on_progress
+
     def _remove_hidden(self) -> None:
         for hidden in self._hidden.values():
             with suppress(OSError):
@@ -57,7 +71,40 @@ class Replacing:
                 hidden.replace(path)
 
 
-def earlier_results(folder: Path, summaries: Iterable[str], written: set[str]) -> set[str]:
+def stale_results(
+    out_dir: Path,
+    graph: Flowgraph,
+    blocks: Mapping[str, Block],
+    files: list[str],
+    node: str | None,
+    remarks: Remarks,
+) -> list[str]:
+    """The results of an earlier run in the folder that this one will not write again."""
+    summaries = [files[0]] if node else [path.name for path in out_dir.glob("summary*.json")]
+    written = {*files, *(file for block in blocks.values() for file in block.files())}
+    if node:  # another node of this run may have begun
+        written |= {"summary.json", *(f"summary-{each}.json" for each in graph.nodes)}
+    stale = _listed(out_dir, summaries, written)
+    settings = str([entry.parameters for entry in graph.blocks.values()])  # which name the inputs
+    if kept := {file for file in stale if file.endswith(_RECORDED) or file in settings}:
+        remarks.note(f"These are an earlier run's, and are kept: {', '.join(sorted(kept))}.")
+    return sorted(stale - kept)
+
+
+def check_sources_survive(blocks: list[Block], out_dir: Path, files: list[str]) -> None:
+    written = [(out_dir / file).resolve() for file in files]
+    for block in blocks:
+        if isinstance(block, Source) and isinstance(path := vars(block).get("path"), Path):
+            # A recording of several files may be named without its extension.
+            ours = written if path.is_file() else [each.with_suffix("") for each in written]
+            if path.resolve() in ours:
+                raise InputError(
+                    f"The run would overwrite {path}, which is being read. "
+                    "Change --out, or the name of the file that is written."
+                )
+
+
+def _listed(folder: Path, summaries: Iterable[str], written: set[str]) -> set[str]:
     """The files, but for `written`, that these summaries list or that a killed run was writing."""
     names = set(clear_dead_locks(folder, written))
     for summary in summaries:
@@ -66,8 +113,3 @@ def earlier_results(folder: Path, summaries: Iterable[str], written: set[str]) -
                 listed = json.loads((folder / summary).read_bytes())["files"]
                 names |= {*listed, COMPARE_TABLE, COMPARE_PLOT} if summary in listed else set()
     return names & {path.name for path in folder.iterdir()} - written
-
-
-def is_recording(file: str) -> bool:
-    """Whether the file is data, which may be the only copy, and no result."""
-    return file.endswith(_RECORDED)

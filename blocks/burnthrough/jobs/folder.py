@@ -10,8 +10,6 @@ from pathlib import Path
 
 from burnthrough.errors import InputError
 from burnthrough.jobs.locks import locked
-from burnthrough.runtime.check import check
-from burnthrough.runtime.flowgraph import Flowgraph
 
 
 @contextmanager
@@ -54,15 +52,6 @@ def _made(out: str | Path | None, name: str) -> tuple[Path, list[Path]]:
                 f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
             ) from None
         return folder, new
-
-
-def save_chain(graph: Flowgraph, path: Path, overwrite: bool) -> None:
-    check(graph)
-    if path.suffix.lower() != ".toml":  # so that no slip of the hand replaces a recording
-        raise InputError(f"A flowgraph is saved as a .toml file, and {path} is not one.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
-    graph.save(path)
 
 
 def _unused(name: str) -> Path:

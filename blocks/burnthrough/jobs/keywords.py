@@ -21,7 +21,7 @@ from burnthrough.formats.opening import named_dimensions
 from burnthrough.formats.options import Mend, Radar, Reading
 from burnthrough.runtime.values import Settings, each_setting, plain
 
-Place: TypeAlias = str | os.PathLike[str]
+PathName: TypeAlias = str | os.PathLike[str]
 Limits: TypeAlias = str | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Group = TypeVar("Group", bound=Parameters)
@@ -42,7 +42,7 @@ class RecordingKeywords(TypedDict, total=False):
     header_bytes: int | None
     pulse_header_bytes: int | None
     samples: int | None
-    cfg: Place | None
+    cfg: PathName | None
     board: str | None
     lanes: int | None
     receivers: int | None
@@ -140,7 +140,7 @@ def split_keywords(
 
 
 @contextmanager
-def source_of(data: ArrayLike | Place, reading: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def source_of(data: ArrayLike | PathName, reading: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The parameters of the block that reads a path or an array."""
     if isinstance(data, str | os.PathLike):
         yield {"path": os.fspath(data), **reading}

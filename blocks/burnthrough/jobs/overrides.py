@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from burnthrough.errors import InputError
+from burnthrough.jobs.rewiring import adding, only_detector, with_detector
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
 from burnthrough.studies.choices import parse_detectors
-from burnthrough.studies.comparison import adding, only_detector, with_detector
 
 
 def overridden(

@@ -24,7 +24,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 
-RECORDS = ("detections", "threshold", "targets", "jammers")
+SENT_BACK = ("detections", "threshold", "targets", "jammers")
 
 
 @dataclass
@@ -45,13 +45,18 @@ class _Detections(Block):
         yield replace(frame, arrays={name: frame[name] for name in self.needs})
 
 
+def spread_blocks(graph: Flowgraph) -> list[str]:
+    """The blocks that workers run, from the source to the extractor."""
+    return [*ancestry(list(check(graph)), graph.edges)["extractor"][0], "extractor"]
+
+
 class PartChain(ExitStack):
     """The blocks of a search from the source to the extractor, in the caller's thread."""
 
     def __init__(self, graph: Flowgraph, context: Context) -> None:
         super().__init__()
         blocks, self.context = check(graph), context
-        names = [*ancestry(list(blocks), graph.edges)["extractor"][0], "extractor"]
+        names = spread_blocks(graph)
         self.blocks = {name: blocks[name] for name in names}
         self.edges = [edge for edge in graph.edges if set(edge) <= set(names[2:])]
         self.fed = 0  # samples; the framer sees one unbroken stream

@@ -16,6 +16,7 @@ from burnthrough.core.block import status
 
 # Markup is off, so that users' text stays text.
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+ShowProgress = Callable[[int, int | None], None]  # with how much is done, and the total if known
 _REDRAW_S = 0.5
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -104,10 +105,7 @@ class _NotebookBar:
 
 
 @contextmanager
-def progress_bar(
-    title: str, unit: str = "", *, shown: bool = True
-) -> Iterator[Callable[[int, int | None], None]]:
-    """Gives a function to call with how much is done, and the total if that is known."""
+def progress_bar(title: str, unit: str = "", *, shown: bool = True) -> Iterator[ShowProgress]:
     if shown and stderr.is_jupyter:
         in_notebook = _NotebookBar(title, unit)
         try:

@@ -10,7 +10,7 @@ from burnthrough.chain.sinks.gather import Gather, Gathered, gathered
 from burnthrough.core.block import Block, Source
 from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
-from burnthrough.jobs.earlier import Replacing, earlier_results, is_recording
+from burnthrough.jobs.earlier import Replacing, check_sources_survive, stale_results
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
@@ -103,7 +103,7 @@ def run_and_gather(
         files.append(reporting.FILE)
     _check_distinct(files)
     if out is not None and overwrite:
-        _check_sources_survive([blocks[name] for name in here], Path(out), files)
+        check_sources_survive([blocks[name] for name in here], Path(out), files)
 
     state, remarks = RunState(), Remarks()
     folder = results_folder(out, graph.name, files, overwrite=overwrite)
@@ -114,16 +114,11 @@ def run_and_gather(
         interruptible(state),
         Replacing(
             out_dir,
-            files + (_stale(out_dir, graph, blocks, files, node, remarks) if overwrite else []),
+            files
+            + (stale_results(out_dir, graph, blocks, files, node, remarks) if overwrite else []),
         ) as earlier,
     ):
         with progress_bar(graph.name, "pulses", shown=progress) as show_progress:
-
-            def on_progress(done: int, total: int | None) -> None:
-                show_progress(done, total)
-                if done:
-                    earlier.commit()  # a long run may need their room on the disk
-
             outcome = execute(
                 graph,
                 blocks,
@@ -133,7 +128,7 @@ def run_and_gather(
                 node=node,
                 state=state,
                 remarks=remarks,
-                on_progress=on_progress,
+                on_progress=earlier.committing(show_progress),
             )
         _remark_on(outcome, blocks, remarks)
         kept = {work.block: work.results for work in outcome.work}
@@ -208,26 +203,6 @@ def _failing_the_run(summary: dict[str, Any]) -> Iterator[None]:
             summary |= {"status": "failed", "error": text}
 
 
-def _stale(
-    out_dir: Path,
-    graph: Flowgraph,
-    blocks: Mapping[str, Block],
-    files: list[str],
-    node: str | None,
-    remarks: Remarks,
-) -> list[str]:
-    """The results of an earlier run in the folder that this one will not write again."""
-    summaries = [files[0]] if node else [path.name for path in out_dir.glob("summary*.json")]
-    written = {*files, *(file for block in blocks.values() for file in block.files())}
-    if node:  # another node of this run may have begun
-        written |= {"summary.json", *(f"summary-{each}.json" for each in graph.nodes)}
-    stale = earlier_results(out_dir, summaries, written)
-    settings = str([entry.parameters for entry in graph.blocks.values()])  # which name the inputs
-    if kept := {file for file in stale if is_recording(file) or file in settings}:
-        remarks.note(f"These are an earlier run's, and are kept: {', '.join(sorted(kept))}.")
-    return sorted(stale - kept)
-
-
 def _summary_file(blocks: Mapping[str, Block], plan: Plan, node: str | None) -> str:
     """Nodes may share a folder, so only the one that makes the detections has summary.json."""
     deciding = [worker for worker in plan.workers if "detections" in blocks[worker.block].adds]
@@ -239,19 +214,6 @@ def _check_distinct(files: list[str]) -> None:
     for file in files:
         if files.count(file) > 1:
             raise InputError(f"The run itself writes {file}. Give the block another file.")
-
-
-def _check_sources_survive(blocks: list[Block], out_dir: Path, files: list[str]) -> None:
-    written = [(out_dir / file).resolve() for file in files]
-    for block in blocks:
-        if isinstance(block, Source) and isinstance(path := vars(block).get("path"), Path):
-            # A recording of several files may be named without its extension.
-            ours = written if path.is_file() else [each.with_suffix("") for each in written]
-            if path.resolve() in ours:
-                raise InputError(
-                    f"The run would overwrite {path}, which is being read. "
-                    "Change --out, or the name of the file that is written."
-                )
 
 
 def _was_refused(outcome: Outcome, blocks: Mapping[str, Block]) -> bool:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.cluster import runner
-from burnthrough.jobs.folder import save_chain
+from burnthrough.jobs.draft import save_chain
 from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import (
-    Place,
+    PathName,
     SearchKeywords,
     source_of,
     split_keywords,
@@ -31,16 +31,16 @@ _MADE_BY = {
 
 @with_keywords(SearchOptions)
 def search(
-    data: ArrayLike | Place,
+    data: ArrayLike | PathName,
     *,
     detector: BlockLike | None = None,
-    out: Place | None = None,
+    out: PathName | None = None,
     overwrite: bool = False,
     report: bool = True,
     no_report: bool = False,
     live: bool = False,
     progress: bool = True,
-    save_flowgraph: Place | None = None,
+    save_flowgraph: PathName | None = None,
     transport: str = "inproc",
     scheduler: str | None = None,
     **options: Unpack[SearchKeywords],

@@ -11,7 +11,7 @@ from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
 from burnthrough.chain.targets.tracker import stone_soup
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import silent_context
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
 from burnthrough.core.stream import Stream
@@ -121,7 +121,7 @@ def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
     for name in FRONT_END[1:]:
         if needs[name]:
             block = draft.block(name)
-            block.context = Context(name, note=discard, warn=discard)  # the run will say it all
+            block.context = silent_context(name)
             try:
                 block.start()
                 stream = block.on_stream(stream) or stream
@@ -174,7 +174,7 @@ def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> No
 def _window_fits(stream: Stream, profiles: Array | None) -> bool:
     """Whether a profile is long enough for the paper's window."""
     selector, none = Selector(), np.empty((0, 0, 0), np.complex64)
-    selector.context = Context(note=discard, warn=discard)
+    selector.context = silent_context()
     try:
         selector.set_up(stream, none if profiles is None else profiles)
     except InputError:

@@ -139,8 +139,7 @@ class _Session:
         samples = chunk["chunk"]
         waits = self.taps["targets"].stream is None or not self.whole_frames
         if waits and not samples.flags.writeable:  # it is the caller's, who may fill it again
-            samples = buffers.empty(samples.shape, samples.dtype)
-            samples[:] = chunk["chunk"]
+            samples = buffers.copy_of(samples)
         place = self.cubes * self.cube_samples
         return replace(chunk, stream=self.stream, arrays={"chunk": samples}, first_sample=place)
 

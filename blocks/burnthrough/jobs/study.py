@@ -6,6 +6,7 @@ from typing import Any
 from burnthrough.core.block import status
 from burnthrough.display.curves import chart_of
 from burnthrough.display.report.study import write_study_report
+from burnthrough.display.report.writing import FILE as REPORT
 from burnthrough.errors import RunError
 from burnthrough.jobs.earlier import Replacing
 from burnthrough.jobs.folder import results_folder
@@ -16,7 +17,7 @@ from burnthrough.studies.tables import write_csv
 from burnthrough.studies.workers import pool_of
 
 CHECKPOINT, TABLE, PLOT = "checkpoint.npz", "study.csv", "study.png"
-FILES = (TABLE, PLOT, "report.html")
+FILES = (TABLE, PLOT, REPORT)
 
 
 def run_study(
@@ -39,12 +40,7 @@ def run_study(
     ):
         try:
             with progress_bar(title(study), "trials", shown=progress) as show_progress:
-
-                def on_progress(done: int, total: int | None) -> None:
-                    show_progress(done, total)
-                    if done:
-                        earlier.commit()
-
+                on_progress = earlier.committing(show_progress)
                 curves = measure(study, pool, folder / CHECKPOINT, on_progress, resume=resuming)
             _write(folder, study, curves)
         except OSError as error:

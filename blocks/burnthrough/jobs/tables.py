@@ -16,7 +16,7 @@ from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.detect import build_flowgraph
 from burnthrough.jobs.keywords import (
     CompareKeywords,
-    Place,
+    PathName,
     source_of,
     split_keywords,
     with_keywords,
@@ -31,10 +31,10 @@ from burnthrough.studies.settings import build_study, study_value
 
 @with_keywords(Options)
 def compare(
-    data: ArrayLike | Place | Flowgraph,
+    data: ArrayLike | PathName | Flowgraph,
     detectors: Detectors | None = None,
     *,
-    out: Place | None = None,
+    out: PathName | None = None,
     overwrite: bool = False,
     report: bool = True,
     no_report: bool = False,
@@ -87,7 +87,7 @@ def study(
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
-    out: Place | None = None,
+    out: PathName | None = None,
     overwrite: bool = False,
     progress: bool = True,
 ) -> Array:

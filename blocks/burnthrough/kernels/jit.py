@@ -20,7 +20,8 @@ from numba import extending
 from burnthrough.errors import InputError
 from burnthrough.kernels import store
 from burnthrough.kernels.numba_setup import QuickCache, StepCompiler, collector_paused
-from burnthrough.maths.cache import cache_dir, preparation, prune_cache
+from burnthrough.maths.cache import cache_dir, prune_cache
+from burnthrough.maths.preparation import preparation
 from burnthrough.maths.tiles import LANES
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -1,1 +1,1 @@
-"""Functions on arrays, and the memory and the disk cache that they reuse."""
+"""Functions on arrays, the memory and the disk cache that they reuse, and their set-up time."""

@@ -1,11 +1,9 @@
-"""Where kernels and simulated thresholds are kept between runs, and what making them costs."""
+"""Where kernels and simulated thresholds are kept between runs."""
 
 import os
 import shutil
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -41,21 +39,3 @@ def prune_cache() -> None:
             with suppress(OSError):
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
                 path.parent.rmdir()  # if that was its last
-
-
-class _Preparation(threading.local):
-    """The time that this thread has spent on kernels and thresholds, which is no block's work."""
-
-    processor_s = wall_s = 0.0
-
-    @contextmanager
-    def timed(self) -> Iterator[None]:
-        processor_s, wall_s = self.processor_s - time.thread_time(), self.wall_s - time.monotonic()
-        try:
-            yield
-        finally:
-            self.processor_s = processor_s + time.thread_time()
-            self.wall_s = wall_s + time.monotonic()
-
-
-preparation = _Preparation()

@@ -18,7 +18,7 @@ from burnthrough.errors import Cancelled, InputError, Refused, RunError
 from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
-from burnthrough.maths.cache import preparation
+from burnthrough.maths.preparation import preparation
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.outcome import Work
 from burnthrough.runtime.plan import WorkerId

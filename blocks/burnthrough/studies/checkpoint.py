@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from burnthrough.core.whole_files import whole_file
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 
@@ -44,17 +45,11 @@ class Checkpoint:
     def save(self) -> None:
         if self.path is None:
             return
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_suffix(".part")
         contents: dict[str, Any] = self.arrays | {"header": np.array(self.header)}
-        try:
-            with draft.open("wb") as file:
-                np.savez(file, **contents)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with whole_file(self.path) as file:
+            np.savez(file, **contents)
+            file.flush()
+            os.fsync(file.fileno())
         self.saved_s = time.monotonic()
 
     def _read(self, path: Path) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import Context, silent_context
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.screening import single_levels
@@ -29,7 +29,7 @@ def carried_through(stream: Stream, context: Context, levels: Array) -> Array | 
     try:
         with tempfile.TemporaryDirectory() as folder, np.errstate(all="ignore"):
             blocks = {name: context.upstream[name].fresh() for name in stream.altered_by}
-            quiet = Context(out_dir=Path(folder), note=discard, warn=discard)
+            quiet = silent_context(out_dir=Path(folder))
             after = np.hstack([frame["statistic"] for frame in run_chain(blocks, frames, quiet)])
     except Exception:  # they are users' blocks, which may need more than these frames hold
         return None

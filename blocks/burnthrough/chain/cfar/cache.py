@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import json
 import os
-import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import numpy as np
 from burnthrough.core.block import Block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.stream import Stream
+from burnthrough.core.whole_files import write_whole
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.cache import cache_dir, prune_cache
 from burnthrough.simulation.trials import Trials
@@ -61,8 +61,5 @@ def recall(file: Path, looks: int) -> tuple[Array, float] | None:
 
 def remember(file: Path, levels: Array, error: float) -> None:
     with suppress(OSError):  # with nowhere to write, it is simulated again next time
-        file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-        draft.write_text(json.dumps([*levels.tolist(), error]))
-        draft.replace(file)
+        write_whole(file, json.dumps([*levels.tolist(), error]).encode())
     prune_cache()

@@ -20,7 +20,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import nulls
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.cache import preparation
+from burnthrough.maths.preparation import preparation
 from burnthrough.simulation.trials import TrialScene
 
 _SINGULAR_CELLS = 2**18  # this many with data, and none testable, ends the run

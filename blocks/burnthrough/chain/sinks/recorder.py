@@ -10,6 +10,7 @@ from burnthrough.chain.sinks.files import FileName, append_whole
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.whole_files import write_whole
 from burnthrough.errors import InputError
 from burnthrough.formats.contents import MAX_HEADER_BYTES
 from burnthrough.formats.sigmf_meta import CLOSING, DATA, META, TRUTH, capture_line, opening
@@ -92,12 +93,7 @@ class Recorder(Block):
             )
 
     def _start_metadata(self, text: bytes) -> None:
-        draft = self._path(META + ".part")
-        try:
-            draft.write_bytes(text + CLOSING)
-            draft.replace(self._path(META))
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(self._path(META), text + CLOSING)
         self.outputs[META] = self._path(META).open("r+b", buffering=0)
         self.outputs[META].seek(0, io.SEEK_END)
 

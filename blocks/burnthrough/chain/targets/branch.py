@@ -16,7 +16,7 @@ from burnthrough.chain.selector.doppler import (
 )
 from burnthrough.chain.targets.echoes import EchoFinder
 from burnthrough.chain.targets.jammers import JammerFinder
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import silent_context
 from burnthrough.core.driver import Driver
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
@@ -55,7 +55,7 @@ class Branch:
             return
         blocks = {"covariance": RobustCovariance(), "scan": Scan()}
         blocks["cfar"] = Cfar(false_targets=_FALSE_TARGETS)
-        self.scan = Driver(blocks, Context(note=discard, warn=discard), screen=True).__enter__()
+        self.scan = Driver(blocks, silent_context(), screen=True).__enter__()
 
     def scanned(self, dwell: Frame) -> Frame | None:
         """The dwell as `scan` sees it, unless it has too few rows for that."""

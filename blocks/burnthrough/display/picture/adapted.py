@@ -8,7 +8,7 @@ import numpy as np
 from burnthrough.chain.covariance.robust import RobustCovariance
 from burnthrough.chain.selector.doppler import DopplerSelector
 from burnthrough.chain.targets.surroundings import receiver_noise
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import silent_context
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.display.picture.grid import MAX_COLUMNS, MAX_ROWS, axis, decibel_codes, packed
@@ -114,7 +114,7 @@ def _with_whiteners(dwell: Frame) -> Frame:
         first_pulse=dwell.first_pulse,
         first_bin=dwell.first_bin,
     )
-    (trained,) = run_chain(blocks, [plain], Context(note=discard, warn=discard))
+    (trained,) = run_chain(blocks, [plain], silent_context())
     covariance = trained["bin_covariance"]
     floor = _LOADING * np.trace(covariance, axis1=1, axis2=2).real + 1e-300
     loaded = covariance + floor[:, None, None] * np.eye(dwell.stream.channels)

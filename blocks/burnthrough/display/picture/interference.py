@@ -21,14 +21,14 @@ _PEAK_DB, _LESSER_PEAKS_DB = 6.0, 15.0
 _BARRAGE_DB, _BARRAGE_STEPS = 8.0, 8  # how far its peak falls, in how many bearing steps
 
 
-class Interference(NamedTuple):
+class Jamming(NamedTuple):
     kind: Literal["burst", "barrage", "none"]
     jammed: Array  # (pulse, range): the cells under a burst
     bearings_deg: list[float]  # strongest first
     spectra_db: dict[str, Array]  # over BEARINGS_DEG, of the "jammed" cells and the "rest"
 
 
-def find_interference(cube: Array, positions: Positions, *, doppler: bool) -> Interference | None:
+def find_interference(cube: Array, positions: Positions, *, doppler: bool) -> Jamming | None:
     """Looks at (pulse, range, channel) samples. None if they are too few to tell.
 
     A burst is a stretch of bins that stands out once the other cells are whitened and that,
@@ -55,7 +55,7 @@ def find_interference(cube: Array, positions: Positions, *, doppler: bool) -> In
     if jammed.sum() < 2 * channels or jammed.any(axis=1).mean() < _FEWEST_PULSES:
         jammed = nowhere
     if channels == 1:
-        return Interference("burst" if jammed.any() else "none", jammed, [], {})
+        return Jamming("burst" if jammed.any() else "none", jammed, [], {})
 
     steering = steering_vectors(positions, BEARINGS_DEG)
     others = cube[usable & ~loud & ~jammed]
@@ -66,13 +66,13 @@ def find_interference(cube: Array, positions: Positions, *, doppler: bool) -> In
         # A target under the burst makes a peak too, but only a few cells hold it.
         excess = _common_power_db(cube[jammed], cap[jammed], steering) - rest
         if peaks := _peaks(burst, excess > max(_PEAK_DB, excess.max() - _LESSER_PEAKS_DB)):
-            return Interference("burst", jammed, peaks, spectra | {"jammed": burst - rest.min()})
+            return Jamming("burst", jammed, peaks, spectra | {"jammed": burst - rest.min()})
     beside = np.pad(rest, _BARRAGE_STEPS, mode="edge")
     floor = np.maximum(beside[: len(rest)], beside[-len(rest) :]) + _BARRAGE_DB
     peaks = _peaks(rest, np.minimum(rest, _spectrum_db(quiet, steering)) > floor)
     if peaks and _repeats(cube).mean() < 0.5:
-        return Interference("barrage", nowhere, peaks, spectra)
-    return Interference("none", nowhere, [], spectra)
+        return Jamming("barrage", nowhere, peaks, spectra)
+    return Jamming("none", nowhere, [], spectra)
 
 
 def _power(cube: Array) -> Array:

@@ -14,7 +14,7 @@ from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.plan import make_plan
 
-__all__ = ["FILE", "MOST_REMARKS", "attach", "write"]
+__all__ = ["FILE", "MOST_REMARKS", "attach", "cells_per_s", "write"]
 
 _SHOWN = (
     "cells",
@@ -113,14 +113,19 @@ def _detectors(
         picture = next((each for each in unclaimed if (each["label"], each["pfa"]) == own), None)
         if picture:
             unclaimed.remove(picture)
-        busy_s = sum(
-            loads.get(producer, {}).get("busy_s", 0)
-            for producer, consumer in graph.edges
-            if results.get(consumer, {}).get("detector") == label
-        )
-        speed = figures.get("cells", 0) / busy_s if busy_s else None
         shown = {"label": label, "picture": picture, "agreement": agreement.get(label)}
-        yield {"cells_per_s": speed} | figures | shown
+        yield {"cells_per_s": cells_per_s(summary, graph, label)} | figures | shown
+
+
+def cells_per_s(summary: dict[str, Any], graph: Flowgraph, label: str) -> float | None:
+    """A detector's speed on one core, without the blocks around it."""
+    loads = summary["blocks"]
+    busy_s = sum(
+        loads.get(producer, {}).get("busy_s", 0)
+        for producer, consumer in graph.edges
+        if consumer in loads and loads[consumer]["results"].get("detector") == label
+    )
+    return summary["detectors"][label].get("cells", 0) / busy_s if busy_s else None
 
 
 def _with_seeds(graph: Flowgraph) -> Flowgraph:

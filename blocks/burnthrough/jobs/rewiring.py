@@ -1,14 +1,14 @@
-"""A flowgraph that feeds one stream, and one covariance, to several detectors."""
+"""Putting other detectors in a flowgraph, in place of its own. Several share one covariance."""
 
 import itertools
 import re
 from dataclasses import replace
 
-from burnthrough.core.block import Context, Source, discard, status
+from burnthrough.core.block import Source, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.looks import MAX_LOOKS, field_grid
 from burnthrough.errors import InputError
-from burnthrough.runtime.check import build, producers
+from burnthrough.runtime.check import build, consumers, producers
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
 from burnthrough.studies.choices import Choice
 
@@ -21,9 +21,8 @@ def adding(graph: Flowgraph, array: str) -> list[str]:
 
 
 def feeder(graph: Flowgraph, name: str) -> str:
-    for producer, consumer in graph.edges:
-        if consumer == name:
-            return producer
+    if feeding := producers(graph, name):
+        return feeding[0]
     raise InputError(f"Nothing feeds the block '{name}'. Connect it.")
 
 
@@ -151,7 +150,7 @@ def _looks_over_field(graph: Flowgraph, scan: str) -> dict[str, object]:
         )
     front_end = names[: next(n for n, name in enumerate(names) if name in adding(graph, "usable"))]
     blocks = {name: build(graph, name) for name in front_end}
-    first = next(run_chain(blocks, context=Context(note=discard, warn=discard)), None)
+    first = next(run_chain(blocks, context=silent_context()), None)
     if first is None:
         raise InputError(f"'{names[0]}' gives no whole radar frame. Check its settings.")
     settings, positions = build(graph, scan).settings(), first.stream.element_positions
@@ -176,7 +175,7 @@ def _prune(graph: Flowgraph) -> None:
     for name, entry in graph.blocks.items():
         kind = entry.block_class()
         unfed = not (issubclass(kind, Source) or producers(graph, name))
-        if unfed or (not kind.sink and all(name != producer for producer, _ in graph.edges)):
+        if unfed or not (kind.sink or consumers(graph, name)):
             if unfed:
                 status.info(f"'{name}' takes one detector's output, so it is left out.")
             _prune(graph.remove(name))
