@@ -46,9 +46,12 @@ class MeasuringBlock(Block):
     def process(self, frame: Frame) -> Iterator[Frame]:
         self.held.append(frame)
         if self.ready or self._has_enough(frame):
-            yield from self.finish()
+            yield from self._release()
 
     def finish(self) -> Iterator[Frame]:
+        return self._release()
+
+    def _release(self) -> Iterator[Frame]:
         if self.held and not self.ready:
             self._set_up()
         while self.held:

@@ -17,7 +17,7 @@ def coordinates(stream: Stream, pulses: Array, bins: Array) -> dict[str, Array]:
         known["frame"], row = np.divmod(pulses, rows)
         if stream.doppler:
             known["doppler_bin"] = row - rows // 2
-        if frame_interval_s := stream.frame_interval_s or rows * (interval_s or 0):
+        if frame_interval_s := stream.frame_interval_s or stream.dwell_s:
             within_s = 0 if stream.doppler else row * (interval_s or 0)
             known["time_s"] = known["frame"] * frame_interval_s + within_s
     elif interval_s:

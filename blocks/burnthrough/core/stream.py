@@ -119,6 +119,10 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
         return 1 / self.pulse_interval_s if self.pulse_interval_s else None
 
     @property
+    def dwell_s(self) -> float | None:
+        return (self.pulses_per_frame or 0) * (self.pulse_interval_s or 0) or None
+
+    @property
     def sweep_s(self) -> float | None:
         """The length of a linear FM pulse, or of the sampled part of an FMCW ramp."""
         if self.pulse_length_s or self.compressed or not (self.bins and self.sample_rate_hz):
@@ -133,6 +137,11 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     def delays(self) -> Array:
         fits = self.turn_delays and len(self.turn_delays) == self.channels
         return np.array(self.turn_delays) if fits else np.zeros(self.channels)
+
+    def channel_turns(self, transmitters: int) -> Array:
+        """Each channel's turn, from 0, if the source's channels are shared among so many."""
+        count = self.source_channels or self.channels
+        return np.array([n * transmitters // count for n in self.kept_channels or range(count)])
 
     @property
     def profile_bins(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from burnthrough.chain.cfar.false_targets import FALSE_TARGETS
 from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
@@ -24,7 +25,6 @@ from burnthrough.maths.grid import extents
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
 from burnthrough.runtime.values import Settings
 
-FALSE_TARGETS = 0.01
 _TYPES = {
     "source": "file",
     "selector": "doppler-selector",

@@ -112,7 +112,7 @@ def window_means(
 
 
 @short_loop_kernel
-def whitened_energy(
+def whiten_columns(
     out_energy: Array,
     out_whiteners: Array,
     work: Array,

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import logging
 import os
 import sys
 import threading
@@ -17,6 +16,7 @@ import numpy as np
 from llvmlite import binding
 from numba import extending
 
+from burnthrough.core.block import status
 from burnthrough.errors import InputError
 from burnthrough.kernels import store
 from burnthrough.kernels.numba_setup import QuickCache, StepCompiler, collector_paused
@@ -30,7 +30,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _REORDER = {"contract", "reassoc", "nsz", "arcp"}  # all of fast maths that keeps NaN and infinity
 _WRITABLE = ("out", "work")
-_status = logging.getLogger("burnthrough.status")
 _compiling = threading.Lock()
 
 
@@ -153,7 +152,7 @@ def _compile(
 
 @cache
 def _announce() -> None:
-    _status.info("Compiling the kernels that this run needs. Later runs reuse them.")
+    status.info("Compiling the kernels that this run needs. Later runs reuse them.")
 
 
 def _widest_type(name: str, kind: Any) -> Any:

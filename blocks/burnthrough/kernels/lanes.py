@@ -136,12 +136,12 @@ def _compare(sign: str, builder: Any, a: Parts, b: Parts) -> Parts:
 _operator(partial(_termwise, "fadd"), operator.add, operator.iadd)
 _operator(partial(_termwise, "fsub"), operator.sub, operator.isub)
 _operator(_multiply, operator.mul, operator.imul)
-_operator(_divide, operator.truediv, operator.itruediv)
+_operator(_divide, operator.truediv)
 _operator(partial(_compare, "<"), operator.lt, result=MASK)
 _operator(partial(_compare, ">"), operator.gt, result=MASK)
 _operator(partial(_compare, ">="), operator.ge, result=MASK)
 _operator(lambda builder, a, b: [builder.and_(*a, *b)], operator.and_, operator.iand)
-_operator(lambda builder, a, b: [builder.or_(*a, *b)], operator.or_, operator.ior)
+_operator(lambda builder, a, b: [builder.or_(*a, *b)], operator.or_)
 
 
 def _call(builder: Any, name: str, returns: Any, *values: Any) -> Any:

@@ -10,7 +10,7 @@ from burnthrough.maths.arrays import Array
 RIDGE_CELLS = 32  # on each side
 _RIDGE_STRIDE = 3
 _RIDGE_LEVEL = 2.0  # noise alone gives a median this high once in a thousand tries
-_CLEAR_LEVEL = 1.1  # a cell with a higher clutter level is known to be in clutter
+CLEAR_LEVEL = 1.1  # a cell with a higher clutter level is known to be in clutter
 _EVEN, _SPIKIEST = 3.3, 26.0  # upper tenth over median: of noise, and of K clutter of shape 0.3
 
 
@@ -49,9 +49,9 @@ def in_ridge(
             spread = min(high / (middle + 1e-300), _SPIKIEST) / _EVEN
             spike, count = max(spike, high / math.log(10) * spread ** (2 / 3)), 0
     total = ridge * clutter[b, row]
-    if ridge > _RIDGE_LEVEL and clutter[b, row] > _CLEAR_LEVEL:
+    if ridge > _RIDGE_LEVEL and clutter[b, row] > CLEAR_LEVEL:
         total = max(total, spike)  # clutter in so few directions can pass for one plane wave
-    if total <= (_RIDGE_LEVEL if clutter[b, row] < _CLEAR_LEVEL else 1.0):
+    if total <= (_RIDGE_LEVEL if clutter[b, row] < CLEAR_LEVEL else 1.0):
         return False
     # A median is as sure as a mean of half as many, and only its part above the noise is in doubt.
     sure = RIDGE_CELLS / 2 * (total / (total - 1)) ** 2.0

@@ -31,10 +31,16 @@ def peak_parts(kind: Kind, out: Array, samples: Array, cells: Array) -> None:
 
 
 @step
+def reach_of(window: WindowCounts) -> int:
+    """`Window.reach`, for compiled code."""
+    neighbours, guard, training, inner_guard, stride = window
+    return inner_guard + stride * (neighbours + guard + training)
+
+
+@step
 def is_regular(usable: Array, cells: Array, tile: int, window: WindowCounts) -> bool:
     """Whether the tile holds consecutive cells whose windows are centred and have no gaps."""
-    neighbours, guard, training, inner_guard, stride = window
-    reach = inner_guard + stride * (neighbours + guard + training)
+    reach = reach_of(window)
     pulse, first = divmod(cells[tile, 0], usable.shape[1])
     regular = reach <= first <= usable.shape[1] - LANES - reach
     for lane in range(LANES):
@@ -157,8 +163,8 @@ def marks_in_windows(
     kind: Kind, out: Array, work: Array, gaps: Gaps, marks: Array, window: WindowCounts
 ) -> None:
     """Give each cell of out (pulse, range) the union of the bits that `marks` has in its window."""
-    neighbours, guard, training, inner_guard, stride = window
-    bins, reach = marks.shape[1], inner_guard + stride * (neighbours + guard + training)
+    neighbours, _, training, _, _ = window
+    bins, reach = marks.shape[1], reach_of(window)
     for pulse in range(len(marks)):
         row, gapless, ahead = marks[pulse], gaps[1][pulse], 0
         for cut in range(bins):

@@ -37,15 +37,17 @@ def channel_weights(gains_db: ArrayLike, phases_deg: ArrayLike) -> Array:
     return weights.astype(np.complex64)
 
 
+def direction(bearings_deg: ArrayLike, elevations_deg: ArrayLike) -> Array:
+    """Unit vectors (..., 3): along the array, towards broadside, and up. The angles broadcast."""
+    b, e = np.deg2rad(np.array(np.broadcast_arrays(bearings_deg, elevations_deg), float))
+    return np.stack([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)], axis=-1)
+
+
 def steering_vectors(
     positions: Positions, bearings_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
 ) -> Array:
-    """Unit vectors (direction, channel); exp(jπ·n·sin b)/√N for a half-wavelength line.
-
-    Bearing b and elevation e broadcast together, and point to (sin b cos e, cos b cos e, sin e).
-    """
-    b, e = np.deg2rad(np.array(np.broadcast_arrays(bearings_deg, elevations_deg), float))
-    directions = np.stack([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)], axis=-1)
+    """Unit vectors (direction, channel); exp(jπ·n·sin b)/√N for a half-wavelength line."""
+    directions = direction(bearings_deg, elevations_deg)
     vectors: Array = np.exp(2j * np.pi * directions @ places_3d(positions).T)
     vectors /= np.sqrt(len(positions))
     return vectors

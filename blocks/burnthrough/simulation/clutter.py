@@ -10,10 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import direction
 from burnthrough.maths.waveforms import linear_fm
 from burnthrough.simulation.draws import complex_normal
 from burnthrough.simulation.radar import Radar
-from burnthrough.simulation.world import ClutterField, direction
+from burnthrough.simulation.world import ClutterField
 
 _FAINTEST_MODE = 1e-3  # of the noise power
 _PATCHES_PER_WAVELENGTH = 16  # of the array's width: about five in its narrowest beam
@@ -44,7 +45,7 @@ def clutter_returns(
     if field.k_shape:
         texture = rng.gamma(field.k_shape, 1 / field.k_shape, end - first)
         scatter[..., first:end] *= np.sqrt(texture).astype(np.float32)
-    raw = _pulsed(radar, scatter) if radar.pulsed else _beats(radar, scatter, end - first)
+    raw = _pulsed(radar, scatter) if radar.pulsed else radar.beats(scatter, end - first)
 
     shape = (radar.transmitters, radar.pulses_per_frame, radar.samples, radar.receivers)
     raw = raw.reshape(modes, radar.transmitters, radar.receivers, -1).transpose(1, 0, 3, 2)
@@ -59,12 +60,6 @@ def _pulsed(radar: Radar, scatter: Array) -> Array:
     spectra = np.fft.fft(scatter, size, norm="ortho")
     spectra *= np.fft.fft(pulse / np.linalg.norm(pulse), size).astype(np.complex64)
     return np.fft.ifft(spectra, norm="ortho")[..., : radar.samples]
-
-
-def _beats(radar: Radar, scatter: Array, filled_bins: int) -> Array:
-    transform = np.fft.ifft if radar.slope_hz_per_s > 0 else np.fft.fft
-    beats: Array = transform(scatter, norm="ortho")
-    return beats * np.float32(np.sqrt(radar.samples / filled_bins))
 
 
 def _factor(covariance: Array) -> Array:

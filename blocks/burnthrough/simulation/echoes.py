@@ -8,10 +8,11 @@ import numpy as np
 
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import direction
 from burnthrough.simulation.clutter import clutter_returns
 from burnthrough.simulation.draws import complex_normal, fluctuation, generator
 from burnthrough.simulation.radar import Radar
-from burnthrough.simulation.world import CrossingRamp, NoiseJammer, RadarScene, direction
+from burnthrough.simulation.world import CrossingRamp, NoiseJammer, RadarScene
 
 _MEASURES = ("range_m", "range_rate_mps", "velocity_mps", "bearing_deg", "elevation_deg", "snr_db")
 TRUE_TARGET = np.dtype([("frame", "<i8"), ("target", "<i4"), *((n, "<f8") for n in _MEASURES)])
@@ -149,11 +150,7 @@ def _noise(radar: Radar, jammer: NoiseJammer, middles_m: Array, rng: np.random.G
     covered = (offsets >= 0) & (offsets < length)
     signal = np.zeros(covered.shape, np.complex64)
     signal[covered] = complex_normal(rng, int(covered.sum()))
-    if radar.pulsed:
-        return signal
-    transform = np.fft.ifft if radar.slope_hz_per_s > 0 else np.fft.fft
-    beats: Array = transform(signal, norm="ortho")[..., : radar.samples]
-    return beats * np.float32(np.sqrt(radar.samples * fine / length))
+    return signal if radar.pulsed else radar.beats(signal, length)
 
 
 def _crossings(radar: Radar, ramp: CrossingRamp, rng: np.random.Generator) -> Array:

@@ -38,8 +38,8 @@ class SceneSampler:
         self.batch = pulses_within(_BATCH_SAMPLES, scene)
         self.chirp = scene.chirp()
         self.spread = len(self.chirp) - 1
-        powers, modes = np.linalg.eigh(scene.clutter.covariance(scene.channels))
-        self.mode_powers = np.maximum(powers, 0).astype(np.float32)[:, None]
+        powers, modes = scene.clutter.modes(scene.channels)
+        self.mode_powers = powers[:, None]
         # Takes (part, mode) to (channel, part), which is how complex samples lie in memory.
         colouring = np.einsum("pq,cm->pmcq", np.eye(2), modes)
         self.colouring = colouring.reshape(2 * scene.channels, -1).astype(np.float32)

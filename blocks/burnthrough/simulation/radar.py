@@ -10,6 +10,7 @@ from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import places_3d
+from burnthrough.maths.waveforms import chirp_samples
 from burnthrough.simulation.scene import MAX_BINS, Aperture, Length
 
 _Hertz = Annotated[float, Field(ge=1, le=1e15)]
@@ -108,7 +109,7 @@ class Radar(Aperture):
     def echo_samples(self) -> int:
         """The raw samples that one echo fills."""
         if self.pulsed:
-            return max(round(self.pulse_length_s * self.sample_rate_hz), 1)
+            return chirp_samples(self.pulse_length_s, self.sample_rate_hz)
         return self.samples
 
     @property
@@ -142,6 +143,12 @@ class Radar(Aperture):
         turns = np.arange(self.pulses_per_frame * self.transmitters)
         times_s: Array = (turns - turns.mean()) * self.pulse_interval_s / self.transmitters
         return times_s.reshape(-1, self.transmitters)
+
+    def beats(self, by_range: Array, filled_bins: int) -> Array:
+        """A ramp's samples of unit power, from range bins of which so many hold unit power."""
+        transform = np.fft.ifft if self.slope_hz_per_s > 0 else np.fft.fft
+        beats: Array = transform(by_range, norm="ortho")[..., : self.samples]
+        return beats * np.float32(np.sqrt(by_range.shape[-1] / filled_bins))
 
     def stream(self, radar_frames: int) -> Stream:
         """What the radar knows of itself, which leaves out its channel errors."""

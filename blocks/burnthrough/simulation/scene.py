@@ -47,6 +47,11 @@ class Clutter(Parameters):
         matrix: Array = power * self.correlation**lags
         return matrix
 
+    def modes(self, channels: int) -> tuple[Array, Array]:
+        """The powers and the vectors (channel, mode) along which it is independent."""
+        powers, vectors = np.linalg.eigh(self.covariance(channels))
+        return np.maximum(powers, 0).astype(np.float32), vectors
+
 
 class Emitter(Parameters):
     """Something that fills a run of bins from one bearing."""

@@ -146,8 +146,7 @@ class Interference:
     def __init__(self, scene: Scene) -> None:
         self.scene, shape = scene, scene.clutter.k_shape
         self.shape = (scene.bins, scene.channels + len(scene.jammers) + bool(shape))
-        powers, modes = np.linalg.eigh(scene.clutter.covariance(scene.channels))
-        self.powers = np.maximum(powers, 0).astype(np.float32)
+        self.powers, modes = scene.clutter.modes(scene.channels)
         self.modes = modes.T.astype(np.complex64)
         self.white = scene.clutter.cnr_db is None and not scene.jammers
         self.cover = scene.jammer_cover(0, 1)[:, 0]

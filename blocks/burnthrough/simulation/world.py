@@ -7,18 +7,13 @@ from pydantic import Field, model_validator
 
 from burnthrough.core.parameters import Parameters, param
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.steering import direction
 from burnthrough.simulation.radar import Radar
 from burnthrough.simulation.scene import MAX_EMITTERS, Bearing, Decibels
 
 _Metres = Annotated[float, Field(ge=0, le=1e9)]
 _Speed = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Elevation = Annotated[float, Field(ge=-90, le=90)]
-
-
-def direction(bearing_deg: float | Array, elevation_deg: float | Array) -> Array:
-    """Unit vectors (..., 3): along the array, towards broadside, and up."""
-    b, e = np.broadcast_arrays(np.deg2rad(bearing_deg), np.deg2rad(elevation_deg))
-    return np.stack([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)], axis=-1)
 
 
 class PointTarget(Parameters):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from burnthrough.chain.cfar.cache import cache_file, recall, remember
-from burnthrough.chain.cfar.rare import by_splitting
+from burnthrough.chain.cfar.rare import ONLY_NAN, by_splitting, heed_a_stop
 from burnthrough.chain.covariance.estimators import estimator_of
 from burnthrough.chain.detectors.base import DetectorBlock
 from burnthrough.chain.frontend.inject import Inject
@@ -18,7 +18,7 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
-from burnthrough.errors import Cancelled, InputError
+from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.maths.steering import places_3d
@@ -153,8 +153,7 @@ def _upper_quantile(
     keep, cells = math.ceil(pfa * most_cells) + 2, 0
     held: list[Array] = []
     for frame in frames:
-        if context.stopping.is_set():
-            raise Cancelled("Stopped before the threshold was found.")
+        heed_a_stop(context)
         values = frame["statistic"].reshape(len(frame["statistic"]), -1)
         held.append(values[:, ~np.isnan(values).any(axis=0)][:, : most_cells - cells])
         cells += held[-1].shape[1]
@@ -163,6 +162,6 @@ def _upper_quantile(
         if cells == most_cells:
             break
     if cells < 2:
-        raise InputError("The detector gave no statistics to set a threshold from, only NaN.")
+        raise InputError(ONLY_NAN)
     descending = np.sort(np.hstack(held))[:, ::-1].astype(float)
     return descending[:, min(max(round(pfa * cells) - 1, 0), cells - 1)], cells

@@ -7,6 +7,7 @@ from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, r
 from burnthrough.core.stream import Stream
 from burnthrough.maths.grid import independent_looks, new_share
 
+FALSE_TARGETS = 0.01  # in a dwell, unless the user says otherwise
 _LOWEST_PFA, _HIGHEST_PFA = 1e-15, 0.1
 
 

@@ -14,6 +14,7 @@ from burnthrough.simulation.draws import complex_normal, generator
 from burnthrough.simulation.splitting import RareLevel, rare_level
 from burnthrough.simulation.trials import Interference, Trials
 
+ONLY_NAN = "The detector gave no statistics to set a threshold from, only NaN."
 _PROBE_TRIALS = 64
 
 
@@ -24,8 +25,7 @@ def by_splitting(
     interference = Interference(source.scene)
 
     def statistic(driver: Driver, numbers: Array) -> Array:
-        if context.stopping.is_set():
-            raise Cancelled("Stopped before the threshold was found.")
+        heed_a_stop(context)
         (tested,) = driver.feed(source.frame_of(interference.samples(numbers)))
         return tested["statistic"].ravel()
 
@@ -41,13 +41,18 @@ def by_splitting(
                 rare_level(partial(statistic, driver), interference.shape, pfa, source.seed)
             )
         if np.isnan(found[-1].level):
-            raise InputError("The detector gave no statistics to set a threshold from, only NaN.")
+            raise InputError(ONLY_NAN)
         if not found[-1].probability or np.isinf(found[-1].level):
             raise InputError(
                 f"The statistic of {stream.detector} stops rising at {found[-1].level:g}, so no "
                 f"threshold gives a Pfa of {pfa:g}. Raise the Pfa, or let the statistic rise."
             )
     return np.array([each.level for each in found]), max(each.error for each in found)
+
+
+def heed_a_stop(context: Context) -> None:
+    if context.stopping.is_set():
+        raise Cancelled("Stopped before the threshold was found.")
 
 
 def _for_one_look(blocks: dict[str, Block], stream: Stream, look: int) -> dict[str, Block]:

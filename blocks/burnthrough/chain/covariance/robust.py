@@ -16,7 +16,7 @@ from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.kernels.columns import censor, column_scatter, whitened_energy, window_means
+from burnthrough.kernels.columns import censor, column_scatter, whiten_columns, window_means
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import energy_quantile
@@ -76,7 +76,7 @@ class RobustCovariance(Block):
             column_scatter(scatter, summed, bin_counts, copies, columns, trained)
             counts = self._over_windows(bin_counts)
             window_means(*flat, counts, self.first_bins, self.width, chosen)
-            whitened_energy(energy, whiteners, single, columns, covariance, chosen)
+            whiten_columns(energy, whiteners, single, columns, covariance, chosen)
             if round_ == self.rounds:
                 break
             limits = _energy_limits(self._medians(energy, chosen), channels)

@@ -25,8 +25,9 @@ from burnthrough.core.looks import MAX_LOOKS, Field, field_grid
 from burnthrough.core.parameters import param
 from burnthrough.core.screening import lowest_detected
 from burnthrough.core.stream import Stream
-from burnthrough.kernels.columns import whitened_energy
+from burnthrough.kernels.columns import whiten_columns
 from burnthrough.kernels.looks import scanner
+from burnthrough.kernels.ridges import CLEAR_LEVEL
 from burnthrough.kernels.scan import own_bin_levels, strongest_waves, trained_shares
 from burnthrough.kernels.strips import in_strips
 from burnthrough.maths import buffers
@@ -37,7 +38,6 @@ from burnthrough.maths.steering import steering_vectors
 
 _MOST_FOLDS = 4
 _ROUNDING = 1e-13
-_CLEAR = 1.1  # a cell with a higher level is in clutter
 _MEDIAN_WORTH = 16  # the greater median of the two sides is as sure as a mean of so many cells
 
 
@@ -124,7 +124,9 @@ class Scan(Block):
             frame, whiteners, *(a[left] for a in (bins, rows, looks, along))
         )
         statistic = np.minimum(statistic, in_bin)
-        faint = (statistic > least) & (statistic < FAINT) & (levels < _CLEAR) & np.isinf(in_bin)
+        faint = (
+            (statistic > least) & (statistic < FAINT) & (levels < CLEAR_LEVEL) & np.isinf(in_bin)
+        )
         if self.second_look and faint.any() and not used_pulses(frame):
             cells = bins[faint], rows[faint], looks[faint]
             most = statistic[faint] / LEAST_SHARE  # so that screening changes no detection
@@ -216,7 +218,7 @@ def _whitened(dwell: Frame) -> tuple[Array, Array]:
             return dwell["energy"], dwell["whiteners"]
     energy, whiteners = np.empty((bins, rows), np.float32), np.empty_like(covariance)
     work = np.empty(covariance.shape[1:], np.complex64)
-    whitened_energy(energy, whiteners, work, dwell["columns"], covariance, np.arange(bins))
+    whiten_columns(energy, whiteners, work, dwell["columns"], covariance, np.arange(bins))
     return energy, whiteners
 
 

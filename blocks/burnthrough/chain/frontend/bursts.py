@@ -33,9 +33,7 @@ class BurstRemoval(DwellBlock):
     def on_stream(self, stream: Stream) -> Stream:
         if stream.compressed:
             raise InputError("It cuts raw samples. Put it before the range FFT, or remove it.")
-        channels = stream.source_channels or stream.channels
-        numbers = np.array(stream.kept_channels or range(channels))
-        turns = numbers * stream.transmitters // channels
+        turns = stream.channel_turns(stream.transmitters)
         self.turns = np.equal.outer(np.unique(turns), turns)  # (transmitter, channel)
         # Each transmitter's chirp is a stretch of time of its own, and so has bursts of its own.
         self.part_turns = np.repeat(self.turns.argmax(axis=0), 2)

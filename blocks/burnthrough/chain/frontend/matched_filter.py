@@ -13,7 +13,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells, moving_count
 from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, bin_correlation, taper
-from burnthrough.maths.waveforms import linear_fm
+from burnthrough.maths.waveforms import chirp_samples, linear_fm
 
 
 class MatchedFilter(Compressor):
@@ -71,7 +71,7 @@ class MatchedFilter(Compressor):
                 "--pulse-length-s, --sample-rate-hz and --bandwidth-hz (or the slope), or set "
                 f"{self.context.name}.waveform."
             )
-        _check_fits(round(duration_s * rate_hz), length)
+        _check_fits(chirp_samples(duration_s, rate_hz), length)
         return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz, stream.pulse_centre_hz)
 
     @staticmethod

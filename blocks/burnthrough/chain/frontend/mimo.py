@@ -58,7 +58,4 @@ class Mimo(Block):
                 f"{channels} channels cannot be shared among {transmitters} transmitters. "
                 f"Check {name}.transmitters."
             )
-        numbers = np.array(stream.kept_channels or range(channels))
-        share = stream.turn_share or 1 / transmitters
-        delays: Array = numbers // (channels // transmitters) * share
-        return delays
+        return stream.channel_turns(transmitters) * (stream.turn_share or 1 / transmitters)

@@ -31,11 +31,9 @@ def radar_faults(stream: Stream) -> Iterator[str]:
                 f"The pulse sweeps {swept_hz:.4g} Hz, which a sample rate of {rate_hz:.4g} Hz "
                 "cannot hold. Check their units. For an FMCW radar, leave --pulse-length-s out."
             )
-    dwell_s = (stream.pulses_per_frame or 0) * (interval_s or 0)
-    if stream.frame_interval_s and dwell_s > stream.frame_interval_s * _ROUNDING + (
-        interval_s or 0
-    ):
+    dwell_s, period_s = stream.dwell_s, stream.frame_interval_s
+    if dwell_s and period_s and interval_s and dwell_s > period_s * _ROUNDING + interval_s:
         yield (
-            f"The frame interval is {stream.frame_interval_s:.4g} s, but a frame's pulses take "
+            f"The frame interval is {period_s:.4g} s, but a frame's pulses take "
             f"{dwell_s:.4g} s. Check --frame-interval-s, --pulse-interval-s and their units."
         )

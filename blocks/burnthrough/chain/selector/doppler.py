@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, range_response
+from burnthrough.chain.selector.selector import check_compressed
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
 from burnthrough.core.measuring import MeasuringBlock
@@ -45,11 +46,7 @@ class DopplerSelector(MeasuringBlock):
     )
 
     def on_stream(self, stream: Stream) -> Stream:
-        if not stream.compressed:
-            raise InputError(
-                "The samples are not compressed in range yet. "
-                "Put a range-fft or matched-filter block before the selector."
-            )
+        check_compressed(stream)
         self.dwells = WholeDwells(stream, dwell_rows(stream))
         return super().on_stream(stream)
 
@@ -67,11 +64,6 @@ class DopplerSelector(MeasuringBlock):
         yield from super().finish()
         if self.ready:
             yield from map(in_columns, self.dwells.finish())
-
-    def process(self, frame: Frame) -> Iterator[Frame]:
-        self.held.append(frame)
-        if self.ready or self._has_enough(frame):
-            yield from super().finish()
 
 
 def with_correlations(stream: Stream, profiles: Array) -> Stream:

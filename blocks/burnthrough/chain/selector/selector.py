@@ -49,11 +49,7 @@ class Selector(MeasuringBlock):
     )
 
     def on_stream(self, stream: Stream) -> Stream:
-        if not stream.compressed:
-            raise InputError(
-                "The samples are not compressed in range yet. "
-                "Put a range-fft or matched-filter block before the selector."
-            )
+        check_compressed(stream)
         return super().on_stream(stream)
 
     def measures(self, stream: Stream) -> bool:
@@ -113,6 +109,14 @@ class Selector(MeasuringBlock):
     def apply(self, frame: Frame) -> Iterator[Frame]:
         for part in _cut_to_fit(frame, _MARGIN_REACHES * self.window.reach):
             yield part.adding(usable=usable_cells(part["samples"]))
+
+
+def check_compressed(stream: Stream) -> None:
+    if not stream.compressed:
+        raise InputError(
+            "The samples are not compressed in range yet. "
+            "Put a range-fft or matched-filter block before the selector."
+        )
 
 
 def _cut_to_fit(frame: Frame, margin: int) -> Iterator[Frame]:

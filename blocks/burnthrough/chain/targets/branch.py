@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from burnthrough.chain.cfar.cfar import Cfar
+from burnthrough.chain.cfar.false_targets import FALSE_TARGETS
 from burnthrough.chain.covariance.robust import RobustCovariance
 from burnthrough.chain.detectors.scan import Scan
 from burnthrough.chain.frontend.responses import dwell_rows, range_response
@@ -25,7 +26,6 @@ from burnthrough.errors import InputError
 
 FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter", "still")
 _SCAN_TAKES = ("samples", "doppler.used_pulses")
-_FALSE_TARGETS = 0.01
 
 
 class Branch:
@@ -54,7 +54,7 @@ class Branch:
         except InputError:  # too few cells to train on
             return
         blocks = {"covariance": RobustCovariance(), "scan": Scan()}
-        blocks["cfar"] = Cfar(false_targets=_FALSE_TARGETS)
+        blocks["cfar"] = Cfar(false_targets=FALSE_TARGETS)
         self.scan = Driver(blocks, silent_context(), screen=True).__enter__()
 
     def scanned(self, dwell: Frame) -> Frame | None:

@@ -7,6 +7,7 @@ import numpy as np
 from burnthrough.chain.targets.echoes import Echoes
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
+from burnthrough.maths.steering import direction
 
 _GAP_M = 2.0  # between the bright spots of one vehicle; the lanes of a road are further apart
 _GAP_BINS = 3  # in its place, where bins have no size
@@ -25,8 +26,7 @@ def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, r
     apart = np.abs((speeds[0] - speeds[1] + rows / 2) % rows - rows / 2)
     apart = (apart - 2) / np.minimum(*np.abs(speeds)).clip(1)
     if metres and "bearing_deg" in columns:
-        b, e = echoes.bearings_rad, echoes.elevations_rad
-        places = ranges * np.array([np.sin(b) * np.cos(e), np.cos(b) * np.cos(e), np.sin(e)])
+        places = ranges * direction(*np.rad2deg([echoes.bearings_rad, echoes.elevations_rad])).T
         close = np.square(places[:, first] - places[:, second]).sum(axis=0) <= gap**2
     else:
         close = _shared(echoes, first, second) > _SAME_BEAM

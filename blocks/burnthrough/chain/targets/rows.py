@@ -44,16 +44,18 @@ def measured_columns(stream: Stream, echoes: Echoes) -> dict[str, Array]:
 
 def doppler_bins(stream: Stream, echoes: Echoes) -> Array:
     """Speeds in Doppler bins, folded into the span that the radar can tell apart."""
-    rows = dwell_rows(stream)
-    span = rows * len(nearest_folds(stream.delays))
+    rows, span = dwell_rows(stream), _span_bins(stream)
     folded: Array = (echoes.rows - rows // 2 + echoes.row_offsets + span / 2) % span - span / 2
     return folded
 
 
 def fold_speed_mps(stream: Stream) -> float | None:
     """A target that is faster than this is listed with a lower speed, or the opposite sign."""
-    span = dwell_rows(stream) * len(nearest_folds(stream.delays))
-    return stream.velocity_step_mps * span / 2 if stream.velocity_step_mps else None
+    return stream.velocity_step_mps * _span_bins(stream) / 2 if stream.velocity_step_mps else None
+
+
+def _span_bins(stream: Stream) -> int:
+    return dwell_rows(stream) * len(nearest_folds(stream.delays))
 
 
 def _is_fmcw(stream: Stream) -> bool:

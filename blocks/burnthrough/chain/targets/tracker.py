@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from burnthrough.chain.targets.rows import fold_speed_mps
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
@@ -14,7 +15,7 @@ from burnthrough.core.records import as_records, coordinates
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.grid import extents, nearest_folds
+from burnthrough.maths.grid import extents
 
 
 class Tracker(Block):
@@ -51,9 +52,8 @@ class Tracker(Block):
 
     def on_stream(self, stream: Stream) -> Stream:
         interval_s = frame_interval_s(stream, "Tracking")
-        assert stream.pulses_per_frame and stream.range_step_m
-        folds = len(nearest_folds(stream.delays))
-        span_mps = abs(stream.velocity_step_mps or 0) * stream.pulses_per_frame * folds
+        assert stream.range_step_m
+        span_mps = 2 * abs(fold_speed_mps(stream) or 0)
         ends = np.array([0, stream.profile_bins]) + stream.first_bin
         longest_m = np.abs(stream.range_start_m + ends * stream.range_step_m).max()
         # A radar that sees further sees faster things, however soon its speeds fold.
@@ -98,8 +98,7 @@ def stone_soup(purpose: str) -> ModuleType:
 
 def frame_interval_s(stream: Stream, purpose: str) -> float:
     """The time between radar frames, for a stream whose targets have a place and a time."""
-    dwell_s = (stream.pulses_per_frame or 0) * (stream.pulse_interval_s or 0)
-    interval_s = stream.frame_interval_s or dwell_s
+    interval_s = stream.frame_interval_s or stream.dwell_s
     if not stream.doppler:
         lack = "radar frames with a Doppler FFT. Give --doppler, and several pulses to a frame"
     elif not interval_s:
