@@ -23,7 +23,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sinks.recorder import Recorder
 from burnthrough.chain.sources.file import FileSource
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import Context, silent_context
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
@@ -47,7 +47,7 @@ TOKENS += [
     b"",
     b"[" * 2000,
 ]
-QUIET = Context(note=discard, warn=discard)
+QUIET = silent_context()
 
 
 def own_recording(folder, cube):

@@ -17,7 +17,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from burnthrough.chain.sinks.target_score import TargetScore
-from burnthrough.core.block import Context, discard
+from burnthrough.core.block import silent_context
 from burnthrough.core.driver import Driver
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
@@ -44,7 +44,7 @@ def measure(given: argparse.Namespace, scene: str, radar: str) -> Score:
     graph = chosen_chain(draft, options, stream)
     chain = {name: draft.block(name) for name in graph.blocks if name != "source"}
     chain = {name: block for name, block in chain.items() if not block.sink}
-    score, quiet = TargetScore(), Context(note=discard, warn=discard)
+    score, quiet = TargetScore(), silent_context()
     with Driver(chain, quiet, screen=True) as search, Driver({"score": score}) as scoring:
         score.context.inputs = 2
         for number in range(given.frames):

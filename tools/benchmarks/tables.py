@@ -15,6 +15,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from burnthrough.formats.options import as_arguments
 from tools.benchmarks import gnuradio_link, report, stall, transports
 from tools.benchmarks.measure import measure
 from tools.benchmarks.workload import ALL_JAMMED, PULSED, STREET, STREET_FRAME_S, RadarJob, record
@@ -183,8 +184,7 @@ class Tables:
             return time.perf_counter() - began_s
 
         source = self.street.source(self.folder, 1)
-        flags = [source.pop("path"), "--axes", ",".join(source.pop("axes"))]
-        flags += [f"--{name.replace('_', '-')}={value}" for name, value in source.items()]
+        flags = [source.pop("path"), *as_arguments(source)]
         flags += ["--out", str(self.folder / "out"), "--overwrite"]
         rows: list[list[object]] = []
         for command in "search", "detect":

@@ -15,13 +15,11 @@ from burnthrough.display.picture.history import History
 from burnthrough.display.picture.scene import ScenePicture
 from burnthrough.display.picture.search import MOST_BYTES, SearchPicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
-from burnthrough.maths.arrays import Array
 
 if TYPE_CHECKING:
     from burnthrough.display.pages.server import LiveServer
 
 _MAX_PICTURES = 64
-_LISTED_ROWS = 20
 
 
 class View(Block, TakesScreened):
@@ -37,19 +35,17 @@ class View(Block, TakesScreened):
     fan_in = True
 
     live: bool = param(False, "Serve the live page on loopback, as --live does.")
-    records: list[str] = param(list(RECORDS), "The records whose latest rows the live page lists.")
     targets: bool = param(False, "An extractor feeds it too, so draw the targets and their dwells.")
 
     def model_post_init(self, _: Any) -> None:
         searched = (*RECORDS, "whiteners", "training") if self.targets else ()
-        vars(self)["wants"] = (*self.wants, *searched, *(self.records if self.live else ()))
+        vars(self)["wants"] = (*self.wants, *searched)
 
     def start(self) -> None:
         self.pictures: dict[Stream, DetectorPicture] = {}
         self.waterfalls: dict[DetectorPicture, Waterfall] = {}
         self.searches: dict[Stream, SearchPicture] = {}
         self.truth = History()
-        self.latest: dict[str, Array] = {}
         self.scene: ScenePicture | None = None
         self.began_s: float | None = None
         self.ended = self.given_up = False
@@ -61,9 +57,6 @@ class View(Block, TakesScreened):
             self.context.note(f"The live view is at {self.server.url}")
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
-        for name in self.records if self.live else ():
-            if (rows := frame.arrays.get(name)) is not None and rows.dtype.names and rows.size:
-                self.latest[name] = rows.ravel()[-_LISTED_ROWS:].copy()
         names = frame.arrays.keys()
         drawable = names >= {"threshold", "detections"} and names & {"statistic", "screen.bound"}
         if drawable and not self.given_up and (self.live or not self._is_scanned(frame)):
@@ -107,22 +100,11 @@ class View(Block, TakesScreened):
             for at, (picture, waterfall) in enumerate(self.waterfalls.copy().items())
         ]
         seconds = time.monotonic() - self.began_s if self.began_s else 0.0
-        records = [
-            {
-                "name": name,
-                "columns": rows.dtype.names,
-                "rows": [
-                    [f"{value:.6g}" if isinstance(value, float) else str(value) for value in row]
-                    for row in rows.tolist()
-                ],
-            }
-            for name, rows in self.latest.copy().items()
-        ]
         state = {"seconds": seconds, "depth": ROWS, "ended": self.ended}
         searches = []
         with self._sparing_the_run():
             searches = [each.snapshot() for each in self.searches.copy().values() if each.latest]
-        return {"detectors": detectors, "records": records, "searches": searches} | state
+        return {"detectors": detectors, "searches": searches} | state
 
     def _is_scanned(self, frame: Frame) -> bool:
         """A scan's statistic is zero in most cells, so the maps of its dwells stand in for it."""
