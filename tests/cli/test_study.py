@@ -10,6 +10,15 @@ from typer.testing import CliRunner
 from burnthrough.cli.main import app
 
 QUICK = ["--detectors", "amf,clairvoyant", "--pfa", "1e-2", "--trials", "500"]
+# A shell's background job ignores Ctrl-C, and a fast machine would end before its first save.
+STOPPABLE = """
+import signal
+from burnthrough.cli.main import main
+from burnthrough.studies import checkpoint
+signal.signal(signal.SIGINT, signal.default_int_handler)
+checkpoint._SAVE_EVERY_S = 0
+main()
+"""
 
 
 def command(*arguments):
@@ -68,7 +77,7 @@ def test_bad_input_leaves_nothing(tmp_path, arguments, message):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_study_that_was_stopped_ends_as_if_it_never_was(tmp_path, ending):
     study = ["pfa", "--detectors", "amf", "--trials", "150000", "--workers", "1", "--out"]
-    main = [sys.executable, "-c", "from burnthrough.cli.main import main; main()"]
+    main = [sys.executable, "-c", STOPPABLE]
     with subprocess.Popen([*main, "study", *study, tmp_path / "a"]) as process:
         while process.poll() is None and not (tmp_path / "a/checkpoint.npz").exists():
             time.sleep(0.01)

@@ -60,8 +60,9 @@ def test_the_page_follows_a_run_to_its_end(browser, monkeypatch):  # noqa: F811
         assert tiles(browser)["Cells a second"] != "0"
         assert set(texts(browser, ".map h2")) == {"amf", MARKUP} and texts(browser, "img") == []
         assert texts(browser, ".map text").count("threshold") == 2
-        ranges_m = until(lambda: trace(browser, ".map", "detection")[0].tolist())
-        assert np.median(ranges_m) / np.sum(ranges(browser, ".map")[0]) == pytest.approx(
+        ranges_m = set()  # of several profiles, since a false alarm can sway the median of one
+        until(lambda: ranges_m.update(trace(browser, ".map", "detection")[0]) or len(ranges_m) > 6)
+        assert np.median([*ranges_m]) / np.sum(ranges(browser, ".map")[0]) == pytest.approx(
             0.5, abs=0.03
         )
         assert browser.get_log("browser") == []
