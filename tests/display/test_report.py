@@ -130,6 +130,19 @@ def test_a_study_shows_its_curves_rows_and_settings(page, tmp_path):
     assert texts(shown, ".settings td")[1::2] == ["7", "none, 3", "mine=beam[average=os]"]
 
 
+def test_a_legend_stays_off_its_plot_as_the_page_widens(page, tmp_path):
+    lines = [Line(name * 12, [0, 1], [0, 1], [0, 1], [0, 1], [9, 9]) for name in "abc"]
+    chart = Chart(lines, "SCNR (dB)", "Pd", False, None, None, 0.0, -0.02)
+    write_study_report(tmp_path / "out", "Pd", {}, chart, ["pd"], [], [])
+    shown, _ = page()
+    script = """const [width, done] = arguments, area = document.querySelector(".js-plotly-plot");
+        const box = (selector) => area.querySelector(selector).getBoundingClientRect();
+        area.style.width = `${width}px`;
+        const overlap = () => box(".legend .bg").bottom - box(".nsewdrag").top;
+        Plotly.Plots.resize(area).then(() => done(overlap()))"""
+    assert max(shown.execute_async_script(script, width) for width in range(300, 600, 15)) < 1
+
+
 def test_the_report_does_not_grow_with_the_stream(tmp_path):
     sizes = []
     for pulses in (256, 4096):

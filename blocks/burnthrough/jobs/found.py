@@ -66,8 +66,8 @@ class Found:
         ]
 
     def __repr__(self) -> str:
-        tables = {name: getattr(self, name) for name in ("targets", "jammers", "detections")}
-        counts = [f"{len(rows):,} {name}" for name, rows in tables.items()]
+        tables = {"target": self.targets, "jammer": self.jammers, "detection": self.detections}
+        counts = [f"{len(rows):,} {name}(s)" for name, rows in tables.items()]
         if self.tracks is not None:
-            counts.append(f"{len(set(self.tracks['track'])):,} tracks")
+            counts.append(f"{len(set(self.tracks['track'])):,} track(s)")
         return f"<Found in {len(self.frames):,} radar frame(s): {', '.join(counts)}>"

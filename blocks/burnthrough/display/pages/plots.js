@@ -62,7 +62,7 @@ function draw(area, traces, layout) {
   const style = {
     font: { family: getComputedStyle(MAIN).fontFamily, size: 12, color: INK.soft },
     margin: { l: 62, r: 24, t: 32, b: 44 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11.5 } },
+    legend: { orientation: "h", x: 0, yref: "container", y: 1, yanchor: "top", font: { size: 11.5 } },
     hoverlabel: { bgcolor: "#fff", bordercolor: INK.soft, font: { color: INK.ink }, align: "left" },
     hovermode: "closest",
     uirevision: "kept",

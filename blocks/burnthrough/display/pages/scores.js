@@ -47,6 +47,7 @@ function scorePlots(detectors) {
     hovertext: detectors.map((each, at) => `<b>${labels[at]}</b><br>${text(pick(each) ?? 0)}`),
   };
   const designs = detectors.map((each) => each.pfa ?? null), floor = Math.min(1, ...designs.filter(Boolean)) / 100;
+  const decadesPerTick = Math.ceil(-Math.log10(floor) / 7); // more labels than that do not fit
   const pfas = present([
     estimates("all cells", COLOURS[0], -0.13, (each) => [each.measured_pfa, each.pfa_interval], floor),
     estimates("jammed cells", COLOURS[3], 0.13, (each) => [each.jammed?.measured_pfa, each.jammed?.pfa_interval], floor),
@@ -60,7 +61,7 @@ function scorePlots(detectors) {
   );
   return row(
     pd || panel("Detections", axis(""), bars((each) => each.detections, whole)),
-    pfas.length > 0 && panel("Measured Pfa (| is the design)", logAxis(""), design, pfas),
+    pfas.length > 0 && panel("Measured Pfa (| is the design)", logAxis("", { dtick: decadesPerTick }), design, pfas),
     panel("False targets a frame", axis("", { rangemode: "nonnegative" }), bars((each) => each.by_target?.false_targets_per_frame, number)),
     panel("Cells a core-second", axis("", { exponentformat: "SI" }), bars((each) => each.cells_per_s, compact)),
   );
