@@ -90,7 +90,9 @@ class Trial:
         rows = rows_in(folder / "out")
         for node, (status, output) in endings.items():
             assert "Traceback" not in output, output
-            assert status in self._statuses(node), f"{node} ended with {status}: {output}"
+            starved = self.lossy and "and dropped" in output and "No radar frame has" in output
+            wanted = self._statuses(node) | ({2} if starved else set())
+            assert status in wanted, f"{node} ended with {status}: {output}"
             if status == 1 and self.fault == "raise":
                 assert "Block 'saboteur'" in output and "as asked" in output, output
         status = endings[self.last_node][0]

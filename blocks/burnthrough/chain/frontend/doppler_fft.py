@@ -82,7 +82,8 @@ class DopplerFft(DwellBlock):
         if self.skipped_frames and not self.dwells and not self.context.stopping.is_set():
             raise InputError(
                 f"No radar frame has {_FEWEST_PULSES} pulses in a row that hold data. "
-                "Check the recording with `burnthrough inspect`, or leave out the Doppler FFT."
+                "If a link dropped them, raise links.buffer_mb. Otherwise check the recording "
+                "with `burnthrough inspect`, or leave out the Doppler FFT."
             )
 
     def close(self) -> None:
