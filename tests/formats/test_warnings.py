@@ -17,7 +17,7 @@ from burnthrough.jobs.inspect import inspect
 from tests.cli.detecting import Detected, burnthrough
 from tests.formats.saving import Read, chirps, noise, saved
 from tools.layout_trials import random_array, said
-from tools.search_scenes import dwell
+from tools.search_scenes import dwell, search_options
 
 AXES = "pulse,sample,channel"
 
@@ -69,6 +69,39 @@ def test_a_pulsed_scene_with_its_axes_swapped():
     samples = dwell("ground-clutter", "small")[0]
     assert not said(samples)
     assert "axes look swapped" in said(samples, "sample,pulse,channel")
+
+
+@pytest.mark.parametrize("radar", ["s-band", "x-band-16"])
+def test_a_pulse_that_sweeps_otherwise_than_was_said(radar):
+    samples, told = dwell("cover-pulse", radar, snr_db=40)[0], search_options(radar)
+    slope, half_hz = told["slope_hz_per_s"], told["slope_hz_per_s"] * told["pulse_length_s"] / 2
+    times_s = np.arange(samples.shape[1])[:, None] / told["sample_rate_hz"]
+    shifted = samples * np.exp(2j * np.pi * half_hz * times_s)
+    centred, reverse = {"pulse_centre_hz": half_hz}, {"slope_hz_per_s": -slope}
+    assert not said(samples, **told) and not said(shifted, **told | centred)
+    assert f"--pulse-centre-hz={half_hz:g}" in said(shifted, **told)
+    assert "the other way" in said(samples, **told | reverse)
+    assert "the other way" in said(samples, **told, swap_iq=True)
+    assert "the other way" in said(shifted, **told | centred | reverse)
+
+
+@pytest.mark.parametrize("scene", ["clutter-edge", "rain", "jamming-only"])
+def test_clutter_and_jamming_say_nothing_of_the_sweep(scene):
+    for frame in range(10):
+        assert not said(dwell(scene, frame=frame, seed=3)[0], **search_options("s-band")), frame
+
+
+@pytest.mark.parametrize("bandwidth_hz", [4e6, 5e6, -4e6])
+def test_a_pulsed_radar_with_no_pulse_length(bandwidth_hz):
+    told = {"sample_rate_hz": 5e6, "bandwidth_hz": bandwidth_hz}
+    assert "add --pulse-length-s" in said(dwell("quiet")[0], **told)
+
+
+@pytest.mark.parametrize("unit", [1e3, 1e6, 1e12])
+def test_a_slope_in_other_units(unit):
+    samples, told = dwell("quiet", "fmcw-mimo")[0], search_options("fmcw-mimo")
+    assert not said(samples, **told)
+    assert "as in 21e12" in said(samples, **told | {"slope_hz_per_s": 10e12 / unit})
 
 
 @pytest.mark.parametrize("cycles", [0.004, 0.6, 0.95])

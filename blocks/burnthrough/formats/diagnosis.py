@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,6 @@ from burnthrough.formats.spectra import BeatMap, compressed_peaks, unexplained_p
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.nulls import energy_quantile
 from burnthrough.maths.waveforms import linear_fm
 
 DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
@@ -32,7 +32,6 @@ _UNEVEN_GAIN_DB = 10.0
 _PIECE_VALUES = 2**15
 _PIECE_CHANNELS = 4
 _SWAPPED_ODDS = 100
-_BY_CHANCE = 1e-18  # so small, because the level that an echo is held against is rough
 _SHARPER = 1.5  # a replica that is off by half its band loses half of an echo's SNR, or more
 _USUAL_VALUES = {
     "carrier_hz": (1e5, 1e16, "77e9"),
@@ -76,7 +75,7 @@ class Checks:
                 f"The values make no sense as {recording.variable.type_name}. "
                 "Check --dtype, its byte order, and --header-bytes."
             ]
-        found = _odd_units(recording.reading)
+        found = _odd_units(recording.reading) or self._narrow_ramp()
         decoded = recording.first_pulses
         if share := clipped_share(decoded.real if recording.stream.real else decoded):
             found.append(
@@ -95,13 +94,33 @@ class Checks:
             )
         return found + self._order_warnings()
 
+    def _narrow_ramp(self) -> list[str]:
+        """No echo beats faster than its ramp is wide, so no FMCW radar need sample faster."""
+        stream = self.recording.stream
+        band_hz, rate_hz = abs(stream.bandwidth_hz or 0), stream.sample_rate_hz or 0
+        beats = self.fmcw and not (stream.compressed or stream.pulse_length_s)
+        if not (beats and 0 < band_hz < 1.001 * rate_hz):
+            return []
+        return [
+            f"The samples are taken for FMCW, but the ramp sweeps only {band_hz:.3g} Hz, which is "
+            "no more than the sample rate. For a pulsed radar, add --pulse-length-s. Otherwise "
+            "check that the slope is in Hz a second, as in 21e12."
+        ]
+
     def _order_warnings(self) -> list[str]:
         if self.axes and self._transposed():
             return [
                 "The echoes make far more sense with pulses and samples exchanged, so the two "
                 "axes look swapped. Check the order of --axes, or ask `burnthrough inspect`."
             ]
-        if centre_hz := self.pulse_centre_hz:
+        reverses, centre_hz = self._better_sweep()
+        if reverses:
+            return [
+                "The echoes compress far better if the pulse sweeps the other way, so targets will "
+                "be missed. Change the sign of --bandwidth-hz or --slope-hz-per-s, or give "
+                "--swap-iq if I and Q may be swapped."
+            ]
+        if centre_hz:
             return [
                 "The echoes compress far better if the pulse's sweep starts or ends at 0 Hz. If it "
                 f"does, the ranges are wrong: give --pulse-centre-hz={centre_hz:g}."
@@ -134,27 +153,28 @@ class Checks:
             return None
         return BeatMap(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
 
-    @cached_property
-    def pulse_centre_hz(self) -> float | None:
-        """Of a pulse that is said to be centred, if its echoes show that it lies beside zero."""
+    def _better_sweep(self) -> tuple[bool, float]:
+        """Whether the echoes show the pulse to sweep the other way, and by how much it is off."""
         stream = self.recording.stream
         length_s, slope, rate_hz = (
             stream.pulse_length_s,
             stream.slope_hz_per_s,
             stream.sample_rate_hz,
         )
-        if stream.compressed or stream.pulse_centre_hz or not (length_s and slope and rate_hz):
-            return None
+        if stream.compressed or not (length_s and slope and rate_hz):
+            return False, 0.0
         pulses = self.recording.first_pulses[: stream.pulses_per_frame, :_PIECE_VALUES]
         if length_s * rate_hz > pulses.shape[1]:
-            return None
-        half_hz = abs(slope) * length_s / 2
-        centres_hz = 0.0, half_hz, -half_hz
-        replicas = [linear_fm(length_s, slope, rate_hz, each) for each in centres_hz]
+            return False, 0.0
+        half_hz, said_hz = abs(slope) * length_s / 2, stream.pulse_centre_hz
+        sweeps = list(product((False, True), [0.0] if said_hz else [0.0, half_hz, -half_hz]))
+        replicas = [
+            linear_fm(length_s, -slope if reverses else slope, rate_hz, said_hz + off_hz)
+            for reverses, off_hz in sweeps
+        ]
         peaks = compressed_peaks(unit_scaled(pulses), replicas)
-        least = energy_quantile(stream.channels, _BY_CHANCE) / energy_quantile(stream.channels, 0.5)
-        clear = max(peaks) > max(_SHARPER * peaks[0], least)
-        return centres_hz[int(np.argmax(peaks))] if clear else None
+        clear = max(peaks) > max(_SHARPER * peaks[0], 1)
+        return sweeps[int(np.argmax(peaks)) if clear else 0]
 
     @cached_property
     def word_order(self) -> dict[str, Any] | None:

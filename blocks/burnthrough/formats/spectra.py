@@ -12,6 +12,8 @@ _ECHO = 30.0  # times the median cell, which noise does not reach
 _DEPTH = 1e3  # weaker peaks may be sidelobes of the strongest
 _MOST_ECHOES = 12
 _LEVEL_BINS = 9
+_BY_CHANCE = 1e-9  # for each cell, of which there are some 1e5 under all the replicas
+_UPPER_SHARE = 0.1  # of a row's or a bin's cells; one echo fills fewer
 
 
 def unexplained_power(pulses: Array) -> float:
@@ -25,7 +27,7 @@ def unexplained_power(pulses: Array) -> float:
 
 
 def compressed_peaks(pulses: Array, replicas: list[Array]) -> list[float]:
-    """For each replica, the strongest echo in (pulse, sample, channel) over the level around it."""
+    """For each replica, the strongest echo in (pulse, sample, channel) over what chance gives."""
     if len(pulses) < _FEWEST_PULSES:
         return [0.0] * len(replicas)
     cells = pulses.reshape(-1, pulses.shape[2]).astype(complex)
@@ -36,10 +38,20 @@ def compressed_peaks(pulses: Array, replicas: list[Array]) -> list[float]:
     for replica in replicas:
         matched = scipy.fft.fft(replica, pulses.shape[1]).conj().astype(spectra.dtype)
         power = (np.abs(scipy.fft.ifft(spectra * matched[:, None], axis=1)) ** 2).sum(axis=2)
-        width = min(_LEVEL_BINS, power.shape[1])  # jamming fills every Doppler row of some bins
-        levels = np.convolve(np.median(power, axis=0), np.ones(width) / width, "same")
-        peaks.append(float((power / np.maximum(levels, np.median(levels) + 1e-30)).max()))
+        peaks.append(float((power / _most_by_chance(power)).max()))
     return peaks
+
+
+def _most_by_chance(power: Array) -> Array:
+    """What each cell of a range-Doppler map could reach with no echo, from the spread around it."""
+    width, median = min(_LEVEL_BINS, power.shape[1]), np.median(power)
+    # Jamming fills every Doppler row of some bins, and clutter many bins of some rows.
+    of_bins, of_rows = (np.quantile(power, 1 - _UPPER_SHARE, axis) for axis in (0, 1))
+    upper = np.maximum(np.convolve(of_bins, np.ones(width) / width, "same"), of_rows[:, None])
+    # The tail is taken to be exponential, as it is where all the power is from one direction.
+    reach = np.log(2 * _BY_CHANCE) / np.log(2 * _UPPER_SHARE)
+    most: Array = median + reach * np.maximum(upper - median, 0) + 1e-30
+    return most
 
 
 class BeatMap:
