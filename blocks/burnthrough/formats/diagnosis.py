@@ -94,12 +94,16 @@ class Checks:
             )
         return found + self._order_warnings()
 
+    @property
+    def _may_be_beats(self) -> bool:
+        stream = self.recording.stream
+        return self.fmcw and not (stream.compressed or stream.pulse_length_s)
+
     def _narrow_ramp(self) -> list[str]:
         """No echo beats faster than its ramp is wide, so no FMCW radar need sample faster."""
         stream = self.recording.stream
         band_hz, rate_hz = abs(stream.bandwidth_hz or 0), stream.sample_rate_hz or 0
-        beats = self.fmcw and not (stream.compressed or stream.pulse_length_s)
-        if not (beats and 0 < band_hz < 1.001 * rate_hz):
+        if not (self._may_be_beats and 0 < band_hz < 1.001 * rate_hz):
             return []
         return [
             f"The samples are taken for FMCW, but the ramp sweeps only {band_hz:.3g} Hz, which is "
@@ -147,7 +151,7 @@ class Checks:
     def echoes(self) -> BeatMap | None:
         """None where the samples cannot be complex FMCW beats."""
         stream = self.recording.stream
-        if not self.fmcw or stream.compressed or stream.real or stream.pulse_length_s:
+        if not self._may_be_beats or stream.real:
             return None
         if not stream.bins or self._piece.shape[1] < _FEWEST_SAMPLES:
             return None
