@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.formats.diagnosis import misreadings
 from burnthrough.formats.opening import open_array
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
+from burnthrough.inspection.diagnosis import misreadings
 from burnthrough.jobs.inspect import inspect
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.echoes import emulate

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.errors import InputError
-from burnthrough.formats.integers import integer_fault
 from burnthrough.formats.options import as_arguments
+from burnthrough.inspection.integers import integer_fault
 from tests.cli.detecting import Detected, burnthrough
 from tests.formats.saving import (
     CHIRP_WRITERS,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from burnthrough.errors import InputError
-from burnthrough.formats.ti_config import read_config
+from burnthrough.formats.ti.config import read_config
 from tests.formats.saving import Read, cfg_text, chirps, four_lane_words, two_lane_words
 
 CUBE = chirps()

@@ -8,7 +8,7 @@ from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
-from burnthrough.formats.ti_config import read_config
+from burnthrough.formats.ti.config import read_config
 from burnthrough.maths.steering import steering_vectors
 from tests.formats.saving import Read, cfg_text, noise, saved, two_lane_words
 

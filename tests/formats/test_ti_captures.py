@@ -11,8 +11,8 @@ from burnthrough.chain.frontend.mimo import Mimo
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
-from burnthrough.formats import dca1000_losses
-from burnthrough.formats.ti_config import read_config
+from burnthrough.formats.ti import losses
+from burnthrough.formats.ti.config import read_config
 from tests.formats.saving import Read, cfg_text, four_lane_words, noise, two_lane_words
 from tests.formats.ti_files import low_power_text, packets, studio_text
 
@@ -108,8 +108,8 @@ def test_packets_that_make_no_sense(change, words, tmp_path):
 
 @pytest.mark.parametrize("surveyed", [2**24, 2**12])
 def test_zero_filled_packets_are_counted_wherever_they_lie(surveyed, tmp_path, monkeypatch):
-    monkeypatch.setattr(dca1000_losses, "_SURVEYED_BYTES", surveyed)
-    monkeypatch.setattr(dca1000_losses, "_STEP_BYTES", 2**12)
+    monkeypatch.setattr(losses, "_SURVEYED_BYTES", surveyed)
+    monkeypatch.setattr(losses, "_STEP_BYTES", 2**12)
     data, lost = bytearray(DATA), [(1456 * 8, 1456 * 9), (1456 * 50, 1456 * 52)]
     for start, stop in lost:
         data[start:stop] = bytes(stop - start)

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from burnthrough.chain.sources import file
-from burnthrough.formats.integers import clipped_share
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
+from burnthrough.inspection.integers import clipped_share
 from burnthrough.jobs.inspect import inspect
 from tests.cli.detecting import Detected, burnthrough
 from tests.formats.saving import Read, chirps, noise, saved

@@ -16,23 +16,23 @@ from numpy.typing import ArrayLike
 from burnthrough.errors import InputError
 from burnthrough.formats import (
     archives,
-    dca1000,
     file_sets,
     matlab,
     numpy_files,
     raw,
-    sigmf_files,
     text,
     wav,
 )
 from burnthrough.formats.axes import RANKS
 from burnthrough.formats.contents import Contents, Variable, holds_numbers
-from burnthrough.formats.dca1000_packets import packet_header
-from burnthrough.formats.dca1000_parts import config_beside, parts_beside
 from burnthrough.formats.foreign import refuse_foreign
 from burnthrough.formats.options import Reading, flag
-from burnthrough.formats.sigmf_meta import COLLECTION, DATA, META
+from burnthrough.formats.sigmf import files as sigmf_files
+from burnthrough.formats.sigmf.meta import COLLECTION, DATA, META
 from burnthrough.formats.stores import BYTE, Flat, InMemory, Region, file_region
+from burnthrough.formats.ti import dca1000
+from burnthrough.formats.ti.packets import packet_header
+from burnthrough.formats.ti.parts import config_beside, parts_beside
 
 RAW_OPTIONS = ("dtype", "shape", "axes", "pulse_header_bytes")
 

@@ -7,15 +7,15 @@ from pathlib import Path
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.formats import diagnosis
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.guessing.advice import Advice, layout_advice, with_turns
-from burnthrough.formats.guessing.bare import Settings, bare_layouts
-from burnthrough.formats.guessing.labels import few_values
 from burnthrough.formats.opening import RAW_OPTIONS, UnknownLayoutError, opened
 from burnthrough.formats.options import Reading, as_arguments
 from burnthrough.formats.recording import Recording
 from burnthrough.formats.variables import plausible_variables
+from burnthrough.inspection import diagnosis
+from burnthrough.inspection.guessing.advice import Advice, layout_advice, with_turns
+from burnthrough.inspection.guessing.bare import Settings, bare_layouts
+from burnthrough.inspection.guessing.labels import few_values
 
 _MOST_ARRAYS = 5
 _RIVAL_SHARE = 4  # an array is a rival of the largest if it has at least a quarter of its size

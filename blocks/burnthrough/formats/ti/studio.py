@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.errors import InputError
-from burnthrough.formats.ti_commands import Commands, Line, number, unsupported
+from burnthrough.formats.ti.commands import Commands, Line, number, unsupported
 
 # The keys that make each command's values. None stands for a value that nothing reads.
 _PROFILE = (

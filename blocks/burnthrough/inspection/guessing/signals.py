@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from burnthrough.formats.guessing.peaks import FALSE_PEAKS, Peak, highest_peak
-from burnthrough.formats.guessing.traces import (
+from burnthrough.inspection.guessing.peaks import FALSE_PEAKS, Peak, highest_peak
+from burnthrough.inspection.guessing.traces import (
     NEIGHBOURS,
     SHORTEST_LINE,
     Trace,

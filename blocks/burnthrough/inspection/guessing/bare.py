@@ -8,11 +8,11 @@ import numpy as np
 
 from burnthrough.errors import InputError
 from burnthrough.formats.decode import mended
-from burnthrough.formats.integers import integer_fault
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
-from burnthrough.formats.spectra import unexplained_power
+from burnthrough.inspection.integers import integer_fault
+from burnthrough.inspection.spectra import unexplained_power
 from burnthrough.maths.arrays import Array
 
 Settings = dict[str, Any]

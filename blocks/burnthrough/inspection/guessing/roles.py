@@ -7,9 +7,9 @@ scenes are, and none is zero, so that no one odd signal can rule a layout out.
 import math
 from collections.abc import Sequence
 
-from burnthrough.formats.guessing.excerpt import Excerpt
-from burnthrough.formats.guessing.signals import Signal
-from burnthrough.formats.guessing.traces import Trace
+from burnthrough.inspection.guessing.excerpt import Excerpt
+from burnthrough.inspection.guessing.signals import Signal
+from burnthrough.inspection.guessing.traces import Trace
 
 # The roles are the names of --axes, but that `sample` is `beat` for FMCW, or else `pulsed`.
 Roles = tuple[str, ...]

@@ -13,13 +13,13 @@ from burnthrough.core.stream import MAX_CHANNELS
 from burnthrough.formats.axes import DEFAULT_AXES, Axes
 from burnthrough.formats.contents import Variable
 from burnthrough.formats.decode import Decoder, fitting_scale
-from burnthrough.formats.guessing.excerpt import Excerpt, excerpt
-from burnthrough.formats.guessing.labels import Clues
-from burnthrough.formats.guessing.roles import SURE, Roles, length_score, signal_score
-from burnthrough.formats.guessing.signals import strongest_signals
-from burnthrough.formats.integers import integer_fault
 from burnthrough.formats.options import Reading
 from burnthrough.formats.stores import Box
+from burnthrough.inspection.guessing.excerpt import Excerpt, excerpt
+from burnthrough.inspection.guessing.labels import Clues
+from burnthrough.inspection.guessing.roles import SURE, Roles, length_score, signal_score
+from burnthrough.inspection.guessing.signals import strongest_signals
+from burnthrough.inspection.integers import integer_fault
 from burnthrough.maths.arrays import Array
 
 _MOST_AXES = 5

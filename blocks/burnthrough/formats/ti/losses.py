@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from burnthrough.formats.dca1000_packets import PAYLOAD_BYTES
 from burnthrough.formats.stores import BYTE, Store
+from burnthrough.formats.ti.packets import PAYLOAD_BYTES
 from burnthrough.maths.arrays import Array
 
 _HEAD_PULSES = 32

@@ -7,8 +7,8 @@ within a frame and jumps at its end.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from burnthrough.formats.dca1000_words import WordLayout
 from burnthrough.formats.stores import Offset, Store
+from burnthrough.formats.ti.words import WordLayout
 from burnthrough.maths.arrays import Array
 
 _ORDER = 4  # of the predictor

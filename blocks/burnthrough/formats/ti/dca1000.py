@@ -10,15 +10,15 @@ import numpy as np
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.dca1000_alignment import break_inside_chirps, starts_late
-from burnthrough.formats.dca1000_losses import WholePulses
-from burnthrough.formats.dca1000_packets import Payloads, packet_header
-from burnthrough.formats.dca1000_parts import part_number, parts_beside
-from burnthrough.formats.dca1000_words import WordLayout
 from burnthrough.formats.options import Reading
 from burnthrough.formats.raw import after_header, left_over
 from burnthrough.formats.stores import BYTE, Flat, InMemory, Joined, Store, file_region
-from burnthrough.formats.ti_config import TiConfig, read_config
+from burnthrough.formats.ti.alignment import break_inside_chirps, starts_late
+from burnthrough.formats.ti.config import TiConfig, read_config
+from burnthrough.formats.ti.losses import WholePulses
+from burnthrough.formats.ti.packets import Payloads, packet_header
+from burnthrough.formats.ti.parts import part_number, parts_beside
+from burnthrough.formats.ti.words import WordLayout
 from burnthrough.maths.arrays import Array
 
 

@@ -15,13 +15,13 @@ from burnthrough.formats.archives import Member
 from burnthrough.formats.contents import MAX_HEADER_BYTES, Contents, Variable
 from burnthrough.formats.options import Reading
 from burnthrough.formats.raw import left_over, sigmf_type
-from burnthrough.formats.sigmf_captures import (
+from burnthrough.formats.sigmf.captures import (
     counted_places,
     element_positions,
     stored_captures,
     timed_places,
 )
-from burnthrough.formats.sigmf_meta import (
+from burnthrough.formats.sigmf.meta import (
     COLLECTION,
     DATA,
     GEOMETRY,

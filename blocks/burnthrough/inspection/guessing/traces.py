@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from burnthrough.formats.guessing.peaks import Peak
+from burnthrough.inspection.guessing.peaks import Peak
 from burnthrough.maths.arrays import Array
 
 # A tone and a band are narrow and wide in frequency. A spike and a burst are so in place.

@@ -7,10 +7,10 @@ from pathlib import Path
 from burnthrough.core.stream import Stream
 from burnthrough.core.text import read_text
 from burnthrough.errors import InputError
-from burnthrough.formats.ti_array import board_in_comments, with_array
-from burnthrough.formats.ti_boards import board_named
-from burnthrough.formats.ti_commands import Commands, Line, read_commands, unsupported
-from burnthrough.formats.ti_studio import studio_commands
+from burnthrough.formats.ti.array import board_in_comments, with_array
+from burnthrough.formats.ti.boards import board_named
+from burnthrough.formats.ti.commands import Commands, Line, read_commands, unsupported
+from burnthrough.formats.ti.studio import studio_commands
 
 _MOST_CHIRPS = 512
 _MOST_SAMPLES = 2**16

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import RANKS, unclear
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.guessing.bare import Settings, period
-from burnthrough.formats.guessing.excerpt import unit_scaled
-from burnthrough.formats.guessing.labels import Clues, axis_clues, radar_parameters
-from burnthrough.formats.guessing.orders import Order, ranked_orders, rivals
-from burnthrough.formats.guessing.roles import SURE
 from burnthrough.formats.options import Reading, flag
 from burnthrough.formats.recording import Recording
 from burnthrough.formats.variables import chosen_variable
+from burnthrough.inspection.guessing.bare import Settings, period
+from burnthrough.inspection.guessing.excerpt import unit_scaled
+from burnthrough.inspection.guessing.labels import Clues, axis_clues, radar_parameters
+from burnthrough.inspection.guessing.orders import Order, ranked_orders, rivals
+from burnthrough.inspection.guessing.roles import SURE
 
 _MOST_RIVALS = 2
 _ALTERNATIVES = {"bandwidth_hz": "slope_hz_per_s", "prf_hz": "pulse_interval_s"}

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from burnthrough.errors import InputError
 from burnthrough.formats.options import Reading
-from burnthrough.formats.sigmf_meta import Capture, Metadata, converted
+from burnthrough.formats.sigmf.meta import Capture, Metadata, converted
 from burnthrough.maths.steering import Positions
 
 _Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]

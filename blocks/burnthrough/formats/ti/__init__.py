@@ -1,0 +1,1 @@
+"""Captures from TI's mmWave radars, and the settings that describe them."""
