@@ -13,7 +13,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.display.picture.detector import DetectorPicture
 from burnthrough.display.picture.history import History
 from burnthrough.display.picture.scene import ScenePicture
-from burnthrough.display.picture.search import MOST_BYTES, SearchPicture
+from burnthrough.display.picture.search import INTERFERENCE, MOST_BYTES, SearchPicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class View(Block, TakesScreened):
     targets: bool = param(False, "An extractor feeds it too, so draw the targets and their dwells.")
 
     def model_post_init(self, _: Any) -> None:
-        searched = (*RECORDS, "whiteners", "training") if self.targets else ()
+        searched = (*RECORDS, *INTERFERENCE) if self.targets else ()
         vars(self)["wants"] = (*self.wants, *searched)
 
     def start(self) -> None:
@@ -109,7 +109,7 @@ class View(Block, TakesScreened):
     def _is_scanned(self, frame: Frame) -> bool:
         """A scan's statistic is zero in most cells, so the maps of its dwells stand in for it."""
         in_dwells = frame.stream.doppler_window is not None
-        return self.targets and in_dwells and "whiteners" in frame.arrays
+        return self.targets and in_dwells and INTERFERENCE[0] in frame.arrays
 
     def _add_to_search(self, frame: Frame) -> None:
         names = frame.arrays.keys()

@@ -26,7 +26,7 @@ _FEWEST_DWELLS = 4
 _MOST_TARGETS = 100  # of one dwell, strongest first
 _MOST_WAITING = 64  # dwells that the thresholds may be ahead of their targets, or behind
 _TRAIL_DWELLS = 30  # of a track on the live page
-_DRAWN_FROM = ("samples", "whiteners", "training")
+INTERFERENCE = ("whiteners", "training")  # the arrays that a dwell is adapted by
 
 
 class _Listed(NamedTuple):
@@ -66,7 +66,7 @@ class SearchPicture:
     def add_samples(self, frame: Frame) -> None:
         if not self.has_maps:
             return
-        arrays = {name: frame[name] for name in _DRAWN_FROM if name in frame.arrays}
+        arrays = {name: frame[name] for name in ("samples", *INTERFERENCE) if name in frame.arrays}
         part, end = replace(frame, arrays=arrays), frame.first_pulse + len(frame["samples"])
         for number in range(frame.first_pulse // self.rows, -(-end // self.rows)):
             self.parts.setdefault(number, []).append(part)
