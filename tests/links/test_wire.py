@@ -160,3 +160,22 @@ def test_a_damaged_header_is_refused_or_still_consistent(changes):
             assert [array.nbytes for array in frame.arrays.values()] == list(map(len, parts))
             if "samples" in frame.arrays:
                 assert frame["samples"].shape[2] == frame.stream.channels
+
+
+def test_text_columns_and_any_interference_arrays_cross():
+    rows = np.array([(3, "sidelobe"), (4, "größer")], [("frame", "<i8"), ("reason", "<U9")])
+    contents = {
+        "targets.rejected": rows,
+        "interference.level": np.array(2.5),
+        "interference.whiteners": np.ones((3, 2, 4, 4), np.complex128).T,
+        "interference.none": np.empty((0, 5), np.int16),
+    }
+    back = received(sent(Frame(STREAM, contents)))
+    for name, array in contents.items():
+        np.testing.assert_array_equal(back[name], array, strict=True)
+
+
+def test_text_that_is_no_unicode_is_refused():
+    header, _ = sent(Frame(STREAM, {"rows": np.zeros(1, [("reason", "<U1")])}))
+    with pytest.raises(Refused, match="not Unicode"):
+        received([header, b"\xff" * 4])

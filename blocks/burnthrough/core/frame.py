@@ -47,7 +47,7 @@ DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "clutter": (np.dtype("<f4"), ("range", "pulse")),
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
-RECORDS = ("targets", "jammers", "tracks", "true_targets")
+RECORDS = ("targets", "jammers", "tracks", "true_targets", "targets.rejected", "targets.platform")
 
 
 def frame_cells(channels: int) -> int:

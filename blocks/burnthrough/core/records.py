@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.nulls import snr_db
 
@@ -57,6 +59,20 @@ def as_records(columns: Mapping[str, Array]) -> Array:
     return records
 
 
-def arrays_for(records: str) -> tuple[str, ...]:
-    """What a block needs in order to take these records. Detections come with their threshold."""
-    return (records, "threshold") if records == "detections" else (records,)
+def array_name(records: str) -> str:
+    """The frame array in which shipped blocks carry these records."""
+    return f"targets.{records}" if records in ("rejected", "platform") else records
+
+
+def arrays_for(records: str) -> dict[str, tuple[str, ...]]:
+    """The `needs` and `wants` of a block that takes these records."""
+    if array_name(records) != records:  # A user's own array may have the plain name.
+        return {"needs": (), "wants": (records, array_name(records))}
+    return {"needs": (records, "threshold") if records == "detections" else (records,)}
+
+
+def rows_in(frame: Frame, records: str) -> Array:
+    for name in records, array_name(records):
+        if name in frame.arrays:
+            return frame[name]
+    raise InputError(f"no block before it adds '{array_name(records)}'. Take the block out.")

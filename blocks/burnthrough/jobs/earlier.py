@@ -8,7 +8,7 @@ from typing import Self
 
 from burnthrough.core.block import Block, Source
 from burnthrough.errors import InputError
-from burnthrough.formats.sigmf_meta import DATA, META, TRUTH
+from burnthrough.formats.sigmf.meta import DATA, META, TRUTH
 from burnthrough.jobs.locks import clear_dead_locks
 from burnthrough.jobs.progress import ShowProgress
 from burnthrough.runtime.flowgraph import Flowgraph

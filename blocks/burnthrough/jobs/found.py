@@ -25,6 +25,8 @@ class Found:
     summary: dict[str, Any]
     _stream: Stream | None
     _pictures: Sequence[dict[str, Any]]
+    rejected: Array  # strong echoes that are not targets, each with its `reason`
+    platform: Array | None  # None without moving=True
 
     @classmethod
     def of(
@@ -40,7 +42,9 @@ class Found:
             pulses = (stream and stream.pulses) or 0
             frames = range(-(-pulses // ((stream and stream.pulses_per_frame) or 1)))
         own = tables["targets"], tables["jammers"], tables["detections"], tables.get("tracks")
-        return cls(*own, frames, summary, stream, pictures)
+        none_rejected = np.empty(0, [*tables["targets"].dtype.descr, ("reason", "U1")])
+        rejected = tables.get("rejected", none_rejected)
+        return cls(*own, frames, summary, stream, pictures, rejected, tables.get("platform"))
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the pictures of the report."""

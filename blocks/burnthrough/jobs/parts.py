@@ -24,7 +24,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 
-SENT_BACK = ("detections", "threshold", "targets", "jammers")
+SENT_BACK = ("detections", "threshold", "targets", "jammers", "targets.rejected")
 
 
 @dataclass

@@ -18,15 +18,9 @@ from burnthrough.jobs.keywords import (
     with_keywords,
 )
 from burnthrough.jobs.progress import as_warnings
+from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.search_chain import search_flowgraph
-from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
-
-_MADE_BY = {
-    "targets": "extractor",
-    "jammers": "extractor",
-    "detections": "cfar",
-    "tracks": "tracker",
-}
+from burnthrough.runtime.flowgraph import BlockLike
 
 
 @with_keywords(SearchOptions)
@@ -47,7 +41,8 @@ def search(
 ) -> Found:
     """List the targets and the jammers in an array, an xarray.DataArray or a recording.
 
-    The result has the tables `targets`, `jammers`, `detections` and `tracks`, and a `summary`.
+    The result has the tables `targets`, `rejected`, `jammers`, `detections`, `tracks` and
+    `platform`, and a `summary`.
 
     detector: In place of `scan`: a type name, or your own function or block.
     out: A folder for the files that the command writes. Without it, nothing is written.
@@ -83,8 +78,3 @@ def search(
         )
     rows = {records: each.rows for records, each in tables.items()}
     return Found.of(rows, tables["targets"].stream, summary, pictures=pictures)
-
-
-def tables_of(graph: Flowgraph) -> dict[str, str]:
-    """The records that a search makes, and the block that makes each."""
-    return {records: block for records, block in _MADE_BY.items() if block in graph.blocks}

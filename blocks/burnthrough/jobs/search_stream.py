@@ -22,8 +22,8 @@ from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import SearchKeywords, source_of, split_keywords, with_keywords
 from burnthrough.jobs.progress import as_warnings
+from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.run import gathering
-from burnthrough.jobs.search import tables_of
 from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.maths import buffers
 from burnthrough.runtime.check import check

@@ -1,6 +1,7 @@
 """Reading and checking a header's description of its arrays."""
 
 import math
+import re
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
@@ -16,6 +17,7 @@ MAX_ARRAYS = 64
 MAX_FRAME_BYTES = 2**31
 _NUMBERS = ("i2", "i4", "i8", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16")
 _TYPES = {"|b1", "|i1", "|u1", *(f"<{code}" for code in _NUMBERS)}
+_TEXT = re.compile(r"<U[1-9]\d{0,3}")  # only as a field of records
 
 _Name = Annotated[str, Meta(min_length=1, max_length=64)]
 _Size = Annotated[int, Meta(ge=0, le=MAX_FRAME_BYTES)]
@@ -83,4 +85,6 @@ def _dtype(described: WireType) -> np.dtype[Any]:
         return np.dtype(described)
     if len(dict(described)) < len(described):
         raise Refused("it names a field twice")
-    return np.dtype([(name, _dtype(code)) for name, code in described])
+    return np.dtype(
+        [(name, code if _TEXT.fullmatch(code) else _dtype(code)) for name, code in described]
+    )

@@ -1,5 +1,6 @@
 """The wire format: a msgpack header, then one part for each array."""
 
+import sys
 from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
@@ -160,6 +161,14 @@ def _part(array: Array) -> Part:
     return zmq.Frame(np.ascontiguousarray(array), copy=False)
 
 
+def _check_text(name: str, array: Array) -> None:
+    for field in array.dtype.names or ():
+        if array.dtype[field].kind == "U" and array.size:
+            letters = np.ascontiguousarray(array[field]).view("<u4")
+            if letters.max() > sys.maxunicode:
+                raise Refused(f"the field '{field}' of '{name}' is not Unicode text")
+
+
 def unpack(header: Data, parts: Sequence[Received | Array]) -> Frame:
     stream, slots = layout(bytes(header.stream), bytes(header.arrays), header.span)
     if len(parts) != len(slots):
@@ -170,6 +179,7 @@ def unpack(header: Data, parts: Sequence[Received | Array]) -> Frame:
             array = part.view()
         elif len(part) == size_bytes:
             array = np.ndarray(shape, dtype, part)  # type: ignore[arg-type]
+            _check_text(name, array)
         else:
             raise Refused(f"'{name}' has {len(part):,} bytes, not {size_bytes:,}")
         if not array.flags.aligned:

@@ -16,7 +16,7 @@ def check(graph: Flowgraph) -> dict[str, Block]:
     for edge in graph.edges:
         for name in edge:
             graph.entry(name)
-    blocks = {name: build(graph, name) for name in _in_order(graph)}
+    blocks = {name: build(graph, name) for name in in_order(graph)}
     for name, block in blocks.items():
         _check_ports(graph, name, block)
     _check_arrays(graph, blocks)
@@ -41,7 +41,7 @@ def consumers(graph: Flowgraph, name: str) -> list[str]:
     return [consumer for producer, consumer in graph.edges if producer == name]
 
 
-def _in_order(graph: Flowgraph) -> list[str]:
+def in_order(graph: Flowgraph) -> list[str]:
     try:
         return list(
             TopologicalSorter(

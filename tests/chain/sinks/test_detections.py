@@ -91,3 +91,18 @@ for pulse in range(1000, 1009):
     child = subprocess.run([sys.executable, "-Bc", script], cwd=tmp_path, capture_output=True)
     assert b"File too large: 't.csv'" in child.stderr
     assert (tmp_path / "t.csv").read_text() == "pulse\n1000\n1001\n"
+
+
+@pytest.mark.parametrize("array", ["targets.rejected", "rejected"])
+def test_text_columns_stay_text_when_later_rows_bring_more_columns(tmp_path, array):
+    texts = ["=1+1", 'a,"b"\nc', "true null ],[ %s", "", "größer"]
+    first = np.array([(text, 1.5) for text in texts], [("reason", "U20"), ("range_m", "f8")])
+    later = np.array([("x", 2, "y")], [("reason", "U1"), ("range_m", "f8"), ("kind", "U1")])
+    frames = [Frame(Stream(channels=1), {array: rows}) for rows in (first, later)]
+    Output(frames, make_block("csv", "csv", {"records": "rejected"}), out_dir=tmp_path)
+    with (tmp_path / "rejected.csv").open(encoding="utf-8", newline="") as file:
+        assert list(csv.reader(file)) == [
+            ["reason", "range_m", "kind"],
+            *([text, "1.5", ""] for text in ["'=1+1", *texts[1:]]),
+            ["x", "2.0", "y"],
+        ]

@@ -10,7 +10,7 @@ from burnthrough.chain.targets.extractor import Extractor
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.core.records import arrays_for, detection_columns
+from burnthrough.core.records import arrays_for, detection_columns, rows_in
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 
@@ -28,7 +28,7 @@ class _Writer(Block):
         self.table = Table(self.context.out_dir / self.files()[0])
 
     def write(self, frame: Frame, records: str) -> None:
-        rows, several = frame[records], self.context.inputs > 1
+        rows, several = rows_in(frame, records), self.context.inputs > 1
         if not len(rows) and (frame.stream, rows.dtype) in self.table.kinds:
             return
         if records == "detections":
@@ -71,7 +71,7 @@ class Csv(_Writer):
     file: FileName | None = param(None, "Its name in the results folder; RECORDS.csv if unset.")
 
     def model_post_init(self, _: Any) -> None:
-        vars(self)["needs"] = arrays_for(self.records)
+        vars(self).update(arrays_for(self.records))
 
     def files(self) -> tuple[str, ...]:
         return (self.file or f"{self.records}.csv",)
@@ -139,10 +139,10 @@ class TargetsCsv(_Writer, Extractor):
 
 def _fields(name: str, rows: Array) -> dict[str, Array]:
     fields = rows.dtype.names or ()
-    numbers = all(rows.dtype[field].kind in "biuf" for field in fields)
-    if not (fields and numbers and rows.ndim == 1) or LABEL in fields:
+    plain = all(rows.dtype[field].kind in "biufU" for field in fields)
+    if not (fields and plain and rows.ndim == 1) or LABEL in fields:
         raise InputError(
             f"'{name}' is {rows.dtype} of shape {rows.shape}. Records are a structured array "
-            f"with one axis, whose fields are real numbers and do not include '{LABEL}'."
+            f"with one axis, whose fields are real numbers or text and do not include '{LABEL}'."
         )
     return {field: rows[field] for field in fields}

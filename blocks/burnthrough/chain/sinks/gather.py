@@ -9,7 +9,7 @@ import numpy as np
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.core.records import arrays_for, as_records, detection_columns
+from burnthrough.core.records import arrays_for, as_records, detection_columns, rows_in
 from burnthrough.core.stream import Stream
 from burnthrough.maths.arrays import Array
 
@@ -23,14 +23,14 @@ class Gather(Block):
     records: str = param("targets", "The structured array to keep.")
 
     def model_post_init(self, _: Any) -> None:
-        vars(self)["needs"] = arrays_for(self.records)
+        vars(self).update(arrays_for(self.records))
 
     def start(self) -> None:
         self.parts: list[Array] = []
         self.stream: Stream | None = None  # known once a frame has come
 
     def process(self, frame: Frame) -> tuple[Frame, ...]:
-        rows, self.stream = frame[self.records], frame.stream
+        rows, self.stream = rows_in(frame, self.records), frame.stream
         if len(rows) or not self.parts:
             if self.records == "detections":
                 rows = as_records(detection_columns(frame.stream, rows, frame["threshold"]))

@@ -13,7 +13,7 @@ from burnthrough.core.parameters import param
 from burnthrough.core.whole_files import write_whole
 from burnthrough.errors import InputError
 from burnthrough.formats.contents import MAX_HEADER_BYTES
-from burnthrough.formats.sigmf_meta import CLOSING, DATA, META, TRUTH, capture_line, opening
+from burnthrough.formats.sigmf.meta import CLOSING, DATA, META, TRUTH, capture_line, opening
 from burnthrough.maths.arrays import Array
 
 

@@ -56,7 +56,7 @@ class Serve(Block):
         return self
 
     def model_post_init(self, _: Any) -> None:
-        vars(self)["needs"] = arrays_for(self.records)
+        vars(self).update(arrays_for(self.records))
         self.opened, self.tally = ExitStack(), Tally()  # `close` is called even if `start` fails
 
     def start(self) -> None:
@@ -70,7 +70,8 @@ class Serve(Block):
             _LINK, f"the client of {self.address}", self.timeout_s, _BUFFER_BYTES
         )
         self.sender = Sender(network, socket, settings, self.state, self.context.warn)
-        self.ports = Ports([], [Outlet(_LINK, deque([self.sender]), self.needs)], self.state)
+        outlet = Outlet(_LINK, deque([self.sender]), (*self.needs, *self.wants))
+        self.ports = Ports([], [outlet], self.state)
         self.tally = self.sender.tally
         self.opened.callback(self._leave)
         threading.Thread(target=self._tend, daemon=True).start()

@@ -1,4 +1,4 @@
-"""A CSV file of numbers that is valid after every write, whatever ends the run."""
+"""A CSV file that is valid after every write, whatever ends the run."""
 
 import csv
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from burnthrough.core.text import csv_text
 from burnthrough.core.whole_files import write_whole
 from burnthrough.maths.arrays import Array
 
-LABEL = "detector"  # the one column of text
+LABEL = "detector"
 _DECIMALS = {
     "time_s": 9,
     "range_m": 4,
@@ -37,6 +37,7 @@ class Table:
         self.path, self.rows = path, 0
         self.kinds: dict[Hashable, tuple[str, ...]] = {}  # the columns of each kind of row
         self.columns: tuple[str, ...] = ()
+        self._text_columns = {LABEL}
         self._file: FileIO | None = None
 
     def expect(self, kind: Hashable, columns: Sequence[str]) -> None:
@@ -65,28 +66,41 @@ class Table:
     def _rows_in(self, columns: tuple[str, ...]) -> Iterator[bytes]:
         with self.path.open(encoding="utf-8", newline="") as old:
             for row in islice(csv.DictReader(old, self.columns), 1, None):
-                row[LABEL] = csv_text(row.get(LABEL, ""))
+                row |= {name: csv_text(row.get(name, "")) for name in self._text_columns}
                 yield ",".join(row.get(name, "") for name in columns).encode() + b"\n"
 
     def add(self, label: str, values: Mapping[str, Array]) -> None:
         """Append rows. A column that `values` lacks, and any NaN, is left empty."""
+        count = len(next(iter(values.values())))
+        texts = {LABEL: [_field(label)] * count} | {
+            name: list(map(_field, column.tolist()))
+            for name, column in values.items()
+            if column.dtype.kind == "U"
+        }
+        self._text_columns |= set(texts)
+        if not (self._file and count):
+            return
         columns = [
             _rounded(name, values[name]).tolist()
-            if name in values
-            else repeat(True if name == LABEL else None)
+            if name in values and name not in texts
+            else repeat(name in texts or None)
             for name in self.columns
         ]
-        if self._file and (rows := list(zip(*columns, strict=False))):
-            # JSON's numbers are CSV's, and its encoder is ten times as fast as formatting them.
-            text = msgspec.json.encode(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"")
-            append_whole(
-                self._file, text.replace(b"true", csv_text(label).encode(errors="replace")) + b"\n"
-            )
-            self.rows += len(rows)
+        # JSON's numbers are CSV's, and its encoder is ten times as fast as formatting them.
+        # `true` keeps the place of each text.
+        lines = msgspec.json.encode(list(islice(zip(*columns, strict=False), count)))[2:-2]
+        lines = lines.replace(b"],[", b"\n").replace(b"null", b"").replace(b"true", b"%s")
+        fields = zip(*(texts[name] for name in self.columns if name in texts), strict=True)
+        append_whole(self._file, lines % tuple(chain.from_iterable(fields)) + b"\n")
+        self.rows += count
 
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+def _field(text: str) -> bytes:
+    return csv_text(text).encode(errors="replace")
 
 
 def _rounded(name: str, values: Array) -> Array:
