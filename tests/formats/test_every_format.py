@@ -1,6 +1,9 @@
 import itertools
+import os
 import shutil
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -8,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.chain.sources.file import FileSource
+from burnthrough.errors import InputError
 from burnthrough.formats import recording, stores
 from tests.formats.saving import CHIRP_WRITERS, WRITERS, Read, noise, saved
 
@@ -19,6 +23,7 @@ EVERY = WRITERS | CHIRP_WRITERS
 def tiny_reads(monkeypatch):
     """Makes a small file take the paths that a huge one does."""
     monkeypatch.setattr(stores, "_WINDOW_BYTES", 200)
+    monkeypatch.setattr(stores, "_SKIPPED_BYTES", 100)
     monkeypatch.setattr(recording, "_FEWEST_READ_VALUES", 4)
     monkeypatch.setattr(recording, "_SCATTERED_READ_BYTES", 3000)
 
@@ -78,27 +83,61 @@ def test_any_order_of_every_axis(order, by_columns, dtype, chunk, tmp_path_facto
     assert (stream.pulses_per_frame, stream.transmitters, stream.compressed) == (3, 2, False)
 
 
-def test_a_plain_npy_is_handed_on_in_whole_pulses_with_no_copy(tmp_path):
+def test_a_plain_npy_is_handed_on_in_whole_pulses(tmp_path):
     path = saved(tmp_path / "a.npy", noise((100, 1000, 8)))
     chunks = [frame["chunk"] for frame in FileSource(path=path).frames()]
     assert len(chunks) > 1
     assert all(len(chunk) % 1000 == 0 for chunk in chunks)
-    with path.open("r+b") as file:
-        file.seek(-8, 2)
-        file.write(np.complex64(7 + 9j).tobytes())
-    assert chunks[-1][-1, -1] == 7 + 9j
+
+
+@pytest.mark.parametrize("pulses", [0, 50, 100, 150])
+@pytest.mark.parametrize("suffix", [".npy", ".h5"])
+def test_a_file_that_is_saved_again_while_it_is_read(suffix, pulses, tmp_path):
+    def save(cube):
+        if suffix == ".npy":
+            return saved(tmp_path / "a.npy", cube)
+        with (tmp_path / "a.h5").open("w+b") as stream, h5py.File(stream, "w") as file:
+            file["iq"] = cube
+        return tmp_path / "a.h5"
+
+    path = save(cube := noise((100, 500, 8)))
+    os.utime(path, (0, 0))  # the clock may not tick between the two saves
+    frames = FileSource(path=path, chunk=500).frames()
+    first = next(frames)["chunk"]
+    save(noise((pulses, 500, 8), seed=1))
+    np.testing.assert_array_equal(first, cube.reshape(-1, 8)[: len(first)])
+    with pytest.raises(InputError, match="changed while it was being read"):
+        list(frames)
+
+
+def test_a_file_that_is_still_being_recorded(tmp_path):
+    (cube := noise((100, 500, 8))).tofile(path := tmp_path / "a.iq")
+    frames = FileSource(path=path, dtype="complex64", shape="-1,500,8", chunk=500).frames()
+    chunks = [next(frames)["chunk"]]
+    with path.open("ab") as file:
+        file.write(bytes(100))
+    chunks += [frame["chunk"] for frame in frames]
+    np.testing.assert_array_equal(np.concatenate(chunks), cube.reshape(-1, 8))
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_no_file_is_left_open(name, tmp_path, monkeypatch):
+    parameters, files, open_file = EVERY[name](tmp_path, CUBE), [], Path.open
+    monkeypatch.setattr(Path, "open", lambda *a, **k: files.append(open_file(*a, **k)) or files[-1])
+    Read(**parameters)
+    assert files and all(file.closed for file in files)
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_no_axis_order_maps_more_than_a_window(order, tmp_path, monkeypatch):
+def test_no_axis_order_reads_more_than_a_window(order, tmp_path, monkeypatch):
     cube = noise((64, 64, 4))
     path = saved(tmp_path / "a.npy", cube.transpose(order).copy())
     for name in ("_FEWEST_READ_VALUES", "_HEAD_VALUES"):
         monkeypatch.setattr(recording, name, 512)
     monkeypatch.setattr(recording, "_SCATTERED_READ_BYTES", 4096)
     monkeypatch.setattr(stores, "_WINDOW_BYTES", 4096)
-    sizes, mapped = [], stores.Region.mapped
-    monkeypatch.setattr(stores.Region, "mapped", lambda *a: sizes.append(a[2]) or mapped(*a))
+    sizes, fill = [], stores.Region.fill
+    monkeypatch.setattr(stores.Region, "fill", lambda *a: sizes.append(a[1].nbytes) or fill(*a))
     axes = [("pulse", "range", "channel")[axis] for axis in order]
     np.testing.assert_array_equal(Read(path, axes=axes, chunk=128).cube, cube)
     assert max(sizes) <= 4096 < cube.nbytes / 16

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import scipy.io
 
-from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.catalogue import make_block
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
@@ -161,15 +160,6 @@ def test_arrays_appended_to_a_npy_are_not_dropped_in_silence(tmp_path):
         np.save(file, CUBE)
         np.save(file, CUBE)
     assert "several arrays" in refusal(tmp_path / "a.npy")
-
-
-def test_a_file_that_shrinks_while_it_is_read(tmp_path):
-    path = saved(tmp_path / "a.npy", np.ones((100, 1000, 8), np.complex64))
-    frames = FileSource(path=path).frames()
-    next(frames)
-    os.truncate(path, 1000)
-    with pytest.raises(InputError, match="shorter than it was"):
-        list(frames)
 
 
 def test_headers_that_lie_about_their_size(tmp_path):

@@ -2,18 +2,7 @@
 
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.options import Reading
-from burnthrough.formats.stores import Store, pair_of
-from burnthrough.maths.arrays import Array
-
-
-class Paired(Store):
-    """Complex values, from real ones that run I, Q, I, Q."""
-
-    def __init__(self, parts: Store) -> None:
-        self.parts, self.dtype = parts, pair_of(parts.dtype)
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        return self.parts.span(2 * start, 2 * count, dense).view(self.dtype)
+from burnthrough.formats.stores import Store, converted, pair_of
 
 
 def add_columns(
@@ -27,7 +16,9 @@ def add_columns(
     if paired and "iq" in axes:
         shape = rows, columns // 2, 2
     elif paired:
-        store, shape = Paired(store), (rows, columns // 2)
+        pair = pair_of(store.dtype)
+        store = converted(store, 2, pair, 1, lambda parts: parts.view(pair))
+        shape = rows, columns // 2
         if not named:
             contents.notes.append(
                 "Taking the two columns for I and Q. For two real channels, give "

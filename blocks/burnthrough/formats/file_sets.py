@@ -41,13 +41,16 @@ class _Members:
         if index not in self.open:
             if len(self.open) >= self.most_open:
                 self.open.popitem(last=False)[1][2].close()
-            with ExitStack() as files:
+            files = ExitStack()  # the reader keeps it, and opens files in it later too
+            with ExitStack() as on_failure:
+                on_failure.push(files)
                 try:
                     contents = self.read(self.paths[index], self.reading, files)
                     variable = chosen_variable(contents, self.reading)
                 except InputError as error:
                     raise InputError(f"{self.paths[index].name}: {error}") from None
-                self.open[index] = contents, variable, files.pop_all()
+                self.open[index] = contents, variable, files
+                on_failure.pop_all()
         return self.open[index][:2]
 
     def close(self) -> None:
@@ -61,7 +64,7 @@ class Stacked(Store):
     def __init__(self, members: _Members, shape: Shape, dtype: np.dtype[Any]) -> None:
         self.members, self.shape, self.dtype = members, shape, dtype
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         raise InputError("--shape describes one file. The files themselves are the first axis.")
 
     def box(self, shape: Shape, box: Box) -> Array:

@@ -32,8 +32,8 @@ _ELSEWHERE = "data in another file, which is not followed"
 class Dataset(Store):
     """Values that the HDF5 library reads."""
 
-    def __init__(self, dataset: h5py.Dataset, file_bytes: int) -> None:
-        self.dataset, self.dtype, self.file_bytes = dataset, dataset.dtype, file_bytes
+    def __init__(self, dataset: h5py.Dataset, whole: Region) -> None:
+        self.dataset, self.dtype, self.whole = dataset, dataset.dtype, whole
         self.checked = False
 
     def box(self, shape: Shape, box: Box) -> Array:
@@ -41,7 +41,7 @@ class Dataset(Store):
             return super().box(shape, box)
         return self._read(box)
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         return self._span((), start, start + count)
 
     def _span(self, outer: tuple[int, ...], start: int, stop: int) -> Array:
@@ -67,6 +67,8 @@ class Dataset(Store):
         except OSError:
             if not (missing := _missing_filter(self.dataset)):
                 raise
+        finally:
+            self.whole.descriptor()  # which refuses a file that was saved again
         raise InputError(
             f"{self.dataset.name} is compressed with {missing}, which h5py alone cannot read. "
             "Install the package that can: pip install hdf5plugin."
@@ -82,7 +84,7 @@ class Dataset(Store):
                 f"{dataset.name} is stored in chunks that are over the limit of "
                 f"{MAX_CHUNK_BYTES >> 20} MB. Store it in smaller ones, with h5repack."
             )
-        stored = min(dataset.id.get_storage_size(), self.file_bytes)
+        stored = min(dataset.id.get_storage_size(), self.whole.size)
         if dataset.nbytes > MAX_DEFLATE_RATIO * stored:
             raise InputError(
                 f"{dataset.name} promises {dataset.nbytes:,} bytes, but the file holds {stored:,} "
@@ -165,7 +167,7 @@ class _Reader:
             return Variable(name, shape, remark=_MATLAB_REMARKS.get(kind, "object"))
         if not holds_numbers(dataset.dtype):
             return Variable(name, shape, remark=str(dataset.dtype))
-        store = Dataset(dataset, self.whole.size)
+        store = Dataset(dataset, self.whole)
         labels = () if self.matlab else _labels(dataset)
         return Variable(
             name, shape, store, column_major=self.matlab, matlab=self.matlab, labels=labels

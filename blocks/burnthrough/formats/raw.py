@@ -10,29 +10,11 @@ from burnthrough.errors import InputError
 from burnthrough.formats.axes import DEFAULT_AXES, check_shape
 from burnthrough.formats.contents import Contents, Variable, shape_text
 from burnthrough.formats.options import Reading
-from burnthrough.formats.stores import BYTE, Flat, Region, Store, pair_of
-from burnthrough.maths.arrays import Array
+from burnthrough.formats.stores import BYTE, Flat, Region, Store, converted, pair_of
 
 _SIGMF_TYPE = re.compile(r"([cr])(?:([iu])8(?:_[lb]e)?|(f64|[fiu]32|[iu]16)(?:_([lb])e)?)")
 _NUMPY_TYPE = re.compile(r"[<>=|]?[iufc]\d\d?|(u?int|float|complex)\d+")
 _MATLAB_TYPES = {"single": "float32", "double": "float64"}
-
-
-class Headed(Store):
-    """Values that come in pulses of `length`, each behind a header."""
-
-    def __init__(self, data: Region, dtype: np.dtype[Any], length: int, header_bytes: int) -> None:
-        self.data, self.dtype, self.length, self.header_bytes = data, dtype, length, header_bytes
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        first, lead = divmod(start, self.length)
-        pulses = -(-(lead + count) // self.length)
-        step = self.header_bytes + self.length * self.dtype.itemsize
-        if pulses == 1:
-            pulse = self.data.part(first * step + self.header_bytes)
-            return Flat(pulse, self.dtype).span(lead, count, dense)
-        stored = Flat(self.data, BYTE).span(first * step, pulses * step).reshape(pulses, step)
-        return stored[:, self.header_bytes :].copy().view(self.dtype).ravel()[lead : lead + count]
 
 
 def sigmf_type(name: str) -> np.dtype[Any] | None:
@@ -93,7 +75,14 @@ def read_raw(whole: Region, reading: Reading) -> Contents:
     if header_bytes := reading.pulse_header_bytes:
         length = _pulse_length(reading)
         step += values // length * header_bytes
-        store = Headed(data, dtype, length, header_bytes)
+        pulse_bytes = header_bytes + length * dtype.itemsize
+        store = converted(
+            Flat(data, BYTE),
+            pulse_bytes,
+            dtype,
+            length,
+            lambda pulses: pulses[:, header_bytes:].copy().view(dtype),
+        )
     count, spare = divmod(data.size, step)
     if not count or (spare and shape[0] != -1) or (count > 1 and -1 not in shape):
         raise InputError(

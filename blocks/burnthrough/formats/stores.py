@@ -1,7 +1,6 @@
 """Reading any part of a stored array in bounded memory."""
 
 import math
-import mmap
 import os
 import tempfile
 from bisect import bisect_right
@@ -11,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -25,14 +24,19 @@ Box = tuple[slice, ...]  # with a start and a stop on every axis
 
 BYTE = np.dtype("u1")
 PIECE_BYTES = 2**20  # of a compressed stream, unpacked at a time
-_WINDOW_BYTES = 16 * 2**20  # of a file, mapped at a time to gather scattered values
+_WINDOW_BYTES = 2**22  # of a file, read at a time to gather scattered values
+_SKIPPED_BYTES = 2**16  # a longer gap between wanted values costs more than another read
+_LAST_BYTES = 4096
 
 
 @dataclass(frozen=True)
 class Region:
-    """A run of bytes in a file, which is opened or unpacked when first read."""
+    """A run of bytes in a file, which is opened or unpacked when first read.
 
-    file: Callable[[], IO[bytes]]
+    Files are read and never mapped, because a mapped file that is cut short kills the process.
+    """
+
+    descriptor: Callable[[], int]  # raises an error once the file has been saved again
     size: int
     offset: int = 0
 
@@ -42,43 +46,70 @@ class Region:
 
     def read(self, start: int, count: int) -> bytes:
         """Up to `count` bytes."""
-        file = self.file()
-        file.seek(self.offset + min(start, self.size))
-        return file.read(max(min(count, self.size - start), 0))
+        count = max(min(count, self.size - start), 0)
+        return _read_at(self.descriptor(), count, self.offset + min(start, self.size))
 
-    def mapped(self, start: int, count: int, dense: bool) -> memoryview:
-        """`count` bytes with no copy. They are unmapped when their last view dies."""
-        first = self.offset + start
-        lead = first % mmap.ALLOCATIONGRANULARITY
-        how: dict[str, Any] = {"access": mmap.ACCESS_READ}
-        if dense and hasattr(mmap, "MAP_POPULATE"):  # one call, not a fault for every page
-            how = {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE, "prot": mmap.PROT_READ}
-        number = self.file().fileno()
-        if os.fstat(number).st_size < first + count:
+    def fill(self, out: Array, start: int) -> None:
+        """Fill a vector from the bytes at `start`."""
+        rest, place = out.view(BYTE).data, self.offset + start
+        while rest and (count := _read_into(self.descriptor(), rest, place)):
+            rest, place = rest[count:], place + count
+        self.descriptor()  # the file may have changed during the read
+        if rest:
             raise InputError("The file is shorter than it was or than it says. Copy it again.")
-        try:
-            return memoryview(mmap.mmap(number, lead + count, offset=first - lead, **how))[lead:]
-        except OSError:  # some network and virtual file systems cannot be mapped
-            return memoryview(self.read(start, count))
+
+
+def _read_into(descriptor: int, out: memoryview, place: int) -> int:
+    if hasattr(os, "preadv"):
+        return os.preadv(descriptor, [out], place)
+    with open(descriptor, "rb", buffering=0, closefd=False) as file:  # as on Windows
+        file.seek(place)
+        return file.readinto(out)
+
+
+def _read_at(descriptor: int, count: int, place: int) -> bytes:
+    out = memoryview(bytearray(count))
+    return bytes(out[: _read_into(descriptor, out, place)])
 
 
 def file_region(path: Path, files: ExitStack) -> Region:
     if not path.is_file():
         raise InputError(f"There is no file {path}. It belongs to this recording: put it back.")
-    return Region(cache(lambda: files.enter_context(path.open("rb"))), path.stat().st_size)
+    first = path.stat()
+
+    @cache
+    def opened() -> tuple[int, bytes]:
+        number = files.enter_context(path.open("rb", buffering=0)).fileno()
+        return number, last_bytes(number)
+
+    def last_bytes(number: int) -> bytes:
+        return _read_at(
+            number, min(_LAST_BYTES, first.st_size), max(first.st_size - _LAST_BYTES, 0)
+        )
+
+    def descriptor() -> int:
+        number, last = opened()
+        now = os.fstat(number)
+        if (now.st_size, now.st_mtime_ns) == (first.st_size, first.st_mtime_ns):
+            return number
+        if now.st_size > first.st_size and last_bytes(number) == last:
+            return number  # a recorder is still adding to it
+        raise InputError("The file changed while it was being read. Run again once it is saved.")
+
+    return Region(descriptor, first.st_size)
 
 
 def unpacked_region(pieces: Callable[[], Iterable[bytes]], size: int, files: ExitStack) -> Region:
     """Compressed bytes cannot be read out of order, so they go through a temporary file."""
 
     @cache
-    def unpack() -> IO[bytes]:
+    def unpack() -> int:
         region = spooled_region(pieces(), files, size)
         if region.size != size:
             raise InputError(
                 f"The header promises {size:,} bytes, which is not what unpacks. Copy it again."
             )
-        return region.file()
+        return region.descriptor()
 
     return Region(unpack, size)
 
@@ -98,7 +129,7 @@ def spooled_region(pieces: Iterable[bytes], files: ExitStack, most: float = math
             ) from None
         if file.tell() > most:
             break
-    return Region(lambda: file, file.tell())
+    return Region(file.fileno, file.tell())
 
 
 class Store:
@@ -106,8 +137,8 @@ class Store:
 
     dtype: np.dtype[Any]  # complex integers are pairs, with the fields `real` and `imag`
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        """Consecutive values. Without `dense`, only a few of them will be looked at."""
+    def span(self, start: int, count: int) -> Array:
+        """Consecutive values."""
         raise NotImplementedError
 
     def box(self, shape: Shape, box: Box) -> Array:
@@ -123,15 +154,21 @@ class Store:
 
     def _gather(self, out: Array, start: int, steps: list[int]) -> None:
         extent = _extent(out.shape, steps)
-        if extent * out.itemsize <= _WINDOW_BYTES:
-            values = self.span(start, extent, dense=4 * out.size > extent)
+        gaps = [
+            step - _extent(out.shape[axis + 1 :], steps[axis + 1 :])
+            for axis, step in enumerate(steps)
+            if out.shape[axis] > 1
+        ]
+        dense = max(gaps, default=0) * out.itemsize <= _SKIPPED_BYTES
+        if dense and extent * out.itemsize <= _WINDOW_BYTES:
+            values = self.span(start, extent)
             out[...] = as_strided(values, out.shape, [step * values.strides[0] for step in steps])
-            return
-        axis = next(axis for axis, size in enumerate(out.shape) if size > 1)
-        half = out.shape[axis] // 2
-        first, second = np.split(out, [half], axis)
-        self._gather(first, start, steps)
-        self._gather(second, start + half * steps[axis], steps)
+        elif dense and (rows := _WINDOW_BYTES // (steps[0] * out.itemsize)):
+            for row in range(0, len(out), rows):
+                self._gather(out[row : row + rows], start + row * steps[0], steps)
+        else:
+            for row in range(len(out)):
+                self._gather(out[row, ...], start + row * steps[0], steps[1:])
 
 
 class Flat(Store):
@@ -140,9 +177,10 @@ class Flat(Store):
     def __init__(self, region: Region, dtype: np.dtype[Any]) -> None:
         self.region, self.dtype = region, dtype
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        size = self.dtype.itemsize
-        return np.frombuffer(self.region.mapped(start * size, count * size, dense), self.dtype)
+    def span(self, start: int, count: int) -> Array:
+        out = buffers.empty((count,), self.dtype)
+        self.region.fill(out, start * self.dtype.itemsize)
+        return out
 
 
 class InMemory(Store):
@@ -152,7 +190,7 @@ class InMemory(Store):
         self.values, self.dtype = values.view(), values.dtype
         self.values.flags.writeable = False
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         flat = self.values.reshape(-1) if self.values.flags.c_contiguous else self.values.flat
         return flat[start : start + count]
 
@@ -162,14 +200,31 @@ class InMemory(Store):
         return self.values.reshape(shape)[box]
 
 
-class Offset(Store):
-    """Another store's values, without its first few."""
+class Rows(Store):
+    """Values that are worked out in rows of `width`, by `rows(first, count)`."""
 
-    def __init__(self, store: Store, skipped: int) -> None:
-        self.store, self.skipped, self.dtype = store, skipped, store.dtype
+    def __init__(self, dtype: np.dtype[Any], width: int, rows: Callable[[int, int], Array]) -> None:
+        self.dtype, self.width, self.rows = dtype, width, rows
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        return self.store.span(self.skipped + start, count, dense)
+    def span(self, start: int, count: int) -> Array:
+        first, lead = divmod(start, self.width)
+        values = self.rows(first, -(-(lead + count) // self.width))
+        return values.reshape(-1)[lead : lead + count]
+
+
+def converted(
+    store: Store, step: int, dtype: np.dtype[Any], width: int, convert: Callable[[Array], Array]
+) -> Store:
+    """`convert` turns rows of `step` stored values into rows of `width` new ones."""
+
+    def rows(first: int, count: int) -> Array:
+        return convert(store.span(first * step, count * step).reshape(count, step))
+
+    return Rows(dtype, width, rows)
+
+
+def without_first(store: Store, skipped: int) -> Store:
+    return Rows(store.dtype, 1, lambda first, count: store.span(skipped + first, count))
 
 
 class Joined(Store):
@@ -178,12 +233,12 @@ class Joined(Store):
     def __init__(self, stores: Sequence[Store], sizes: Sequence[int]) -> None:
         self.stores, self.starts, self.dtype = stores, [0, *accumulate(sizes)], stores[0].dtype
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         out, done = np.empty(count, self.dtype), 0
         while done < count:
             index = bisect_right(self.starts, start + done) - 1
             taken = min(self.starts[index + 1] - start - done, count - done)
-            piece = self.stores[index].span(start + done - self.starts[index], taken, dense)
+            piece = self.stores[index].span(start + done - self.starts[index], taken)
             if taken == count:
                 return piece
             out[done : done + taken] = piece

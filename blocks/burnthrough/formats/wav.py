@@ -12,7 +12,7 @@ from burnthrough.errors import InputError
 from burnthrough.formats.columns import add_columns
 from burnthrough.formats.contents import Contents, check_entries
 from burnthrough.formats.options import Reading
-from burnthrough.formats.stores import BYTE, Flat, Region, Store
+from burnthrough.formats.stores import BYTE, Flat, Region, Store, converted
 from burnthrough.maths.arrays import Array
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -21,21 +21,9 @@ _CODECS = {2: "ADPCM", 6: "A-law", 7: "µ-law", 0x11: "ADPCM", 0x31: "GSM", 0x55
 _UNSTATED = (0, 2**32 - 1)  # the sizes that a recorder writes before it knows them
 
 
-class ThreeBytes(Store):
-    """24-bit integers."""
-
-    def __init__(self, data: Region, order: str) -> None:
-        self.data, self.dtype, self.step = (
-            Flat(data, BYTE),
-            np.dtype("<i4"),
-            1 if order == "<" else -1,
-        )
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        words = np.zeros((count, 4), BYTE)
-        words[:, 1:] = self.data.span(3 * start, 3 * count).reshape(count, 3)[:, :: self.step]
-        values: Array = words.view(self.dtype).ravel() >> 8
-        return values
+def _widened(triples: Array) -> Array:
+    """Little-endian 24-bit integers, as 32-bit ones."""
+    return np.pad(triples, ((0, 0), (1, 0))).view("<i4") >> 8
 
 
 def is_wav(start: bytes) -> bool:
@@ -53,7 +41,8 @@ def read_wav(whole: Region, reading: Reading) -> Contents:
     width, spare = divmod(row_bytes, columns or 2**16)
     store: Store
     if (codec, width, spare) == (_PCM, 3, 0):
-        store = ThreeBytes(data, order)
+        step = 1 if order == "<" else -1
+        store = converted(Flat(data, BYTE), 3, np.dtype("<i4"), 1, lambda b: _widened(b[:, ::step]))
     elif (codec, width) in _TYPES and not spare:
         store = Flat(data, np.dtype(order + _TYPES[codec, width]))
     else:

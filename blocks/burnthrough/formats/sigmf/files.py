@@ -2,7 +2,6 @@
 
 import math
 import posixpath
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -33,48 +32,10 @@ from burnthrough.formats.sigmf.meta import (
     converted,
     parsed,
 )
-from burnthrough.formats.stores import Flat, Region, Store
+from burnthrough.formats.stores import Flat, Joined, Rows
 from burnthrough.maths.arrays import Array
 
 Finder = Callable[[str], Member | None]  # a file by its name, in upper or lower case
-
-
-class Segments(Store):
-    """Values with header bytes among them."""
-
-    def __init__(self, data: Region, dtype: np.dtype[Any], skipped: dict[int, int]) -> None:
-        """`skipped` maps a segment's first value to the bytes of all headers up to it."""
-        self.data, self.dtype, self.skipped = data, dtype, skipped
-        self.starts = [*skipped, 2**63]
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        pieces, stop = [], start + count
-        while start < stop:
-            index = bisect_right(self.starts, start) - 1
-            end = min(self.starts[index + 1], stop)
-            segment = Flat(self.data.part(self.skipped[self.starts[index]]), self.dtype)
-            pieces.append(segment.span(start, end - start, dense).copy())  # frees the mapping
-            start = end
-        return np.concatenate(pieces, dtype=self.dtype)
-
-
-class SideBySide(Store):
-    """Recordings whose channels together make one array."""
-
-    def __init__(self, members: list[tuple[Store, int]]) -> None:
-        self.members, self.dtype = members, members[0][0].dtype
-        self.channels = sum(channels for _, channels in members)
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        first, lead = divmod(start, self.channels)
-        rows = -(-(lead + count) // self.channels)
-        out, column = np.empty((rows, self.channels), self.dtype), 0
-        for store, width in self.members:
-            out[:, column : column + width] = store.span(first * width, rows * width).reshape(
-                rows, width
-            )
-            column += width
-        return out.reshape(-1)[lead : lead + count]
 
 
 def read_recording(base: str, find: Finder, reading: Reading) -> Contents:
@@ -100,12 +61,15 @@ def _recording(base: str, find: Finder, reading: Reading) -> tuple[Contents, Met
     sample_bytes = overall.num_channels * dtype.itemsize
     captures, count, spare = stored_captures(meta, data.size, sample_bytes)
 
-    skipped, total = {0: 0}, 0
+    segments, skipped = {0: data}, 0  # each follows a header, and is known by its first sample
     for capture in captures:
         if capture.header_bytes:
-            total += capture.header_bytes
-            skipped[capture.sample_start * overall.num_channels] = total
-    store = Segments(data, dtype, skipped) if len(skipped) > 1 else Flat(data.part(total), dtype)
+            skipped += capture.header_bytes
+            segments[capture.sample_start] = data.part(
+                skipped + capture.sample_start * sample_bytes
+            )
+    sizes = (overall.num_channels * np.diff([*segments, count])).tolist()
+    store = Joined([Flat(segment, dtype) for segment in segments.values()], sizes)
     own = meta.own_stream()
     contents = Contents(
         "SigMF",
@@ -166,8 +130,13 @@ def read_collection(base: str, find: Finder, reading: Reading) -> Contents:
                 f"{arrays[0].name} and {array.name} differ in type, sample rate or gaps, so they "
                 "are not channels of one array. Read them one by one."
             )
-    store = SideBySide(stores)
-    _check_channels(store.channels)
+    _check_channels(channels := sum(width for _, width in stores))
+
+    def rows(start: int, count: int) -> Array:
+        parts = [each.span(start * n, count * n).reshape(count, n) for each, n in stores]
+        return np.concatenate(parts, axis=1, dtype=parts[0].dtype)
+
+    store = Rows(stores[0][0].dtype, channels, rows)
     lengths = [array.shape[0] for array in arrays]
     warnings = list(dict.fromkeys(text for member in members for text in member.warnings))
     if min(lengths) != max(lengths):
@@ -178,7 +147,7 @@ def read_collection(base: str, find: Finder, reading: Reading) -> Contents:
     return replace(
         _as_array(read, collection.get(GEOMETRY)),
         format="SigMF collection",
-        variables=[Variable(posixpath.basename(base), (min(lengths), store.channels), store)],
+        variables=[Variable(posixpath.basename(base), (min(lengths), channels), store)],
         warnings=warnings,
     )
 

@@ -7,7 +7,7 @@ within a frame and jumps at its end.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from burnthrough.formats.stores import Offset, Store
+from burnthrough.formats.stores import Store, without_first
 from burnthrough.formats.ti.words import WordLayout
 from burnthrough.maths.arrays import Array
 
@@ -21,7 +21,7 @@ def starts_late(data: Store, size: int, layout: WordLayout) -> bool:
     """Whether a capture that is no whole number of frames lacks its start, and not its end."""
     skipped = size % layout.frame_bytes
     offsets = 0, skipped % layout.pulse_bytes
-    as_is, moved = (_breaks(Offset(data, n), size - n, layout)[0] for n in offsets)
+    as_is, moved = (_breaks(without_first(data, n), size - n, layout)[0] for n in offsets)
     if max(as_is, moved) > _SIGMAS and max(as_is, moved) > 2 * min(as_is, moved):
         return bool(moved > as_is)
     as_is, moved = (_jump(data, size, layout, end) for end in (layout.frame_bytes, skipped))
@@ -72,7 +72,7 @@ def _jump(data: Store, size: int, layout: WordLayout, end: int) -> float:
     if not (before and after and before + after > 8):
         return 0.0
     pulses = layout.pulses_in(min((before + after) * step + 7, size - end + before * step))
-    chirps = layout.chirps(Offset(data, end - before * step), pulses)
+    chirps = layout.chirps(without_first(data, end - before * step), pulses)
     spectra = np.fft.fft(chirps).reshape(pulses, -1, chirps.shape[-1])
     spectra -= spectra.mean(axis=0)
     echo = spectra[..., (np.abs(spectra) ** 2).sum(axis=(0, 1)).argmax()]

@@ -30,7 +30,7 @@ class WholePulses(Store):
         for start in range(0, min(size, _SURVEYED_BYTES), _STEP_BYTES):
             self.span(start, min(_STEP_BYTES, size - start))
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         stop, step = start + count, self.pulse_bytes
         low = max(start // step * step - PAYLOAD_BYTES, 0)
         high = min(-(-stop // step) * step + PAYLOAD_BYTES, self.size)

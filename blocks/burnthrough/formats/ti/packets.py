@@ -47,7 +47,7 @@ class Payloads(Store):
             )
         self._check_repeats()
 
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
+    def span(self, start: int, count: int) -> Array:
         out = np.zeros(count, BYTE)
         first = np.searchsorted(self.reach, start, "right")
         for run in self.runs[first : np.searchsorted(self.runs[:, 0], start + count)].tolist():

@@ -7,35 +7,13 @@ import numpy as np
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.decode import mended
-from burnthrough.formats.stores import Store
+from burnthrough.formats.stores import Store, converted
 from burnthrough.maths.arrays import Array
 
 WORD = np.dtype("<i2")
 LANES = 4
 
 _HEAD_BYTES = 2**19
-
-
-class _Groups(Store):
-    """Words that are stored in groups of four, each of which gives `width` values."""
-
-    def __init__(self, data: Store, layout: "WordLayout") -> None:
-        self.data, self.layout, self.dtype = data, layout, WORD
-        self.width = len(layout.used) if layout.lanes == LANES else 4
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        first, lead = divmod(start, self.width)
-        rows = -(-(lead + count) // self.width)
-        groups = self.data.span(8 * first, 8 * rows).view(WORD).reshape(-1, 4)
-        return self.layout.ungrouped(groups).reshape(-1)[lead : lead + count]
-
-
-class _Plain(Store):
-    def __init__(self, data: Store) -> None:
-        self.data, self.dtype = data, WORD
-
-    def span(self, start: int, count: int, dense: bool = True) -> Array:
-        return self.data.span(2 * start, 2 * count, dense).view(WORD)
 
 
 @dataclass(frozen=True)
@@ -78,7 +56,11 @@ class WordLayout:
         return tuple(sizes.get(name, self.stream.profile_bins) for name in self.axes)
 
     def store(self, data: Store) -> Store:
-        return _Groups(data, self) if self.grouped else _Plain(data)
+        """The words of a capture's bytes, in the order of `axes`."""
+        if not self.grouped:
+            return converted(data, 2, WORD, 1, lambda pairs: pairs.view(WORD))
+        width = len(self.used) if self.lanes == LANES else 4
+        return converted(data, 8, WORD, width, lambda groups: self.ungrouped(groups.view(WORD)))
 
     def ungrouped(self, groups: Array) -> Array:
         if self.swizzled:
