@@ -11,6 +11,7 @@ from burnthrough.cli.options import (
     Out,
     Overwrite,
     SaveFlowgraph,
+    SaveRadar,
     Set,
     Transport,
     TransportName,
@@ -33,6 +34,7 @@ def detect(
     ] = None,
     settings: Set = None,
     save_flowgraph: SaveFlowgraph = None,
+    save_radar: SaveRadar = None,
     transport: Transport = TransportName.inproc,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -47,9 +49,12 @@ def detect(
     from burnthrough.jobs import run as job
     from burnthrough.jobs.detect import build_flowgraph
     from burnthrough.jobs.draft import save_chain
+    from burnthrough.jobs.radar_file import save_radar_in
 
     options = validated(Options, chain, "detect")
     graph = build_flowgraph({"path": file} | reading, options, settings or (), detector)
+    if save_radar:
+        save_radar_in(graph, save_radar, overwrite)
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
     summary = job.run(

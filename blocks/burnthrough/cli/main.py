@@ -9,6 +9,7 @@ from functools import wraps
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from burnthrough.cli.blocks import blocks
 from burnthrough.cli.compare import compare
@@ -24,7 +25,24 @@ from burnthrough.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
+
+class _BareSwitches(TyperCommand):
+    """A switch takes no value, so the help shows no type for it."""
+
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)
+        for each in params:
+            if getattr(each, "is_flag", False):
+                each.metavar = ""
+        return params
+
+
+class _Commands(TyperGroup, _BareSwitches):
+    """The same for the options that stand before a command."""
+
+
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -47,7 +65,7 @@ def _burnthrough(
 ) -> None:
     """Streaming radar detection that sees through noise cover pulses.
 
-    Start with: `burnthrough run cover-pulse`
+    Start with: `burnthrough search FILE`. With no recording at hand: `burnthrough run cover-pulse`
     """
 
 
@@ -75,7 +93,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in search, run, detect, compare, study, inspect, blocks, keys:
-    app.command()(_with_exit_status(_command))
+    app.command(cls=_BareSwitches)(_with_exit_status(_command))
 
 
 def main() -> None:

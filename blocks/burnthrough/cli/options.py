@@ -38,6 +38,10 @@ Transport = Annotated[
 SaveFlowgraph = Annotated[
     Path | None, Option(metavar="FILE", help="Save the chain that was built, for `run`.")
 ]
+SaveRadar = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Save the reading and radar options as a .toml file for --radar."),
+]
 Detectors = Annotated[
     str | None,
     Option(

@@ -2,17 +2,21 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import NoneType
 from typing import Annotated, Any, get_args
 
 import typer
+from pydantic.fields import FieldInfo
 
 from burnthrough.core.parameters import Parameters
-from burnthrough.formats.options import Layout, Radar, flag
+from burnthrough.core.radar import Radar, flag
+from burnthrough.formats.options import Layout, RadarFileOption
 from burnthrough.jobs.chain_options import Options
 
 Command = Callable[..., None]
+Panels = Mapping[str, Sequence[type[Parameters]]]  # the groups under each title of the help
 
 _METAVARS = {
     "axes": "NAMES",
@@ -20,6 +24,7 @@ _METAVARS = {
     "variable": "NAME",
     "dtype": "TYPE",
     "board": "NAME",
+    "skip_samples": "N,N",
     "mend": "HOW",
     "look": "DEG",
     "field": "LOW:HIGH",
@@ -30,14 +35,15 @@ _METAVARS = {
 }
 
 
-def with_options(keyword: str, panels: dict[str, type[Parameters]]) -> Callable[[Command], Command]:
+def with_options(keyword: str, panels: Panels) -> Callable[[Command], Command]:
     """Replace a command's parameter `keyword` by one option for each parameter in `panels`.
 
     The command gets those that were given, as a dict.
     """
     options = [
-        _option(name, field.annotation, field.description or "", panel)
-        for panel, group in panels.items()
+        _option(name, field, panel)
+        for panel, groups in panels.items()
+        for group in groups
         for name, field in group.model_fields.items()
     ]
 
@@ -57,12 +63,18 @@ def with_options(keyword: str, panels: dict[str, type[Parameters]]) -> Callable[
     return decorate
 
 
-def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parameter:
-    kind = get_args(annotation)[0]
-    kind = kind if kind in (bool, int, float, Path) else str  # its group parses the rest
-    names = f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name)
+def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
+    kinds = [kind for kind in get_args(field.annotation) if kind is not NoneType]
+    kind = kinds[0] if len(kinds) == 1 else field.annotation
+    kind = kind if kind in (bool, int, float) else str  # its group parses the rest
+    extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+    by_kind = "FILE" if Path in kinds else {int: "N", float: "NUMBER"}.get(kind, "TEXT")
     option = typer.Option(
-        names, help=help, metavar=_METAVARS.get(name), rich_help_panel=panel, show_default=False
+        f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name),
+        help=field.description,
+        metavar=_METAVARS.get(name) or str(extra.get("unit", "")) or by_kind,
+        rich_help_panel=panel,
+        show_default=False,
     )
     return inspect.Parameter(
         name,
@@ -72,8 +84,17 @@ def _option(name: str, annotation: Any, help: str, panel: str) -> inspect.Parame
     )
 
 
-# `reading` holds parameters for the `file` block.
-with_reading_options = with_options(
-    "reading", {"Reading the file": Layout, "The radar, where the file does not say": Radar}
-)
-with_chain_options = with_options("chain", {"The chain": Options})
+def with_reading_options(command: Command) -> Command:
+    """The command's `reading` gets parameters for the `file` block, with those of --radar."""
+
+    @functools.wraps(command)
+    def wrapper(reading: dict[str, Any], **arguments: Any) -> None:
+        from burnthrough.jobs.radar_file import reading_from
+
+        command(**arguments, reading=reading_from(reading, command.__name__))
+
+    panels = {"Reading the file": [Layout], "The radar": [RadarFileOption, Radar]}
+    return with_options("reading", panels)(wrapper)
+
+
+with_chain_options = with_options("chain", {"The chain": [Options]})

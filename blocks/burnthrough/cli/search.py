@@ -11,6 +11,7 @@ from burnthrough.cli.options import (
     Out,
     Overwrite,
     SaveFlowgraph,
+    SaveRadar,
     Scheduler,
     Set,
     Transport,
@@ -22,7 +23,7 @@ from burnthrough.jobs.chain_options import SearchOptions
 
 
 @with_reading_options
-@with_options("chain", {"The search": SearchOptions})
+@with_options("chain", {"The search": [SearchOptions]})
 def search(
     file: Annotated[Path, Argument(help="The recording.", show_default=False)],
     detector: Annotated[
@@ -31,6 +32,7 @@ def search(
     ] = None,
     settings: Set = None,
     save_flowgraph: SaveFlowgraph = None,
+    save_radar: SaveRadar = None,
     transport: Transport = TransportName.inproc,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -45,10 +47,13 @@ def search(
     from burnthrough.cli.display import show_summary
     from burnthrough.jobs.cluster import runner
     from burnthrough.jobs.draft import save_chain
+    from burnthrough.jobs.radar_file import save_radar_in
     from burnthrough.jobs.search_chain import search_flowgraph
 
     options = validated(SearchOptions, chain, "search")
     graph = search_flowgraph({"path": file} | reading, options, settings or (), detector)
+    if save_radar:
+        save_radar_in(graph, save_radar, overwrite)
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
     summary, *_ = runner(scheduler)(

@@ -84,7 +84,13 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     slope_hz_per_s: float | None = None  # of an FMCW ramp or a linear FM pulse
     pulse_length_s: float | None = None  # of a linear FM pulse; None for FMCW
     pulse_centre_hz: float = 0.0  # of a linear FM pulse, in the sampled band
+    replica: bytes = b""  # the transmitted pulse as complex64, in place of a chirp
     pulse_interval_s: float | None = None  # between two pulses of the same transmitter
+    # The PRFs of dwells that take turns, or nothing if there is one. `pulse_interval_s` is then
+    # that of the first, and `frame_interval_s` that of the whole cycle.
+    prfs_hz: tuple[Annotated[float, Meta(gt=0)], ...] = ()
+    max_range_m: float | None = None  # up to which several PRFs are unfolded
+    max_speed_mps: float | None = None
     frame_interval_s: float | None = None
     range_start_m: float = 0.0  # of bin 0
     range_step_m: float | None = None
@@ -121,6 +127,29 @@ class Stream(Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True):
     @property
     def dwell_s(self) -> float | None:
         return (self.pulses_per_frame or 0) * (self.pulse_interval_s or 0) or None
+
+    @property
+    def dwells_per_frame(self) -> int:
+        return len(self.prfs_hz) or 1
+
+    @property
+    def dwell_starts_s(self) -> Array:
+        """When each dwell of a cycle of PRFs starts, and last, when the cycle's pulses end."""
+        return np.cumsum([0, *((self.pulses_per_frame or 0) / prf_hz for prf_hz in self.prfs_hz)])
+
+    @property
+    def pulsed(self) -> bool:
+        """Whether the transmitted pulse is described. Other raw samples are taken for FMCW."""
+        return bool(self.pulse_length_s or self.replica)
+
+    @property
+    def range_rate_step_mps(self) -> float | None:
+        """Between Doppler bins, away from the radar. Only a beat's phase grows with range."""
+        if self.compression:
+            fmcw = self.compression.kind == "range-fft"
+        else:
+            fmcw = bool(self.slope_hz_per_s) and not self.pulsed
+        return self.velocity_step_mps and self.velocity_step_mps * (1 if fmcw else -1)
 
     @property
     def sweep_s(self) -> float | None:

@@ -10,14 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from burnthrough.core.frame import Frame, frame_cells, frame_pulses
+from burnthrough.core.radar import flag
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, unclear
 from burnthrough.formats.contents import Contents
 from burnthrough.formats.decode import Decoder, fitting_scale
-from burnthrough.formats.options import Reading, flag
-from burnthrough.formats.ti_array import with_board
-from burnthrough.formats.ti_boards import board_named
+from burnthrough.formats.options import Reading
+from burnthrough.formats.ti.array import with_board
+from burnthrough.formats.ti.boards import board_named
 from burnthrough.formats.variables import chosen_variable
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -42,12 +43,7 @@ class Recording:
         self.axes = named_axes(self.variable, self._axis_names())
         assert self.variable.store
         self.store = self.variable.store
-        self.stream = self._described()
-        if reading.board and not contents.board_applied:
-            self.stream, note = with_board(self.stream, board_named(reading.board))
-            self.notes.append(note)
-        elif contents.positions_m:
-            self._place(contents.positions_m)
+        self.stream, self.weights = self._described()
         self.encoding = self._encoding()
 
     def frames(self, chunk_samples: int | None = None, first_sample: int = 0) -> Iterator[Frame]:
@@ -119,21 +115,12 @@ class Recording:
         scale = self.reading.scale or fitting_scale(self.encoding.parts(self.stored_head))
         return replace(self.encoding, scale=scale)
 
-    def _place(self, positions_m: Positions) -> None:
-        if len(positions_m) != self.stream.channels or not self.stream.carrier_hz:
-            cure = "Check --axes" if self.stream.carrier_hz else "Give --carrier-hz"
-            self.notes.append(f"The file's element positions cannot be used. {cure}.")
-            return
-        places = np.array(positions_m) * self.stream.carrier_hz / SPEED_OF_LIGHT_MPS
-        self.stream = self.stream.changed(positions=placed(places.tolist()), placed_by_file=True)
-
     def _calibrated(self, samples: Array) -> Array:
-        gains_db, phases_deg = self.stream.gains_db, self.stream.phases_deg
-        if not ((gains_db or phases_deg) and (self.contents.calibrates or self.reading.board)):
+        if self.weights is None:
             return samples
         out = samples if samples.flags.writeable else buffers.empty(samples.shape, samples.dtype)
         with np.errstate(invalid="ignore"):
-            return np.multiply(samples, channel_weights(gains_db or 0, phases_deg or 0), out=out)
+            return np.multiply(samples, self.weights, out=out)
 
     def _axis_names(self) -> list[str]:
         if self.reading.axes and not (self.contents.shaped and self.contents.axes):
@@ -142,7 +129,7 @@ class Recording:
             return self.contents.axes
         if self.unbroken:
             swept = self.reading.slope_hz_per_s or self.reading.bandwidth_hz
-            raw = swept or not self.variable.is_complex
+            raw = swept or self.reading.waveform or not self.variable.is_complex
             if not raw:
                 self.notes.append(
                     "Taking the samples for range bins. If the pulses are not yet compressed, "
@@ -159,8 +146,27 @@ class Recording:
             )
         return DEFAULT_AXES
 
-    def _described(self) -> Stream:
-        axes, reading = self.axes, self.reading
+    def _described(self) -> tuple[Stream, Array | None]:
+        """The stream, and the factors that give the stored channels its calibration."""
+        reading, contents = self.reading, self.contents
+        stored, implied = self._stored(), self._implied()
+        stream = stored.changed(**implied)
+        if reading.board and not contents.board_applied:
+            stream, note = with_board(stream, board_named(reading.board))
+            self.notes.append(note)
+        stream = reading.describing(stream)
+        self._check(stream, implied)
+        if contents.positions_m and not (reading.board or reading.positions):
+            stream = self._placed(stream, contents.positions_m)
+        if not (contents.calibrates or reading.board):
+            return stream, reading.weights(stored)
+        if not (stream.gains_db or stream.phases_deg):
+            return stream, None
+        return stream, channel_weights(stream.gains_db or 0, stream.phases_deg or 0)
+
+    def _stored(self) -> Stream:
+        """What the file and its axes say."""
+        axes = self.axes
         stream = self.contents.stream or Stream(channels=axes.channels)
         if stream.channels != axes.channels:
             stream = stream.changed(
@@ -173,22 +179,28 @@ class Recording:
                 transmitters=1,
             )
         bins, total = self._bins(stream), self.sample_count
-        stream = stream.changed(
+        return stream.changed(
             bins=bins,
             pulses=total // bins if bins else None,
             compressed="range" in axes.names,
             real=stream.real or not (self.variable.is_complex or "iq" in axes.names),
             doppler=stream.doppler or "doppler" in axes.names,
         )
-        implied = {}
+
+    def _implied(self) -> dict[str, int]:
+        """What the file and its axes fix, so that no option may say otherwise."""
+        axes, implied = self.axes, {}
         if self.contents.pulses_per_frame:
             implied["pulses_per_frame"] = self.contents.pulses_per_frame
         # With no frame axis, several Doppler maps may be stacked on one axis.
-        if "frame" in axes.names or ("doppler" in axes.names and not reading.pulses_per_frame):
+        one_map = "doppler" in axes.names and not self.reading.pulses_per_frame
+        if one_map or {"frame", "dwell"} & set(axes.names):
             implied["pulses_per_frame"] = axes.size("pulse", "doppler")
         if "tx" in axes.names:
             implied["transmitters"] = axes.size("tx")
-        stream = reading.describing(stream.changed(**implied))
+        return implied
+
+    def _check(self, stream: Stream, implied: dict[str, int]) -> None:
         for name, value in implied.items():
             if getattr(stream, name) != value:
                 raise InputError(f"{flag(name)} is not {value}, as the axes say. Leave it out.")
@@ -197,7 +209,22 @@ class Recording:
                 f"{stream.channels} channels cannot be shared among {stream.transmitters} "
                 "transmitters. If their pulses take turns, give --shape and --axes with a tx axis."
             )
-        return stream
+        dwells, prfs = self.axes.size("dwell"), stream.dwells_per_frame
+        if "dwell" in self.axes.names and dwells != prfs:
+            raise InputError(
+                f"The dwell axis has {dwells:,} dwell(s), but there are {prfs} PRF(s). Give "
+                "--prf-hz one for each. If all share one PRF, name the axis frame."
+            )
+
+    def _placed(self, stream: Stream, positions_m: Positions) -> Stream:
+        if len(positions_m) != stream.channels or not stream.carrier_hz:
+            cure = "Check --axes" if stream.carrier_hz else "Give --carrier-hz"
+            self.notes.append(f"The file's element positions cannot be used. {cure}.")
+            return stream
+        places = np.array(positions_m) * stream.carrier_hz / SPEED_OF_LIGHT_MPS
+        if not (stream.compressed or stream.pulsed):
+            places = 0 - places  # An FMCW beat's phase grows with delay, where a pulse's falls.
+        return stream.changed(positions=placed(places.tolist()), placed_by_file=True)
 
     def _bins(self, stream: Stream) -> int | None:
         given = self.reading.samples

@@ -7,6 +7,7 @@ from typing import Any
 from burnthrough.core.block import status
 from burnthrough.core.looks import parse_looks
 from burnthrough.core.stream import Stream
+from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.draft import Draft
 from burnthrough.runtime.flowgraph import Flowgraph
@@ -33,6 +34,11 @@ def build_flowgraph(
     draft = Draft(Path(source["path"]).stem, types, given, options, settings)
     graph, first = draft.graph, draft.first_frame()
     stream = first.stream
+    if stream.prfs_hz or stream.max_range_m or stream.max_speed_mps:
+        raise InputError(
+            "Only `search` unfolds several PRFs, up to --max-range-m and --max-speed-mps. Here, "
+            "take one dwell, as in --axes dwell=0,pulse,sample,channel, and give its --prf-hz."
+        )
     pulses = stream.pulses_per_frame or stream.pulses or _FEWEST_DOPPLER_PULSES
     doppler = draft.is_fmcw(stream) and not stream.doppler and pulses >= _FEWEST_DOPPLER_PULSES
     draft.choose_front_end(stream, doppler=doppler)

@@ -91,7 +91,7 @@ class Draft:
         return first
 
     def is_fmcw(self, stream: Stream) -> bool:
-        pulsed = "matched-filter" in self.asked or stream.pulse_length_s is not None
+        pulsed = "matched-filter" in self.asked or stream.pulsed
         return not stream.compressed and ("range-fft" in self.asked or not pulsed)
 
     def choose_front_end(self, stream: Stream, *, doppler: bool) -> None:

@@ -1,110 +1,66 @@
 """The commands' flags as the keywords of functions.
 
-Their meanings and limits are declared once, for both. Only their types for mypy stand here.
+Both come from the same groups of parameters, so an option is declared only there.
 """
 
 import inspect
 import os
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic.fields import FieldInfo
 
 from burnthrough.chain.sources.array import array_source
 from burnthrough.core.parameters import Parameters, validated
+from burnthrough.core.radar import Radar
 from burnthrough.errors import InputError, suggest
 from burnthrough.formats.opening import named_dimensions
-from burnthrough.formats.options import Mend, Radar, Reading
+from burnthrough.formats.options import ReadingOptions
+from burnthrough.jobs.radar_file import reading_from
 from burnthrough.runtime.values import Settings, each_setting, plain
 
 PathName: TypeAlias = str | os.PathLike[str]
-Limits: TypeAlias = str | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Group = TypeVar("Group", bound=Parameters)
 
 _OTHERS = {
-    "positions": "Each element's place in wavelengths: along the line, [along, towards "
-    "broadside], or those and up.",
     "settings": 'Any parameter of any block, as in {"cfar.pfa": 1e-6} or ["cfar.pfa=1e-6"].',
     "set": "The same as `settings`, under the flag's name.",
 }
 
 
-class RecordingKeywords(TypedDict, total=False):
-    variable: str | None
-    axes: str | Sequence[str] | None
-    shape: str | Sequence[int] | None
-    dtype: str | None
-    header_bytes: int | None
-    pulse_header_bytes: int | None
-    samples: int | None
-    cfg: PathName | None
-    board: str | None
-    lanes: int | None
-    receivers: int | None
-    frame_count: int | None
-    join_parts: bool | None
-    swap_iq: bool | None
-    mend: Mend | None
-    bits: int | None
-    scale: float | None
-
-    sample_rate_hz: float | None
-    slope_hz_per_s: float | None
-    pulse_length_s: float | None
-    bandwidth_hz: float | None
-    pulse_centre_hz: float | None
-    carrier_hz: float | None
-    pulse_interval_s: float | None
-    prf_hz: float | None
-    pulses_per_frame: int | None
-    frame_interval_s: float | None
-    transmitters: int | None
-    range_start_m: float | None
-    range_step_m: float | None
-    velocity_step_mps: float | None
-
-    gate: str | Sequence[int] | None
-    remove_dc: bool | None
-    remove_clutter: bool | None
-    doppler: bool | None
-    inject_jammer: str | Mapping[str, Any] | None
-    inject_target: str | Mapping[str, Any] | None
-
-    positions: ArrayLike | None
-    settings: Settings | None
-    set: Settings | None
+class SearchKeywords(TypedDict, total=False):
+    pass
 
 
-class SearchKeywords(RecordingKeywords, total=False):
-    field: Limits | None
-    elevation: Limits | None
-    false_targets: float | None
-    track: bool | None
+CompareKeywords = SearchKeywords
 
 
-class CompareKeywords(RecordingKeywords, total=False):
-    look: str | float | Sequence[float] | None
-    pfa: float | None
-    targets: bool | None
+def _help(field: FieldInfo) -> str:
+    unit = field.json_schema_extra.get("unit") if isinstance(field.json_schema_extra, dict) else ""
+    return f"{field.description} [{unit}]" if unit else field.description or ""
 
 
 def with_keywords(chain: type[Parameters]) -> Callable[[Function], Function]:
     """List a function's `**options` in its signature and its help, where notebooks look."""
-    fields = Reading.model_fields | chain.model_fields
-    helps = {name: field.description or "" for name, field in fields.items()} | _OTHERS
+    fields = ReadingOptions.model_fields | chain.model_fields
+    helps = {name: _help(field) for name, field in fields.items()} | _OTHERS
+    types = {name: field.annotation for name, field in fields.items()}
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
         *own, _ = signature.parameters.values()
-        types = SearchKeywords.__annotations__ | CompareKeywords.__annotations__
         keywords = [
             inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=types.get(name, Any)
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=types.get(name, Settings),
             )
             for name in helps
         ]
@@ -127,16 +83,21 @@ def split_keywords(
     for name in given:
         if name not in known:
             raise InputError(f"{owner} has no keyword '{name}'. {suggest(name, known)}")
-    values = {name: plain(value) for name, value in given.items() if value is not None}
-    reading = {name: values.pop(name) for name in list(values) if name in Reading.model_fields}
-    for name in reading.keys() & Radar.model_fields.keys():
-        if isinstance(given[name], np.ndarray) and given[name].size == 1:  # as loadmat gives them
-            reading[name] = given[name].item()
-    validated(Reading, reading, owner)
-    settings = {"channels.positions": values.pop("positions")} if "positions" in values else {}
-    for name in ("set", "settings"):
-        settings |= dict(each_setting(values.pop(name, None)))
-    return reading, validated(chain, values, owner), settings
+    values = {name: _plain(name, value) for name, value in given.items() if value is not None}
+    reading = {name: values.pop(name) for name in ReadingOptions.model_fields if name in values}
+    settings = dict(
+        pair for name in ("set", "settings") for pair in each_setting(values.pop(name, None))
+    )
+    return reading_from(reading, owner), validated(chain, values, owner), settings
+
+
+def _plain(name: str, value: Any) -> Any:
+    """MATLAB's files give a number or a vector as a matrix, so its spare axes are dropped."""
+    if name == "waveform" and not isinstance(value, str | os.PathLike):
+        return value  # `plain` would turn its complex numbers into text
+    if isinstance(value, np.ndarray) and name in Radar.model_fields and name != "positions":
+        value = value.squeeze()
+    return plain(value)
 
 
 @contextmanager

@@ -14,6 +14,8 @@ from burnthrough.maths.arrays import Array
 Positions: TypeAlias = tuple[Annotated[tuple[float, ...], Meta(min_length=2, max_length=3)], ...]
 Place: TypeAlias = float | tuple[float, float] | tuple[float, float, float]  # as a user gives it
 
+_CLOSEST_WAVELENGTHS = 0.15
+
 
 def line_array(channels: int, spacing_wavelengths: float = 0.5) -> Positions:
     return tuple((n * spacing_wavelengths, 0.0) for n in range(channels))
@@ -29,6 +31,18 @@ def placed(given: Sequence[float | Sequence[float]]) -> Positions:
     """Positions from places along the line, pairs or triples."""
     places = places_3d(given)
     return tuple(map(tuple, places[:, : 3 if places[:, 2].any() else 2].tolist()))
+
+
+def spacing_doubts(places: Positions) -> list[str]:
+    """A warning if every element lies so near another that the unit is likely to be wrong."""
+    points = places_3d(places)
+    gaps = np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)
+    if not 0 < (widest := gaps[:, 1:2].max(initial=0)) < _CLOSEST_WAVELENGTHS:
+        return []
+    return [
+        f"The elements are only {widest:.2g} wavelengths apart. If their places are in metres, "
+        "divide them by the wavelength."
+    ]
 
 
 def channel_weights(gains_db: ArrayLike, phases_deg: ArrayLike) -> Array:

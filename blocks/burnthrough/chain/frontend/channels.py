@@ -1,6 +1,6 @@
 """Calibrating, ordering and placing the array's channels."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,25 +9,16 @@ from pydantic import NonNegativeInt
 from burnthrough.core.frame import Frame
 from burnthrough.core.measuring import MeasuringBlock
 from burnthrough.core.parameters import param
+from burnthrough.core.radar import Antenna
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.steering import (
-    Place,
-    Positions,
-    channel_weights,
-    line_array,
-    placed,
-    places_3d,
-)
-
-_CLOSEST_WAVELENGTHS = 0.15
-_MAX_GAIN_DB = 300
+from burnthrough.maths.steering import Positions, line_array, placed, spacing_doubts
 
 
-class Channels(MeasuringBlock):
+class Channels(MeasuringBlock, Antenna):
     """Calibrates, orders and places the channels, and leaves out dead or duplicated ones.
 
     Channels are always named by their number in the source, from 0. Those that remain keep
@@ -35,20 +26,11 @@ class Channels(MeasuringBlock):
     calibrated or placed the channels, as a TI .cfg does, each setting here replaces the source's.
     """
 
-    gains_db: list[float] | None = param(None, "Gain to apply to each channel.", unit="dB")
-    phases_deg: list[float] | None = param(
-        None, "Phase to add to each channel; 180 mends a reversed sign.", unit="deg"
-    )
     order: list[NonNegativeInt] | None = param(
         None, "The channel that each element feeds, from one end of the array to the other."
     )
     spacing: float | None = param(
         None, "Element spacing of a uniform line, if not a half.", unit="wavelengths", gt=0
-    )
-    positions: list[Place] | None = param(
-        None,
-        "Each element's place along the line, [along, towards broadside], or those and up.",
-        unit="wavelengths",
     )
     leave_out: list[NonNegativeInt] = param([], "Channels not to use.")
     keep_faulty: bool = param(False, "Do not look for dead or duplicated channels.")
@@ -82,11 +64,12 @@ class Channels(MeasuringBlock):
                 f"Detection goes on with the other {len(self.kept)}."
             )
         self.rearranges = self.kept != list(range(count))
-        self.weights = self._weights(stream)
+        weights = self.weights(stream)
+        self.factors = None if weights is None else weights[self.kept]
         if stream.gains_db or stream.phases_deg:
             stream = stream.changed(
-                gains_db=None if self.gains_db else self._of_kept(stream.gains_db),
-                phases_deg=None if self.phases_deg else self._of_kept(stream.phases_deg),
+                gains_db=None if self.gains_db else self._kept_values(stream.gains_db),
+                phases_deg=None if self.phases_deg else self._kept_values(stream.phases_deg),
             )
         return self._described(stream, [order.index(channel) for channel in self.kept])
 
@@ -95,10 +78,10 @@ class Channels(MeasuringBlock):
         if self.rearranges:
             out = buffers.empty((*samples.shape[:2], len(self.kept)), samples.dtype)
             samples = samples.take(self.kept, axis=2, out=out, mode="clip")
-        if self.weights is not None:
+        if self.factors is not None:
             out = samples if self.rearranges else buffers.empty(samples.shape, samples.dtype)
             with np.errstate(invalid="ignore", over="ignore"):
-                samples = np.multiply(samples, self.weights, out=out)
+                samples = np.multiply(samples, self.factors, out=out)
         yield frame if samples is frame["samples"] else frame.adding(samples=samples)
 
     def results(self) -> dict[str, Any]:
@@ -111,15 +94,7 @@ class Channels(MeasuringBlock):
 
     def _check(self, stream: Stream) -> None:
         name, count = self.context.name, stream.channels
-        if any(len(each) != count for each in (stream.gains_db, stream.phases_deg) if each):
-            raise InputError("The source's calibration does not fit its channels. Check the file.")
-        for parameter in ("gains_db", "phases_deg", "order", "positions"):
-            values: Sized | None = getattr(self, parameter)
-            if values is not None and len(values) != count:
-                raise InputError(
-                    f"{name}.{parameter} has {len(values)} values, but the stream has {count} "
-                    "channels. Give one for each; leave_out removes channels."
-                )
+        self.check_channels(stream, name)
         if self.order and sorted(self.order) != list(range(count)):
             raise InputError(f"{name}.order must name each channel from 0 to {count - 1} once.")
         if not set(self.leave_out) < set(range(count)):
@@ -128,18 +103,8 @@ class Channels(MeasuringBlock):
             )
         if self.spacing and self.positions:
             raise InputError(f"Give {name}.spacing or {name}.positions, not both.")
-        if any(abs(gain_db) > _MAX_GAIN_DB for gain_db in self.gains_db or ()):
-            raise InputError(f"{name}.gains_db must lie within ±{_MAX_GAIN_DB} dB.")
 
-    def _weights(self, stream: Stream) -> Array | None:
-        """What takes each channel from the source's calibration to the user's."""
-        if not (self.gains_db or self.phases_deg):
-            return None
-        gains_db = np.subtract(self.gains_db, stream.gains_db or 0) if self.gains_db else 0
-        phases_deg = np.subtract(self.phases_deg, stream.phases_deg or 0) if self.phases_deg else 0
-        return channel_weights(gains_db, phases_deg)[self.kept]
-
-    def _of_kept(self, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    def _kept_values(self, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
         return values and tuple(values[channel] for channel in self.kept)
 
     def _places(self, stream: Stream) -> Positions:
@@ -155,12 +120,8 @@ class Channels(MeasuringBlock):
         if not (self.rearranges or self.positions or self.spacing or self.order):
             return stream
         places = self._places(stream)
-        gap = _widest_gap(places) if self.positions or self.spacing else 0
-        if 0 < gap < _CLOSEST_WAVELENGTHS:
-            self.context.warn(
-                f"The elements are only {gap:.2g} wavelengths apart. If their "
-                "places are in metres, divide them by the wavelength."
-            )
+        for doubt in spacing_doubts(places) if self.positions or self.spacing else ():
+            self.context.warn(doubt)
         described = stream.changed(
             channels=len(elements),
             positions=tuple(places[element] for element in elements),
@@ -173,10 +134,3 @@ class Channels(MeasuringBlock):
             kept_channels=tuple(numbers[channel] for channel in self.kept),
             source_channels=stream.source_channels or stream.channels,
         )
-
-
-def _widest_gap(places: Positions) -> float:
-    """The furthest that any element is from its nearest neighbour."""
-    points = places_3d(places)
-    gaps = np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)
-    return float(gaps[:, 1:2].max(initial=0))

@@ -8,10 +8,11 @@ from burnthrough.core.block import Source, discard
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import REQUIRED, Parameters, param
 from burnthrough.formats.contents import Contents
-from burnthrough.formats.diagnosis import misreadings
 from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
+from burnthrough.inspection.diagnosis import misreadings
+from burnthrough.maths.steering import placed, spacing_doubts
 
 
 class _Located(Parameters):
@@ -43,7 +44,8 @@ class FileSource(Source, Reading, _Located):
         for text in recording.notes:
             self.context.note(text)
         if self.context.warn is not discard:  # a look at the first frame needs no checks
-            for text in contents.warnings + misreadings(self.path, recording):
+            doubts = spacing_doubts(placed(self.positions)) if self.positions else []
+            for text in contents.warnings + doubts + misreadings(self.path, recording):
                 self.context.warn(text)
         if (scale := recording.decoder.scale) != (self.scale or 1):
             self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
