@@ -75,3 +75,9 @@ class SearchOptions(FrontEndOptions):
         None, "The mean number of false targets in a radar frame; 0.01 if unset.", gt=0, le=1e4
     )
     track: bool | None = param(None, "Join the targets into tracks. It needs burnthrough[track].")
+    moving: bool | None = param(
+        None, "The radar moves: measure its velocity, and tell movers from what stands still."
+    )
+    repeaters: bool | None = param(
+        None, "Reject the echoes of repeater jammers, and the tracks that they pull off."
+    )

@@ -17,9 +17,10 @@ from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.formats.dca1000_parts import parts_beside
+from burnthrough.formats.ti.parts import parts_beside
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
+from burnthrough.jobs.record_tables import connect_tables
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
@@ -34,19 +35,12 @@ _TYPES = {
     "detections": "detections",
     "targets": "csv",
     "jammers": "csv",
+    "rejected": "csv",
     "tracker": "tracker",
     "tracks": "csv",
     "score": "score",
 }
-_BRANCHES = (
-    ("cfar", "extractor"),
-    ("extractor", "targets"),
-    ("extractor", "jammers"),
-    ("extractor", "tracker"),
-    ("tracker", "tracks"),
-    ("cfar", "detections"),
-    ("cfar", "score"),
-)
+_BRANCHES = (("cfar", "extractor"), ("extractor", "tracker"), ("cfar", "score"))
 # Peaks are told apart by the point response alone. A second wave in a cell may be 20 dB weaker.
 _EXTRACTOR = {"dip_db": 0.0, "sidelobe_db": 20.0, "within_looks": True}
 _FEWEST_TAPERED_PULSES = 4
@@ -75,7 +69,7 @@ def search_draft(
     if "path" in source and len(parts_beside(Path(source["path"]))) > 1:
         source = {"join_parts": True, **source}
     given = {"source": source, "extractor": _EXTRACTOR}
-    given |= {name: {"records": name} for name in ("jammers", "tracks")}
+    given |= {name: {"records": name} for name in ("jammers", "rejected", "tracks")}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
     if detector:
         draft.named.add("detector.type")
@@ -103,7 +97,7 @@ def chosen_chain(
         stone_soup("--track")
     draft.need({"score": False, "tracker": tracks, "tracks": tracks})
     draft.prefer("links.direct", True)
-    return draft.joined(_BRANCHES)
+    return connect_tables(draft.joined(_BRANCHES))
 
 
 def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
