@@ -7,7 +7,7 @@ python tools/scenes.py --scenes quiet,cover-pulse --radars s-band --snr-db 18
 import argparse
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -21,10 +21,11 @@ from burnthrough.core.block import silent_context
 from burnthrough.core.driver import Driver
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
-from burnthrough.errors import InputError, suggest
+from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.search_chain import chosen_chain, search_draft
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.radar import EmulatedRadar
+from tools.measuring import show, some_of
 from tools.search_scenes import RADARS, SCENES, dwell
 
 Score = dict[str, Any]
@@ -38,7 +39,7 @@ ERRORS = {  # a column's title, its RMS error, and the measure whose stated erro
 
 def measure(given: argparse.Namespace, scene: str, radar: str) -> Score:
     """Run the chain that `search` would choose, and score its list."""
-    stream = Radar(**RADARS[radar]).stream(given.frames)
+    stream = EmulatedRadar(**RADARS[radar]).stream(given.frames)
     options = validated(SearchOptions, {"false_targets": given.false_targets}, "search")
     draft = search_draft(scene, {}, options, given.set, given.detector)
     graph = chosen_chain(draft, options, stream)
@@ -71,20 +72,6 @@ def error_cells(score: Score) -> Iterator[str]:
     for error, stated in ERRORS.values():
         yield f"{rms[error]:.3f} ({ratios[stated]:.2f})" if stated in ratios else "–"
     yield f"{score['mean_error']['snr_db']:+.1f}"
-
-
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-    print()
-
-
-def some_of(known: Sequence[str], text: str) -> list[str]:
-    for name in text.split(","):
-        if name not in known:
-            raise argparse.ArgumentTypeError(f"there is no '{name}'. {suggest(name, known)}")
-    return text.split(",")
 
 
 def arguments(words: Sequence[str] | None) -> argparse.Namespace:

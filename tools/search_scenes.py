@@ -9,21 +9,19 @@ new every 20 frames. Scenes are laid out in the bins of the s-band radar, and sc
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.draws import generator
 from burnthrough.simulation.echoes import emulate
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.world import RadarScene, direction
+from tools.measuring import Table, keywords_of
 
-Table = dict[str, Any]
-
-_ERRORS = {"gain_error_db": 0.5, "phase_error_deg": 3.0, "errors_every": 20}
+CHANNEL_ERRORS = {"gain_error_db": 0.5, "phase_error_deg": 3.0, "errors_every": 20}
 RADARS: dict[str, Table] = {
-    "s-band": _ERRORS,
+    "s-band": CHANNEL_ERRORS,
     "fmcw-mimo": {
         "waveform": "fmcw",
         "transmitters": 2,
@@ -33,7 +31,7 @@ RADARS: dict[str, Table] = {
         "samples": 256,
         "pulses_per_frame": 64,
         "pulse_interval_s": 120e-6,
-        **_ERRORS,
+        **CHANNEL_ERRORS,
     },
     "x-band-16": {
         "channels": 16,
@@ -44,25 +42,25 @@ RADARS: dict[str, Table] = {
         "samples": 360,
         "pulses_per_frame": 64,
         "pulse_interval_s": 100e-6,
-        **_ERRORS,
+        **CHANNEL_ERRORS,
     },
     "planar": {
         "channels": 16,
         "positions": [(along / 2, 0.0, up / 2) for up in range(4) for along in range(4)],
         "samples": 400,
-        **_ERRORS,
+        **CHANNEL_ERRORS,
     },
-    "small": {"channels": 4, "pulses_per_frame": 16, **_ERRORS},
+    "small": {"channels": 4, "pulses_per_frame": 16, **CHANNEL_ERRORS},
 }
-_REFERENCE = Radar()
-_LAYOUT = 99  # a key of the random numbers that the emulator does not use
+_REFERENCE = EmulatedRadar()
+LAYOUT = 99  # a key of the random numbers that the emulator does not use
 
 
 @dataclass
 class Layout:
     """Turns bins and cycles a pulse into one radar's metres and m/s, for one frame."""
 
-    radar: Radar
+    radar: EmulatedRadar
     rng: np.random.Generator
     snr_db: float
 
@@ -118,7 +116,7 @@ def _main_beam(at: Layout) -> Table:
     return at.scene(targets=[target | {"snr_db": 47 + loss_db[0] - loss_db[1]}], jammers=[jammer])
 
 
-def _jamming_loss_db(radar: Radar, target: Table, jammer: Table) -> float:
+def _jamming_loss_db(radar: EmulatedRadar, target: Table, jammer: Table) -> float:
     """What the best filter loses to one jammer. Only the receivers can null it."""
     apart = direction(target["bearing_deg"], 0) - direction(jammer["bearing_deg"], 0)
     overlap = abs(np.exp(2j * np.pi * radar.places[0] @ apart).mean()) ** 2
@@ -204,7 +202,7 @@ SCENES: dict[str, Callable[[Layout], Table]] = {
 
 def scene_of(scene: str, radar: str, frame: int, seed: int = 0, snr_db: float = 22) -> RadarScene:
     """One frame's scene. `snr_db` is that of the targets whose scene does not set their own."""
-    layout = Layout(Radar(**RADARS[radar]), generator(seed, _LAYOUT, frame), snr_db)
+    layout = Layout(EmulatedRadar(**RADARS[radar]), generator(seed, LAYOUT, frame), snr_db)
     return RadarScene(**RADARS[radar], **SCENES[scene](layout))
 
 
@@ -218,8 +216,4 @@ def dwell(
 
 def search_options(radar: str) -> Table:
     """What `search` is told of a radar: all but its channel errors."""
-    known = Radar(**RADARS[radar])
-    names = ["carrier_hz", "sample_rate_hz", "slope_hz_per_s", "pulse_interval_s"]
-    names += ["pulse_length_s"] * known.pulsed + ["transmitters"] * (known.transmitters > 1)
-    names += ["positions"] * bool(known.positions)
-    return {"axes": "pulse,sample,channel"} | {name: getattr(known, name) for name in names}
+    return keywords_of(EmulatedRadar(**RADARS[radar]))

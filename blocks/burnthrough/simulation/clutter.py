@@ -13,7 +13,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import direction
 from burnthrough.maths.waveforms import linear_fm
 from burnthrough.simulation.draws import complex_normal
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.world import ClutterField
 
 _FAINTEST_MODE = 1e-3  # of the noise power
@@ -22,12 +22,12 @@ _MOST_PATCHES = 2**14
 
 
 def clutter_returns(
-    radar: Radar, field: ClutterField, gains: Array, rng: np.random.Generator
+    radar: EmulatedRadar, field: ClutterField, gains: Array, rng: np.random.Generator
 ) -> Array:
     """Samples (pulse, transmitter, sample, receiver), through `gains` (transmitter, receiver)."""
-    step_m, power = radar.range_step_m, 10 ** (field.cnr_db / 10)
-    first = min(math.ceil(field.from_m / step_m), radar.samples)
-    end = min(math.ceil((field.to_m or radar.samples * step_m) / step_m), radar.samples)
+    power = 10 ** (field.cnr_db / 10)
+    first = max(math.ceil(radar.bin_at(field.from_m)), 0)
+    end = min(math.ceil(radar.bin_at(field.to_m)), radar.samples) if field.to_m else radar.samples
     if first >= end:
         return np.zeros(1, np.complex64)
     turn_cycles = 1 / (radar.fold_mps * radar.transmitters)  # from chirp to chirp, at 1 m/s
@@ -54,7 +54,7 @@ def clutter_returns(
     return returns.reshape(shape).swapaxes(0, 1)
 
 
-def _pulsed(radar: Radar, scatter: Array) -> Array:
+def _pulsed(radar: EmulatedRadar, scatter: Array) -> Array:
     pulse = linear_fm(radar.pulse_length_s, radar.slope_hz_per_s, radar.sample_rate_hz)
     size = -(-(radar.samples + len(pulse)) // 64) * 64  # a size with many factors of 2 is fast
     spectra = np.fft.fft(scatter, size, norm="ortho")

@@ -4,6 +4,8 @@ Signals are built as (pulse, transmitter, sample), and the channels' responses t
 (pulse, transmitter, receiver).
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS
@@ -11,14 +13,15 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import direction
 from burnthrough.simulation.clutter import clutter_returns
 from burnthrough.simulation.draws import complex_normal, fluctuation, generator
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.motion import Point
+from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.world import CrossingRamp, NoiseJammer, RadarScene
 
 _MEASURES = ("range_m", "range_rate_mps", "velocity_mps", "bearing_deg", "elevation_deg", "snr_db")
 TRUE_TARGET = np.dtype([("frame", "<i8"), ("target", "<i4"), *((n, "<f8") for n in _MEASURES)])
 
 # Each kind of thing has random numbers of its own, so that adding one leaves the others alone.
-_NOISE, _ERRORS, _TARGET, _JAMMER, _RAMP, _CLUTTER = range(6)
+_NOISE, _ERRORS, _TARGET, _JAMMER, _RAMP, _CLUTTER, _RECEIVER = range(7)
 _EMITTERS_AT_ONCE = 16
 
 
@@ -29,7 +32,9 @@ def emulate(scene: RadarScene, seed: int, frame: int, time_s: float) -> tuple[Ar
     """
     times_s = time_s + scene.chirp_times_s
     shape = (scene.pulses_per_frame, scene.samples, scene.transmitters, scene.receivers)
-    samples = complex_normal(generator(seed, _NOISE, frame), *shape)
+    samples = _thermal_noise(seed, frame, shape) if scene.receiver.noise else np.zeros(shape, "c8")
+    cube = samples.reshape(*shape[:2], -1)
+    only_noise = cube[..., scene.receiver.deaf_channels]
     by_chirp = samples.transpose(0, 2, 1, 3)
     sending, receiving = channel_gains(scene, seed, frame)
     both_ways = np.outer(sending, receiving)
@@ -40,19 +45,19 @@ def emulate(scene: RadarScene, seed: int, frame: int, time_s: float) -> tuple[Ar
         if len(emitters) == _EMITTERS_AT_ONCE:
             _receive(emitters, by_chirp)
 
-    snrs_db = []
-    for number, target in enumerate(scene.targets):
-        gain = fluctuation(generator(seed, _TARGET, frame, number), target.swerling, 1)[0]
-        snrs_db.append(target.snr_db + 20 * np.log10(abs(gain)))
+    points, snrs_db = scene.points(time_s), []
+    for point in points:
+        gain = fluctuation(generator(seed, _TARGET, frame, point.number), point.swerling, 1)[0]
+        snrs_db.append(point.snr_db + 20 * np.log10(abs(gain)))
         integrated = scene.echo_samples * scene.pulses_per_frame * scene.channels
-        amplitude = gain * np.sqrt(10 ** (target.snr_db / 10) / integrated)
-        ranges_m, towards = target.sighted(times_s)
-        signal = _echo(scene, ranges_m, towards @ target.velocity_mps())
+        amplitude = gain * np.sqrt(10 ** (point.snr_db / 10) / integrated)
+        ranges_m, towards = point.sighted(times_s)
+        signal = _echo(scene, ranges_m, towards @ point.velocity_mps)
         add(signal, amplitude * both_ways * _plane_wave(scene.places, towards))
 
     # Interference comes from none of the radar's transmitters, so only the receivers shape it.
     for number, jammer in enumerate(scene.jammers):
-        middles_m, towards = _sighted(jammer, scene, times_s)
+        middles_m, towards = _sighted(jammer, points, times_s)
         signal = _noise(scene, jammer, middles_m, generator(seed, _JAMMER, frame, number))
         add(signal, 10 ** (jammer.jnr_db / 20) * receiving * _plane_wave(scene.places[0], towards))
     for number, ramp in enumerate(scene.ramps):
@@ -64,10 +69,16 @@ def emulate(scene: RadarScene, seed: int, frame: int, time_s: float) -> tuple[Ar
     for number, field in enumerate(scene.clutter):
         rng = generator(seed, _CLUTTER, frame, number)
         by_chirp += clutter_returns(scene, field, both_ways, rng)
-    return samples.reshape(*shape[:2], -1), _true_targets(scene, frame, time_s, snrs_db)
+    cube[..., scene.receiver.deaf_channels] = only_noise
+    scene.receiver.distort(cube, scene.transmitters, generator(seed, _RECEIVER, frame))
+    return cube, _true_targets(scene, frame, time_s, zip(points, snrs_db, strict=True))
 
 
-def channel_gains(radar: Radar, seed: int, frame: int) -> tuple[Array, Array]:
+def _thermal_noise(seed: int, frame: int, shape: tuple[int, ...]) -> Array:
+    return complex_normal(generator(seed, _NOISE, frame), *shape)
+
+
+def channel_gains(radar: EmulatedRadar, seed: int, frame: int) -> tuple[Array, Array]:
     """The complex gains of the transmitters and of the receivers in that dwell."""
     rng = generator(seed, _ERRORS, frame // radar.errors_every if radar.errors_every else 0)
     nepers, radians = radar.gain_error_db * np.log(10) / 20, np.deg2rad(radar.phase_error_deg)
@@ -104,7 +115,7 @@ def _turned(cycles: Array) -> Array:
     return values
 
 
-def _echo(radar: Radar, ranges_m: Array, range_rates_mps: Array) -> Array:
+def _echo(radar: EmulatedRadar, ranges_m: Array, range_rates_mps: Array) -> Array:
     """A point's echo of unit amplitude. It keeps moving within each chirp."""
     delays_s = 2 * ranges_m[..., None] / SPEED_OF_LIGHT_MPS
     stretch = 2 * range_rates_mps[..., None] / SPEED_OF_LIGHT_MPS
@@ -112,37 +123,47 @@ def _echo(radar: Radar, ranges_m: Array, range_rates_mps: Array) -> Array:
     from_middle_s = (np.arange(length) - (length - 1) / 2) / rate_hz
     if not radar.pulsed:
         # The receiver's filter stops a beat that lies beyond the last bin.
-        heard = ranges_m[..., None] < radar.bins * radar.range_step_m
-        delays_s = delays_s + stretch * from_middle_s
-        beat = _turned(delays_s * (radar.carrier_hz + slope * (from_middle_s - delays_s / 2)))
-        return np.where(heard, beat, 0)
-    first = np.ceil(delays_s * rate_hz - 0.5)
-    times_s = from_middle_s + (first / rate_hz - delays_s)
+        heard = ranges_m < radar.bins * radar.range_step_m
+        # The phase is τ·(carrier + slope·(t - τ/2)), where τ = delay + stretch·t.
+        terms = [
+            delays_s * (radar.carrier_hz - slope * delays_s / 2),
+            stretch * radar.carrier_hz + slope * delays_s * (1 - stretch),
+            slope * stretch * (1 - stretch / 2),
+        ]
+        powers = np.stack([np.ones(length), from_middle_s, from_middle_s**2])
+        beat = _turned(np.concatenate(terms, axis=-1).reshape(-1, 3) @ powers)
+        beat[~heard.ravel()] = 0
+        return beat.reshape(*ranges_m.shape, length)
+    arrivals_s = delays_s - 2 * radar.range_start_m / SPEED_OF_LIGHT_MPS
+    first = np.ceil(arrivals_s * rate_hz - 0.5)
+    times_s = from_middle_s + (first / rate_hz - arrivals_s)
     chirp = slope / 2 * (times_s * (1 - stretch)) ** 2
     pulse = _turned(chirp - radar.carrier_hz * (delays_s + stretch * times_s))
     signal = np.zeros((*ranges_m.shape, radar.samples + 1), np.complex64)
-    places = np.minimum(first + np.arange(length), radar.samples).astype(np.intp)
+    places = np.clip(first + np.arange(length), -1, radar.samples).astype(np.intp)
     np.put_along_axis(signal, places, pulse, axis=-1)
-    return signal[..., :-1]  # what came too late was put in the extra sample
+    return signal[..., :-1]  # what came too early or too late was put in the extra sample
 
 
-def _sighted(jammer: NoiseJammer, scene: RadarScene, times_s: Array) -> tuple[Array, Array]:
+def _sighted(jammer: NoiseJammer, points: list[Point], times_s: Array) -> tuple[Array, Array]:
     """The middle of a jammer's cover in each chirp, and the direction that it comes from."""
     middles_m = np.full(times_s.shape, jammer.range_m or 0.0)
     if jammer.follows is not None:
-        middles_m, towards = scene.targets[jammer.follows].sighted(times_s)
+        middles_m, towards = points[jammer.follows].sighted(times_s)
     if jammer.bearing_deg is not None:
         towards = direction(jammer.bearing_deg, jammer.elevation_deg)
     return middles_m, towards
 
 
-def _noise(radar: Radar, jammer: NoiseJammer, middles_m: Array, rng: np.random.Generator) -> Array:
+def _noise(
+    radar: EmulatedRadar, jammer: NoiseJammer, middles_m: Array, rng: np.random.Generator
+) -> Array:
     """Noise of unit power: a burst in time for a pulsed radar, and a band of beats for FMCW."""
     if jammer.length_m is None:
         return complex_normal(rng, *middles_m.shape, radar.samples)
     # With tones half a bin apart, the noise does not repeat itself at the ends of a ramp.
     fine = 1 if radar.pulsed else 2
-    middles = middles_m[..., None] / radar.range_step_m * fine
+    middles = radar.bin_at(middles_m[..., None]) * fine
     if radar.pulsed:
         middles = middles + (radar.echo_samples - 1) / 2
     length = max(round(jammer.length_m / radar.range_step_m * fine), 1)
@@ -153,7 +174,7 @@ def _noise(radar: Radar, jammer: NoiseJammer, middles_m: Array, rng: np.random.G
     return signal if radar.pulsed else radar.beats(signal, length)
 
 
-def _crossings(radar: Radar, ramp: CrossingRamp, rng: np.random.Generator) -> Array:
+def _crossings(radar: EmulatedRadar, ramp: CrossingRamp, rng: np.random.Generator) -> Array:
     """Sweeps through the whole band, each at a random time and phase."""
     chance, moments, phases = rng.random((3, radar.pulses_per_frame, radar.transmitters, 1))
     length = ramp.duration_s * radar.sample_rate_hz
@@ -164,15 +185,19 @@ def _crossings(radar: Radar, ramp: CrossingRamp, rng: np.random.Generator) -> Ar
     return signal
 
 
-def _true_targets(scene: RadarScene, frame: int, time_s: float, snrs_db: list[float]) -> Array:
+def _true_targets(
+    scene: RadarScene, frame: int, time_s: float, echoes: Iterable[tuple[Point, float]]
+) -> Array:
     """The targets that lie in the range profile at the middle of the dwell."""
     rows = []
-    for number, (target, snr_db) in enumerate(zip(scene.targets, snrs_db, strict=True)):
-        range_m, towards = target.sighted(np.array(time_s))
-        if range_m < (scene.bins - 0.5) * scene.range_step_m:
-            rate_mps, fold_mps = towards @ target.velocity_mps(), scene.fold_mps
+    for point, snr_db in echoes:
+        range_m, towards = point.sighted(np.array(time_s))
+        if -0.5 <= scene.bin_at(range_m) < scene.bins - 0.5:
+            rate_mps, fold_mps = towards @ point.velocity_mps, scene.fold_mps
             folded_mps = (scene.away * rate_mps + fold_mps / 2) % fold_mps - fold_mps / 2
             along, ahead, up = towards
             angles_deg = np.rad2deg(np.arctan2([along, up], [ahead, np.hypot(along, ahead)]))
-            rows.append((frame, number, range_m, rate_mps, folded_mps, *angles_deg, snr_db))
-    return np.array(rows, TRUE_TARGET)
+            measures = range_m, rate_mps, folded_mps, *angles_deg, snr_db
+            rows.append((frame, point.number, *measures, point.moving))
+    kind = np.dtype(TRUE_TARGET.descr + [("moving", "<i4")] * (scene.platform.speed_mps > 0))
+    return np.array([row[: len(kind)] for row in rows], kind)

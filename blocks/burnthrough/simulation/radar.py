@@ -1,6 +1,6 @@
 """A pulsed or FMCW radar in physical units, with the defaults of a small S-band search radar."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,7 +17,7 @@ _Hertz = Annotated[float, Field(ge=1, le=1e15)]
 _Seconds = Annotated[float, Field(ge=1e-12, le=1e6)]
 
 
-class Radar(Aperture):
+class EmulatedRadar(Aperture):
     """A radar's array, waveform and timing, and the errors of its channels."""
 
     transmitters: int = param(
@@ -31,6 +31,9 @@ class Radar(Aperture):
     slope_hz_per_s: float = param(4e11, "Of the pulse or the ramp.", unit="Hz/s", ge=-1e21, le=1e21)
     pulse_length_s: _Seconds = param(10e-6, "Of a pulsed radar's chirp.", unit="s")
     samples: Length = param(560, "Samples in each pulse or ramp.")
+    range_start_m: float = param(
+        0.0, "The range at which a pulsed radar's samples begin.", unit="m", ge=0, le=1e9
+    )
     pulses_per_frame: Length = param(32, "Pulses of each transmitter in a radar frame.")
     pulse_interval_s: _Seconds = param(250e-6, "Between two pulses of one transmitter.", unit="s")
     frame_interval_s: _Seconds | None = param(
@@ -74,6 +77,8 @@ class Radar(Aperture):
         if not self.pulsed:
             if "pulse_length_s" in self.model_fields_set:
                 raise ValueError("an FMCW radar has no `pulse_length_s`. Leave it out.")
+            if self.range_start_m:
+                raise ValueError("an FMCW radar has no `range_start_m`. Leave it out.")
             if abs(self.slope_hz_per_s) < 1:
                 raise ValueError("an FMCW radar needs a ramp. Set `slope_hz_per_s`.")
         elif self.echo_samples > self.samples:
@@ -122,6 +127,10 @@ class Radar(Aperture):
         swept_hz = abs(self.slope_hz_per_s) * self.samples / self.sample_rate_hz
         return SPEED_OF_LIGHT_MPS / (2 * (self.sample_rate_hz if self.pulsed else swept_hz))
 
+    def bin_at(self, range_m: Any) -> Any:
+        """The place of a range, or of an array of them, in bins."""
+        return (range_m - self.range_start_m) / self.range_step_m
+
     @property
     def fold_mps(self) -> float:
         """Speeds that differ by this much turn an echo's phase alike from pulse to pulse."""
@@ -166,4 +175,8 @@ class Radar(Aperture):
             pulse_length_s=self.pulse_length_s if self.pulsed else None,
             pulse_interval_s=self.pulse_interval_s,
             frame_interval_s=self.period_s,
+            range_start_m=self.range_start_m,
         )
+
+
+Radar = EmulatedRadar

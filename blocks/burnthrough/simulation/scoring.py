@@ -46,20 +46,23 @@ class TargetTally:
         self.errors: defaultdict[str, _Moments] = defaultdict(_Moments)
         self.over_stated: defaultdict[str, _Moments] = defaultdict(_Moments)
 
-    def add(self, listed: Array, truth: Array) -> None:
-        """Score one radar frame."""
+    def add(self, listed: Array, truth: Array, only: int | None = None) -> tuple[Array, Array]:
+        """Score one radar frame, or `only` one target in it. Returns the rows and their targets."""
         errors = self._errors(listed, truth)
         distances = [abs(errors[name]) / self.gates[name] for name in errors if name in self.gates]
-        rows, targets = _paired(np.array(distances))
+        rows, targets = paired(np.array(distances))
         self.frames += 1
-        self.targets += len(truth)
-        self.found += len(rows)
         self.false_targets += len(listed) - len(rows)
+        scored = np.ones(len(truth), bool) if only is None else truth["target"] == only
+        rows, targets = rows[scored[targets]], targets[scored[targets]]
+        self.targets += int(scored.sum())
+        self.found += len(rows)
         for name, each in errors.items():
             self.errors[name].add(each[rows, targets])
             if (stated := MEASURES[name]) in (listed.dtype.names or ()):
                 with np.errstate(divide="ignore", invalid="ignore"):
                     self.over_stated[name].add(each[rows, targets] / listed[stated][rows])
+        return rows, targets
 
     def _errors(self, listed: Array, truth: Array) -> dict[str, Array]:
         """Of each row against each target, (row, target), in all that the rows measure."""
@@ -114,7 +117,7 @@ class _Moments:
         return math.sqrt(self.squares / self.count)
 
 
-def _paired(distances: Array) -> tuple[Array, Array]:
+def paired(distances: Array) -> tuple[Array, Array]:
     """Indices of rows and of their targets, from distances (measure, row, target) in gates.
 
     Pairs are one to one and as many as can be, and of such pairings this is the nearest.

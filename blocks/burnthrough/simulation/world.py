@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from burnthrough.core.parameters import Parameters, param
-from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import direction
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.motion import Platform, Point, Road
+from burnthrough.simulation.radar import EmulatedRadar
+from burnthrough.simulation.receiver import Receiver
 from burnthrough.simulation.scene import MAX_EMITTERS, Bearing, Decibels
 
 _Metres = Annotated[float, Field(ge=0, le=1e9)]
@@ -30,18 +31,12 @@ class PointTarget(Parameters):
     )
     swerling: Literal[0, 1, 3] = param(0, "0 is steady; 1 and 3 fluctuate with each radar frame.")
 
-    def velocity_mps(self) -> Array:
+    def point(self, number: int, platform: Platform) -> Point:
         b, e = self.bearing_deg, self.elevation_deg
         axes = direction(np.array([b, b + 90, b]), np.array([e, 0, e + 90]))
-        velocity: Array = [self.range_rate_mps, self.crossing_mps, self.climbing_mps] @ axes
-        return velocity
-
-    def sighted(self, times_s: Array) -> tuple[Array, Array]:
-        """Its ranges in metres at those times, and the unit vectors towards it."""
-        start = self.range_m * direction(self.bearing_deg, self.elevation_deg)
-        places = start + times_s[..., None] * self.velocity_mps()
-        ranges_m = np.maximum(np.linalg.norm(places, axis=-1), 1e-9)
-        return ranges_m, places / ranges_m[..., None]
+        speeds_mps = [self.range_rate_mps, self.crossing_mps, self.climbing_mps]
+        start_m, velocity_mps = self.range_m * axes[0], speeds_mps @ axes - platform.velocity_mps
+        return Point(number, start_m, velocity_mps, self.snr_db, self.swerling, any(speeds_mps))
 
 
 class NoiseJammer(Parameters):
@@ -111,13 +106,26 @@ class ClutterField(Parameters):
         return self
 
 
-class RadarScene(Radar):
+class RadarScene(EmulatedRadar):
     """A radar, and all that it sees."""
 
     targets: list[PointTarget] = param([], "Any number of targets.", max_length=MAX_EMITTERS)
     jammers: list[NoiseJammer] = param([], "Cover pulses and barrages.", max_length=MAX_EMITTERS)
     ramps: list[CrossingRamp] = param([], "Other FMCW radars.", max_length=MAX_EMITTERS)
     clutter: list[ClutterField] = param([], "Fields of clutter.", max_length=MAX_EMITTERS)
+    road: Road | None = param(None, "Posts beside the radar's path.")
+    platform: Platform = param(Platform(), "The radar's own motion.")
+    receiver: Receiver = param(Receiver(), "The receiver's flaws.")
+
+    def points(self, time_s: float) -> list[Point]:
+        """The targets, and then the posts that are in view at that time."""
+        points = [target.point(n, self.platform) for n, target in enumerate(self.targets)]
+        return points + (self.road.posts(self.platform, time_s, len(points)) if self.road else [])
+
+    @model_validator(mode="after")
+    def _receiver_fits(self) -> Self:
+        self.receiver.check_fits(self)
+        return self
 
     @model_validator(mode="after")
     def _followed_targets_exist(self) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
+from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
@@ -26,6 +27,10 @@ class TargetScore(Block, Gates):
     sink = True
     fan_in = True
 
+    target: int | None = param(
+        None, "Score only this target, counted from 0. The others' rows are not false.", ge=0
+    )
+
     def start(self) -> None:
         self.truth: dict[int, Array] = {}  # by radar frame, until every list has been scored on it
         self.true_frames = 0
@@ -41,7 +46,7 @@ class TargetScore(Block, Gates):
         elif "targets" in frame.arrays:
             label = stream.detector or ""
             if label not in self.lists:
-                self.lists[label] = _List(stream, self)
+                self.lists[label] = _List(stream, self, self.target)
             self.lists[label].take(frame)
         else:
             raise InputError(
@@ -76,8 +81,8 @@ class TargetScore(Block, Gates):
 class _List:
     """One detector's rows, held until their radar frame is whole and its truth has come."""
 
-    def __init__(self, stream: Stream, gates: Gates) -> None:
-        self.stream, self.rows = stream, stream.pulses_per_frame or 0
+    def __init__(self, stream: Stream, gates: Gates, only: int | None) -> None:
+        self.stream, self.rows, self.only = stream, stream.pulses_per_frame or 0, only
         if not (stream.range_step_m and self.rows and (stream.doppler or self.rows == 1)):
             raise InputError(
                 "It needs one list for each radar frame, with ranges in metres. "
@@ -104,5 +109,5 @@ class _List:
         for number in range(self.scored, end_frame):
             listed = np.concatenate(self.waiting.pop(number, [self.none]))
             if number in truth:
-                self.tally.add(listed, truth[number])
+                self.tally.add(listed, truth[number], self.only)
         self.scored = max(self.scored, end_frame)
