@@ -3,6 +3,7 @@
 import logging
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -57,6 +58,25 @@ class Context:
     setups: list["StreamSetup"] = field(default_factory=list, init=False)
     # Ends the whole run as Ctrl-C does, where that takes more than setting `stopping`.
     on_interrupt: Callable[[], None] = field(default=lambda: None, kw_only=True)
+    # The run's warnings so far, and a way to put an action off until its summary is made.
+    warnings: Callable[[], list[str]] = field(default=list, kw_only=True)
+    at_end: Callable[[Callable[[], None]], object] = field(
+        default=lambda action: action(), kw_only=True
+    )
+
+    # These serve a block whose dwells are shared among copies of it. The first copy sets itself up
+    # alone, and at the end only that one is finished and asked for its results.
+    counts: Counter[Any] = field(default_factory=Counter, init=False)  # summed over the copies
+    measured: dict[Any, Any] = field(default_factory=dict, init=False)  # the first copy's findings
+    warned: dict[str, str] = field(default_factory=dict, init=False)  # the texts, by topic
+    measuring: bool = field(default=False, init=False)  # so no other copy may start yet
+    dwell_pulses: int = field(default=1, init=False)  # that must reach the same copy together
+
+    def warn_once(self, topic: str, text: str) -> None:
+        """Warn only of the first dwell of a run that gives cause, whichever copy has it."""
+        if topic not in self.warned:
+            self.warned[topic] = text
+            self.warn(text)
 
     def interrupt(self) -> None:
         self.on_interrupt()
@@ -80,7 +100,9 @@ class Block(Parameters):
     fan_in: ClassVar[bool] = False  # takes several inputs, whose frames come in any order
     stateless: ClassVar[bool] = False  # one frame out for each frame in, so it can have workers
     heavy: ClassVar[bool] = False  # stateless, and slow enough to get workers unasked
-    # With `links.direct` and fewer cores than this, it runs on the thread of the block before.
+    # From one whole dwell to the next it keeps nothing but `context.counts`, so copies of it can
+    # share the dwells. It may give any number of frames for each.
+    per_dwell: ClassVar[bool] = False
     own_thread_cores: ClassVar[float] = 0
 
     @cached_property

@@ -117,6 +117,7 @@ def run_and_gather(
             files
             + (stale_results(out_dir, graph, blocks, files, node, remarks) if overwrite else []),
         ) as earlier,
+        remarks.ending,
     ):
         with progress_bar(graph.name, "pulses", shown=progress) as show_progress:
             outcome = execute(

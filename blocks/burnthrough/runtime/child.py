@@ -31,6 +31,7 @@ _ORPHAN_S = 3.0  # for an orderly end, once the parent has gone
 
 class Child(Remarks, logging.Handler):
     def __init__(self) -> None:
+        Remarks.__init__(self)
         logging.Handler.__init__(self)
         self.pipe = PipeWriter(os.fdopen(os.dup(1), "wb"))
         os.dup2(2, 1)  # what a block prints must not get into the pipe
@@ -44,7 +45,8 @@ class Child(Remarks, logging.Handler):
         self.pipe.send("note", text)
 
     def warn(self, text: str) -> None:
-        self.pipe.send("warn", text)
+        if self.is_new_warning(text):
+            self.pipe.send("warn", text)
 
     def emit(self, record: logging.LogRecord) -> None:
         self.pipe.send("status", [record.levelno, record.getMessage()])
@@ -85,7 +87,8 @@ class Child(Remarks, logging.Handler):
             threads.start(addresses)
             while threads.step():
                 self.progress = threads.progress
-        return threads.close()
+        with self.ending:
+            return threads.close()
 
     def _follow_parent(self) -> None:
         for topic, content in self.inbox:

@@ -1,5 +1,6 @@
 """The results, notes and warnings of a run, or of one process's part of it."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from msgspec import Struct
@@ -37,14 +38,18 @@ class Remarks:
     def __init__(self) -> None:
         self.notes: dict[str, object] = {}
         self.warnings: dict[str, object] = {}
+        self.ending = ExitStack()  # what blocks have put off until the last remark is made
 
     def note(self, text: str) -> None:
         if _is_new(self.notes, text):
             status.info(text)
 
     def warn(self, text: str) -> None:
-        if _is_new(self.warnings, text):
+        if self.is_new_warning(text):
             status.warning(text)
+
+    def is_new_warning(self, text: str) -> bool:
+        return _is_new(self.warnings, text)
 
 
 MAX_REMARKS = 1000

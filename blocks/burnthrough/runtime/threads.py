@@ -122,6 +122,8 @@ class Threads:
             branches,
             [self._blocks[name].fresh() for name in self._plan.thresholders[worker_id.block]],
             on_interrupt=self._state.interrupt,
+            warnings=lambda: list(self._remarks.warnings),
+            at_end=self._remarks.ending.callback,
         )
         return self._blocks[worker_id.block].fresh(context)
 
