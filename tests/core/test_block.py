@@ -2,12 +2,14 @@
 
 import inspect
 
+import numpy as np
 import pytest
 
-from burnthrough import Block, InputError, param
+from burnthrough import Block, Frame, InputError, Stream, param
 from burnthrough.core.catalogue import SHIPPED, block_class, make_block
 from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, RECORDS
 from burnthrough.core.parameters import Parameters, validated
+from burnthrough.core.records import coordinates
 from burnthrough.core.text import csv_text, read_text
 
 
@@ -61,3 +63,19 @@ def test_text_is_read_as_windows_saves_it(tmp_path, encoding):
 
 def test_csv_fields_stay_text():
     assert [csv_text(text) for text in ("amf", "=1+1", 'a,"b"')] == ["amf", "'=1+1", '"a,""b"""']
+
+
+def test_dwells_that_cycle_through_prfs_have_their_own_times_and_speeds():
+    stream = Stream(
+        channels=1, pulses_per_frame=10, doppler=True, prfs_hz=(1e3, 2e3), velocity_step_mps=2.0
+    )
+    dwell = Frame(stream, {}, first_pulse=30).dwell
+    assert dwell == pytest.approx((3, 1, 0.025, 2e3))
+    known = coordinates(stream.changed(frame_interval_s=1.0), np.array([7, 17, 27]), np.zeros(3))
+    assert {name: values.tolist() for name, values in known.items()} == {
+        "frame": [0, 0, 1],
+        "dwell": [0, 1, 0],
+        "doppler_bin": [2, 2, 2],
+        "time_s": [0, 0.01, 1],
+        "velocity_mps": [4, 8, 4],
+    }

@@ -18,7 +18,6 @@ import burnthrough
 from burnthrough import InputError, search, search_stream
 from burnthrough.cli.main import app
 from burnthrough.formats.options import as_arguments
-from burnthrough.jobs.keywords import SearchKeywords
 from tools.search_scenes import dwell, search_options
 
 RADAR = search_options("small")
@@ -83,13 +82,12 @@ def test_a_number_may_come_as_loadmat_gives_it(scene, found):
     assert_same([search(scene[0], **boxed)], found)
 
 
-def test_every_flag_is_a_keyword_with_a_type_and_help():
+def test_every_flag_is_a_keyword_with_help():
     flags = {
         option.opts[0].removeprefix("--").replace("-", "_")
         for option in typer.main.get_command(app).commands["search"].params[1:]
     }
-    typed = {*SearchKeywords.__annotations__, *search.__annotations__}
-    assert flags <= set(inspect.signature(search).parameters) and flags <= typed
+    assert flags <= set(inspect.signature(search).parameters)
     assert all(name in search.__doc__ for name in flags)
 
 

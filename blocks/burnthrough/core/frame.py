@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -60,6 +60,29 @@ def frame_pulses(channels: int, bins: int) -> int:
     return max(frame_cells(channels) // bins, 1)
 
 
+class Dwell(NamedTuple):
+    """When and how a dwell was sent. For an array of pulses, each field is an array."""
+
+    number: Any  # from the start of the stream
+    frame: Any  # the radar frame, which has one dwell at each PRF
+    time_s: Any  # of its first pulse; None if it is not known, and so is the PRF
+    prf_hz: Any
+
+    @classmethod
+    def holding(cls, stream: Stream, pulse: int | Array) -> Self:
+        """In a stream with no radar frames, each pulse is a dwell."""
+        number = pulse // (stream.pulses_per_frame or 1)
+        frame, turn = divmod(number, stream.dwells_per_frame)
+        if stream.prfs_hz:
+            starts_s = stream.dwell_starts_s
+            time_s = frame * (stream.frame_interval_s or starts_s[-1]) + starts_s[turn]
+            return cls(number, frame, time_s, np.take(stream.prfs_hz, turn))
+        interval_s = stream.frame_interval_s or stream.dwell_s
+        if not stream.pulses_per_frame:
+            interval_s = stream.pulse_interval_s
+        return cls(number, frame, frame * interval_s if interval_s else None, stream.prf_hz)
+
+
 @dataclass(frozen=True, slots=True)
 class Frame:
     """A batch of pulses, or part of one. Its arrays are shared, so never write to them."""
@@ -78,6 +101,11 @@ class Frame:
     def adding(self, stream: Stream | None = None, **arrays: Array) -> "Frame":
         """This frame with arrays added or replaced, and perhaps a new stream description."""
         return replace(self, stream=stream or self.stream, arrays=self.arrays | arrays)
+
+    @property
+    def dwell(self) -> Dwell:
+        """The dwell that it holds, or that it starts in."""
+        return Dwell.holding(self.stream, self.first_pulse)
 
     @property
     def tested(self) -> slice:

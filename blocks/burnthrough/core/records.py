@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from burnthrough.core.frame import Frame
+from burnthrough.core.frame import Dwell, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
@@ -12,22 +12,25 @@ from burnthrough.maths.nulls import snr_db
 
 
 def coordinates(stream: Stream, pulses: Array, bins: Array) -> dict[str, Array]:
-    """Those of frame, doppler_bin, time_s, range_m and velocity_mps that the stream knows."""
+    """Those of frame, dwell, doppler_bin, time_s, range_m and velocity_mps that are known."""
     known: dict[str, Array] = {}
-    rows, interval_s = stream.pulses_per_frame, stream.pulse_interval_s
-    if rows:
-        known["frame"], row = np.divmod(pulses, rows)
+    dwell, rows = Dwell.holding(stream, pulses), stream.pulses_per_frame or 1
+    if stream.pulses_per_frame:
+        known["frame"] = dwell.frame
+        if stream.prfs_hz:
+            known["dwell"] = dwell.number % stream.dwells_per_frame
         if stream.doppler:
-            known["doppler_bin"] = row - rows // 2
-        if frame_interval_s := stream.frame_interval_s or stream.dwell_s:
-            within_s = 0 if stream.doppler else row * (interval_s or 0)
-            known["time_s"] = known["frame"] * frame_interval_s + within_s
-    elif interval_s:
-        known["time_s"] = pulses * interval_s
+            known["doppler_bin"] = pulses % rows - rows // 2
+    # With several PRFs, the stream's interval and speed step are those of the first.
+    prf_ratio = dwell.prf_hz / stream.prfs_hz[0] if stream.prfs_hz else 1
+    if dwell.time_s is not None:
+        interval_s = 0 if stream.doppler else (stream.pulse_interval_s or 0) / prf_ratio
+        known["time_s"] = dwell.time_s + pulses % rows * interval_s
     if stream.range_step_m:
         known["range_m"] = stream.range_start_m + bins * stream.range_step_m
     if stream.velocity_step_mps and "doppler_bin" in known:
-        known["velocity_mps"] = known["doppler_bin"] * stream.velocity_step_mps + 0.0  # never -0
+        step_mps = stream.velocity_step_mps * prf_ratio
+        known["velocity_mps"] = known["doppler_bin"] * step_mps + 0.0  # never -0
     return known
 
 

@@ -14,7 +14,9 @@ from burnthrough.jobs.progress import ShowProgress
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Remarks
 
-COMPARE_TABLE, COMPARE_PLOT = "compare.csv", "compare.png"  # they come after the summary
+COMPARE_TABLE, COMPARE_PLOT = "compare.csv", "compare.png"
+# A comparison writes these after its summary, which therefore does not list them.
+_COMPARE_FILES = ("compare.csv", "compare.png", "compare.svg", "compare.pdf")
 _RECORDED = (META, DATA, TRUTH, "true_targets.csv")  # data, which may be the only copy
 _SUFFIX = ".burnthrough-old"
 
@@ -111,5 +113,5 @@ def _listed(folder: Path, summaries: Iterable[str], written: set[str]) -> set[st
         with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             if (folder / summary).is_file():
                 listed = json.loads((folder / summary).read_bytes())["files"]
-                names |= {*listed, COMPARE_TABLE, COMPARE_PLOT} if summary in listed else set()
+                names |= {*listed, *_COMPARE_FILES} if summary in listed else set()
     return names & {path.name for path in folder.iterdir()} - written

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from burnthrough.chain.targets.tracker import frame_interval_s, stone_soup
+from burnthrough.core.frame import Dwell
 from burnthrough.core.stream import Stream
 from burnthrough.display.report.notebook import notebook_html, search_of_tables
 from burnthrough.maths.arrays import Array
@@ -38,9 +39,9 @@ class Found:
         pictures: Sequence[dict[str, Any]] = (),
     ) -> Self:
         """Unless `frames` are given, the tables are those of the whole stream."""
-        if frames is None:
-            pulses = (stream and stream.pulses) or 0
-            frames = range(-(-pulses // ((stream and stream.pulses_per_frame) or 1)))
+        if frames is None and stream and stream.pulses:
+            frames = range(Dwell.holding(stream, stream.pulses - 1).frame + 1)
+        frames = frames or range(0)
         own = tables["targets"], tables["jammers"], tables["detections"], tables.get("tracks")
         none_rejected = np.empty(0, [*tables["targets"].dtype.descr, ("reason", "U1")])
         rejected = tables.get("rejected", none_rejected)

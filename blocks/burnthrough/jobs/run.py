@@ -12,7 +12,7 @@ from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.earlier import Replacing, check_sources_survive, stale_results
 from burnthrough.jobs.folder import results_folder
-from burnthrough.jobs.progress import progress_bar, showing_status
+from burnthrough.jobs.progress import ShowProgress, progress_bar, showing_status
 from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import check_transport, local_workers
@@ -79,7 +79,7 @@ def run_and_gather(
     overwrite: bool = False,
     live: bool = False,
     report: bool = True,
-    progress: bool = False,
+    progress: bool | ShowProgress = False,
 ) -> Results:
     """As `run`, but it also returns the records in `gather`, which names the block that makes each.
 
@@ -119,7 +119,8 @@ def run_and_gather(
         ) as earlier,
         remarks.ending,
     ):
-        with progress_bar(graph.name, "pulses", shown=progress) as show_progress:
+        bar = progress_bar(graph.name, "pulses", shown=bool(progress))
+        with nullcontext(progress) if callable(progress) else bar as show_progress:
             outcome = execute(
                 graph,
                 blocks,

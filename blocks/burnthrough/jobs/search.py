@@ -1,7 +1,7 @@
 """`burnthrough.search`: the whole chain as one function call."""
 
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -12,12 +12,12 @@ from burnthrough.jobs.draft import save_chain
 from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import (
     PathName,
-    SearchKeywords,
     source_of,
     split_keywords,
     with_keywords,
 )
 from burnthrough.jobs.progress import as_warnings
+from burnthrough.jobs.radar_file import save_radar_in
 from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.runtime.flowgraph import BlockLike
@@ -35,9 +35,10 @@ def search(
     live: bool = False,
     progress: bool = True,
     save_flowgraph: PathName | None = None,
+    save_radar: PathName | None = None,
     transport: str = "inproc",
     scheduler: str | None = None,
-    **options: Unpack[SearchKeywords],
+    **options: Any,
 ) -> Found:
     """List the targets and the jammers in an array, an xarray.DataArray or a recording.
 
@@ -52,12 +53,14 @@ def search(
     live: Serve the live view while the search runs.
     progress: Show a bar in a terminal or a notebook, if the search takes long.
     save_flowgraph: Save the chain that was built for a recording, for `run`.
+    save_radar: Save the reading and radar options as a .toml file, for `radar`.
     transport: With "ipc" or "tcp", the blocks for a recording run in processes of their own.
     scheduler: The address of a Dask scheduler, over whose cluster a recording is spread.
     """
     reading, chain, settings = split_keywords(search, options, SearchOptions)
     with as_warnings(notes=live), source_of(data, reading) as source:
-        if "type" in source and (save_flowgraph or scheduler or transport != "inproc"):
+        in_memory = not isinstance(source.get("type", ""), str)
+        if in_memory and (save_flowgraph or scheduler or transport != "inproc"):
             raise InputError(
                 "save_flowgraph, scheduler and transport need the data in a file. Save the array "
                 "with numpy.save, and give its path."
@@ -65,6 +68,8 @@ def search(
         graph = search_flowgraph(source, chain, settings, detector)
         if save_flowgraph:
             save_chain(graph, Path(save_flowgraph), overwrite)
+        if save_radar:
+            save_radar_in(graph, Path(save_radar), overwrite)
         summary, tables, pictures = runner(scheduler)(
             graph,
             None if out is None else Path(out),

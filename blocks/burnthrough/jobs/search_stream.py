@@ -4,7 +4,8 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
-from typing import Any, Unpack
+from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
@@ -20,8 +21,9 @@ from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.found import Found
-from burnthrough.jobs.keywords import SearchKeywords, source_of, split_keywords, with_keywords
+from burnthrough.jobs.keywords import PathName, source_of, split_keywords, with_keywords
 from burnthrough.jobs.progress import as_warnings
+from burnthrough.jobs.radar_file import save_radar_in
 from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.run import gathering
 from burnthrough.jobs.search_chain import search_flowgraph
@@ -38,7 +40,9 @@ def search_stream(
     cubes: Iterable[ArrayLike],
     *,
     detector: BlockLike | None = None,
-    **options: Unpack[SearchKeywords],
+    save_radar: PathName | None = None,
+    overwrite: bool = False,
+    **options: Any,
 ) -> Generator[Found, None, None]:
     """Search radar frames as they come, and yield what `search` would find in each.
 
@@ -46,6 +50,8 @@ def search_stream(
     result. When you leave the loop, a generator is closed.
 
     detector: In place of `scan`: a type name, or your own function or block.
+    save_radar: Save the reading and radar options as a .toml file, for `radar`.
+    overwrite: Replace that file if it exists.
     """
     reading, chain_options, settings = split_keywords(search_stream, options, SearchOptions)
     if isinstance(cubes, str | bytes) or not isinstance(cubes, Iterable):
@@ -61,6 +67,8 @@ def search_stream(
             with as_warnings(), source_of(first, reading) as source:
                 source.setdefault("pulses_per_frame", _pulses_in_a_frame(first, reading))
                 graph = search_flowgraph(source, chain_options, settings, detector)
+                if save_radar:
+                    save_radar_in(graph, Path(save_radar), overwrite)
                 session = _Session(graph, first)
                 stack.callback(session.close)
             stream, first = chain([first], stream), None
@@ -152,7 +160,8 @@ class _Session:
         if (stream := self.taps["targets"].stream) is None:
             return
         assert stream.pulses_per_frame
-        done = -(-self.framer.results()["pulses"] // stream.pulses_per_frame)
+        frame_pulses = stream.pulses_per_frame * stream.dwells_per_frame
+        done = -(-self.framer.results()["pulses"] // frame_pulses)
         tables = {records: tap.take() for records, tap in self.taps.items()}
         numbers, self.frames = range(self.frames, done), done
         for number in numbers:

@@ -13,7 +13,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells, moving_count
 from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, bin_correlation, taper
-from burnthrough.maths.waveforms import chirp_samples, linear_fm
+from burnthrough.maths.waveforms import chirp_samples, linear_fm, read_waveform
 
 
 class MatchedFilter(Compressor):
@@ -33,8 +33,14 @@ class MatchedFilter(Compressor):
     window: Taper = param("none", "Weights along the pulse, to lower a chirp's range sidelobes.")
 
     def range_axis(self, stream: Stream, length: int) -> Stream:
-        pulse = self._given(self.waveform, length) if self.waveform else self._chirp(stream, length)
-        carried = self.waveform and len(pulse) <= MAX_WAVEFORM_SAMPLES
+        if self.waveform:
+            pulse = read_waveform(self.waveform)
+        elif stream.replica:
+            pulse = np.frombuffer(stream.replica, "<c8").astype(complex)
+        else:
+            pulse = self._chirp(stream, length)
+        _check_fits(len(pulse), length)
+        carried = (self.waveform or stream.replica) and len(pulse) <= MAX_WAVEFORM_SAMPLES
         waveform = (pulse / np.abs(pulse).max()).astype("<c8").tobytes() if carried else b""
         pulse = pulse * taper(self.window, len(pulse))
         pulse /= np.linalg.norm(pulse)
@@ -45,6 +51,7 @@ class MatchedFilter(Compressor):
         rate_hz = stream.sample_rate_hz
         return stream.changed(
             bins=length - self.taps + 1,
+            replica=b"",
             range_step_m=SPEED_OF_LIGHT_MPS / (2 * rate_hz) if rate_hz else stream.range_step_m,
             bin_correlation=bin_correlation(np.abs(np.fft.fft(pulse, 2 * self.taps)) ** 2),
             compression=Compression("matched-filter", self.window, self.taps, waveform),
@@ -68,27 +75,11 @@ class MatchedFilter(Compressor):
         if not duration_s or not rate_hz or stream.slope_hz_per_s is None:
             raise InputError(
                 f"'{self.context.name}' does not know the transmitted pulse. Give "
-                "--pulse-length-s, --sample-rate-hz and --bandwidth-hz (or the slope), or set "
-                f"{self.context.name}.waveform."
+                "--pulse-length-s, --sample-rate-hz and --bandwidth-hz (or the slope), or "
+                "--waveform."
             )
         _check_fits(chirp_samples(duration_s, rate_hz), length)
         return linear_fm(duration_s, stream.slope_hz_per_s, rate_hz, stream.pulse_centre_hz)
-
-    @staticmethod
-    def _given(path: Path, length: int) -> Array:
-        try:
-            stored = np.lib.format.open_memmap(path, mode="r").squeeze()
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        except Exception:  # NumPy's header parser raises many kinds
-            stored = np.empty(0)
-        _check_fits(stored.size, length)
-        numbers = stored.ndim <= 1 and stored.dtype.kind in "iufc"
-        if not (numbers and stored.any() and np.isfinite(stored).all()):
-            raise InputError(
-                f"{path} is no waveform. Save one vector of finite numbers with numpy.save."
-            )
-        return np.array(stored, np.complex128, ndmin=1)
 
 
 def _check_fits(taps: int, length: int) -> None:

@@ -10,6 +10,8 @@ _ROUNDING = 1.01
 def radar_faults(stream: Stream) -> Iterator[str]:
     """Of a stream that has been cut into pulses. `search` refuses them; other jobs warn."""
     rate_hz, interval_s = stream.sample_rate_hz, stream.pulse_interval_s
+    if stream.prfs_hz:
+        interval_s = 1 / max(stream.prfs_hz)
     if not stream.compressed:
         if stream.range_step_m:
             yield (
@@ -31,7 +33,7 @@ def radar_faults(stream: Stream) -> Iterator[str]:
                 f"The pulse sweeps {swept_hz:.4g} Hz, which a sample rate of {rate_hz:.4g} Hz "
                 "cannot hold. Check their units. For an FMCW radar, leave --pulse-length-s out."
             )
-    dwell_s, period_s = stream.dwell_s, stream.frame_interval_s
+    dwell_s, period_s = stream.dwell_starts_s[-1] or stream.dwell_s, stream.frame_interval_s
     if dwell_s and period_s and interval_s and dwell_s > period_s * _ROUNDING + interval_s:
         yield (
             f"The frame interval is {period_s:.4g} s, but a frame's pulses take "

@@ -14,11 +14,11 @@ from burnthrough.chain.sources.gnuradio_inlet import Break, Inlet
 from burnthrough.core.block import Source
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_cells
 from burnthrough.core.parameters import param
+from burnthrough.core.radar import Radar
 from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError, RunError
 from burnthrough.formats.gnuradio import VALUE, Message, TagsMismatchError, decode
 from burnthrough.formats.gnuradio_pmt import MalformedError
-from burnthrough.formats.options import Radar
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 
@@ -79,6 +79,7 @@ class GnuRadioSource(Radar, Source):
         self.messages = self.refused_messages = self.lost_items = self.restarts = 0
         stream = Stream(channels=self.channels, bins=self.bins, pulses=self.pulses)
         self.stream = self.describing(stream.changed(compressed=self.compressed))
+        self.factors = self.weights(stream)
         self.limit_bytes = max(MAX_MESSAGE_BYTES, 4 * self.item_values * VALUE.itemsize)
         self.warned: set[str] = set()
         # Places in the stream count complex values, as a message may end inside a sample.
@@ -240,6 +241,8 @@ class GnuRadioSource(Radar, Source):
         chunk, rest = np.split(values[broken:], [stop - start])
         self.held, self.first_held = [rest], stop
         arrays = {"chunk": chunk.reshape(-1, self.channels)}
+        if self.factors is not None:
+            arrays["chunk"] *= self.factors
         yield Frame(self.stream, arrays, first_sample=start // self.channels)
 
     def _refuse(self, reason: str) -> None:
