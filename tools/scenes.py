@@ -16,19 +16,13 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from burnthrough.chain.sinks.target_score import TargetScore
-from burnthrough.core.block import silent_context
-from burnthrough.core.driver import Driver
-from burnthrough.core.frame import Frame
-from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError
-from burnthrough.jobs.chain_options import SearchOptions
-from burnthrough.jobs.search_chain import chosen_chain, search_draft
 from burnthrough.simulation.radar import EmulatedRadar
-from tools.measuring import show, some_of
+from tools.measuring import keywords_of, searched_dwells, show, some_of, tally_for
 from tools.search_scenes import RADARS, SCENES, dwell
 
 Score = dict[str, Any]
+_OPTIONS = ("false_targets", "detector", "set", "moving", "repeaters")
 ERRORS = {  # a column's title, its RMS error, and the measure whose stated error goes with it
     "Range, bins": ("range_bins", "range_m"),
     "Speed, Doppler bins": ("doppler_bins", "velocity_mps"),
@@ -38,28 +32,14 @@ ERRORS = {  # a column's title, its RMS error, and the measure whose stated erro
 
 
 def measure(given: argparse.Namespace, scene: str, radar: str) -> Score:
-    """Run the chain that `search` would choose, and score its list."""
-    stream = EmulatedRadar(**RADARS[radar]).stream(given.frames)
-    options = validated(SearchOptions, {"false_targets": given.false_targets}, "search")
-    draft = search_draft(scene, {}, options, given.set, given.detector)
-    graph = chosen_chain(draft, options, stream)
-    chain = {name: draft.block(name) for name in graph.blocks if name != "source"}
-    chain = {name: block for name, block in chain.items() if not block.sink}
-    score, quiet = TargetScore(), silent_context()
-    with Driver(chain, quiet, screen=True) as search, Driver({"score": score}) as scoring:
-        score.context.inputs = 2
-        for number in range(given.frames):
-            samples, truth = dwell(scene, radar, number, given.seed, given.snr_db)
-            chunk = samples.reshape(-1, stream.channels)
-            arrays = {"chunk": chunk, "true_targets": truth}
-            raw = Frame(stream, arrays, first_sample=number * len(chunk))
-            for frame in (raw, *search.feed(raw)):
-                list(scoring.feed(frame))
-        for frame in search.finish():
-            list(scoring.feed(frame))
-        list(scoring.finish())
-    (scores,) = score.results()["by_target"].values()
-    return scores
+    """Search the frames of one scene, and score the list."""
+    known, frames = EmulatedRadar(**RADARS[radar]), range(given.frames)
+    options = {name: getattr(given, name) for name in _OPTIONS if getattr(given, name)}
+    dwells = (dwell(scene, radar, frame, given.seed, given.snr_db) for frame in frames)
+    tally = tally_for(known)
+    for found, truth in searched_dwells(dwells, keywords_of(known) | options):
+        tally.add(found.targets, truth)
+    return tally.scores()
 
 
 def detection_cell(score: Score) -> str:
@@ -86,6 +66,8 @@ def arguments(words: Sequence[str] | None) -> argparse.Namespace:
     add("--workers", type=int, default=os.cpu_count() or 1)
     add("--false-targets", type=float, help="as for search")
     add("--detector", help="as for search")
+    add("--moving", action="store_true", help="as for search")
+    add("--repeaters", action="store_true", help="as for search")
     add("--set", action="append", default=[], help="as for search")
     given = parser.parse_args(words)
     if min(given.frames, given.workers) < 1 or given.seed < 0:

@@ -32,7 +32,8 @@ def emulate(scene: RadarScene, seed: int, frame: int, time_s: float) -> tuple[Ar
     """
     times_s = time_s + scene.chirp_times_s
     shape = (scene.pulses_per_frame, scene.samples, scene.transmitters, scene.receivers)
-    samples = _thermal_noise(seed, frame, shape) if scene.receiver.noise else np.zeros(shape, "c8")
+    rng = generator(seed, _NOISE, frame)
+    samples = complex_normal(rng, *shape) if scene.receiver.noise else np.zeros(shape, np.complex64)
     cube = samples.reshape(*shape[:2], -1)
     only_noise = cube[..., scene.receiver.deaf_channels]
     by_chirp = samples.transpose(0, 2, 1, 3)
@@ -72,10 +73,6 @@ def emulate(scene: RadarScene, seed: int, frame: int, time_s: float) -> tuple[Ar
     cube[..., scene.receiver.deaf_channels] = only_noise
     scene.receiver.distort(cube, scene.transmitters, generator(seed, _RECEIVER, frame))
     return cube, _true_targets(scene, frame, time_s, zip(points, snrs_db, strict=True))
-
-
-def _thermal_noise(seed: int, frame: int, shape: tuple[int, ...]) -> Array:
-    return complex_normal(generator(seed, _NOISE, frame), *shape)
 
 
 def channel_gains(radar: EmulatedRadar, seed: int, frame: int) -> tuple[Array, Array]:
