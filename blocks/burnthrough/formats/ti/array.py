@@ -17,21 +17,24 @@ _LEAST_SPACING_MM = 1.5
 _PLATFORMS = {"68": "iwr6843aop", "64": "iwr6843aop", "18": "awr1843aop"}
 
 
-def board_in_comments(text: str) -> Board | None:
+def board_in_text(text: str) -> Board | None:
     """TI's visualizer notes the platform, which names the boards with antennas on the package."""
+    if re.search(r"^\s*antGeometryBoard\s+xWRL6844EVM", text, re.I | re.M):
+        return BOARDS["xwrl6844"]
     found = re.search(r"^\s*%\s*Platform\s*:\s*xWR(\d\d)\w\w_AOP", text, re.I | re.M)
     return BOARDS[_PLATFORMS[found[1]]] if found and found[1] in _PLATFORMS else None
 
 
 def with_array(
     stream: Stream, commands: Commands, turns: list[int], receivers: list[int], board: Board | None
-) -> tuple[Stream, list[str]]:
-    """`stream` with what the commands say of the array, and notes of what had to be assumed.
+) -> tuple[Stream, list[str], list[str]]:
+    """`stream` with what the commands say of the array, and the notes and warnings about that.
 
     `turns` holds each turn's TX mask. A `board` replaces the commands' own geometry.
     """
     pairs = [((mask & -mask or 1).bit_length() - 1, rx) for mask in turns for rx in receivers]
     places, signs, notes = None, np.ones(len(pairs)), []
+    signs_known = bool(board or commands["antPhaseRot"])
     if not board:
         places = _stated_places(commands, pairs, stream)
         for line in commands["antPhaseRot"][-1:]:
@@ -40,7 +43,7 @@ def with_array(
                 raise InputError(f"{line.where} takes only 1 and -1. Mend it.")
     stated = board is not None or places is not None
     if places is None and (board := board or _usual_board(stream, commands, turns)):
-        places, board_signs = _on_board(board, pairs)
+        places, board_signs = _on_board(board, pairs, stream)
         signs = signs * board_signs
         if not stated and len(pairs) > 1:
             notes.append(
@@ -48,16 +51,25 @@ def with_array(
                 f"--board ({', '.join(name for name in BOARDS if name != board.name)}) or "
                 "channels.positions."
             )
-    elif places is None:
-        notes.append("The antennas' places are not known: give channels.positions.")
     factors = signs
     for line in commands["compRangeBiasAndRxChanPhase"][-1:]:
         stream = stream.changed(range_start_m=0.0 - line.values[0])
         if len(line.values) > 1:
             factors = _signed(_factors(line, pairs, bool(commands["antGeometry0"])), signs)
+            if signs_known and set(factors) == {1, -1} and len(set(factors * signs)) > 1:
+                factors = signs
+                notes.append(
+                    f"{line.where} holds only 1 and -1, so it is a placeholder. Its signs are not "
+                    "those of these antennas, and are left out."
+                )
     if not stated:
         notes += _boards_with_signs(factors, pairs)
-    return _described(stream, places, factors, stated), notes
+    unplaced = places is None and len(pairs) > 1
+    warnings = [
+        "The antennas' places are not known, so bearings are wrong unless they form a line at "
+        "half a wavelength. Give their positions."
+    ]
+    return _described(stream, places, factors, stated), notes, warnings * unplaced
 
 
 def with_board(stream: Stream, board: Board) -> tuple[Stream, str]:
@@ -69,7 +81,7 @@ def with_board(stream: Stream, board: Board) -> tuple[Stream, str]:
             f"receivers, which do not make {stream.channels} channels. Set channels.positions."
         )
     used = [0, 2] if count == 2 and board.name in ("xwr1843", "xwr6843isk") else range(count)
-    places, signs = _on_board(board, [(tx, rx) for tx in used for rx in range(_RECEIVERS)])
+    places, signs = _on_board(board, [(tx, rx) for tx in used for rx in range(_RECEIVERS)], stream)
     order = ", then ".join(f"TX{tx + 1}" for tx in used)
     note = f"Taking the channels to be RX1 to RX4 of the {board.name} board, for {order}."
     return _described(stream, places, signs, True), note
@@ -92,7 +104,7 @@ def _described(stream: Stream, places: Array | None, factors: Array, stated: boo
 def _usual_board(stream: Stream, commands: Commands, turns: list[int]) -> Board | None:
     if len(turns) > 1 and not set(turns) <= {1, 2, 4}:
         return None
-    if commands["chirpComnCfg"]:  # the xWRL chips are on none of the known boards
+    if commands["chirpComnCfg"]:  # the xWRL chips' settings say where their antennas are
         return None
     enabled = commands["channelCfg"][-1].whole(1, 0, 15, "the TX mask")
     if 2 in turns and not (enabled & 4 or 4 in turns):
@@ -100,14 +112,16 @@ def _usual_board(stream: Stream, commands: Commands, turns: list[int]) -> Board 
     return BOARDS["xwr6843isk" if (stream.carrier_hz or 0) < 70e9 else "xwr1843"]
 
 
-def _on_board(board: Board, pairs: list[tuple[int, int]]) -> tuple[Array, Array]:
+def _on_board(board: Board, pairs: list[tuple[int, int]], stream: Stream) -> tuple[Array, Array]:
     tx, rx = np.array(pairs).T
     if len(set(tx)) == 1:  # a lone transmitter moves every element alike
         tx = 0 * tx
     if tx.max() >= len(board.transmitters):
         raise InputError(f"The {board.name} board has no TX{tx.max() + 1}. Check --board.")
     places = np.array(board.transmitters)[tx] + np.array(board.receivers)[rx]
-    return places / 2, np.array(board.signs)[rx]
+    return places * board.spacing_wavelengths(stream.carrier_hz), np.array(board.signs)[
+        rx
+    ] * np.array(board.transmitter_signs)[tx]
 
 
 def _stated_places(
@@ -120,11 +134,30 @@ def _stated_places(
             steps *= 1e-3 * (stream.carrier_hz or 0) / SPEED_OF_LIGHT_MPS
         places: Array = _by_antenna(line, rows_and_columns, pairs)[:, ::-1] * steps
         return places
+    for sending, receiving, spacing in zip(
+        *(commands[f"antGeometry{name}"][-1:] for name in ("TX", "RX", "Dist")), strict=False
+    ):
+        tx, rx = np.array(pairs).T
+        counts = sum(
+            _by_channel(line, _in_twos(line, line.values), used.max() + 1)[used]
+            for line, used in ((sending, tx), (receiving, rx))
+        )
+        steps = np.array([spacing.positive(n, "the antennas' spacing") for n in (0, 1)])
+        return np.flip(counts, 1) * steps * 1e-3 * (stream.carrier_hz or 0) / SPEED_OF_LIGHT_MPS
     lines = commands["antGeometry0"][-1:] + commands["antGeometry1"][-1:]
     if len(lines) == 1:
         raise InputError(f"{lines[0].where} needs both antGeometry0 and antGeometry1. Add it.")
     halves = [_by_channel(line, np.array(line.values), len(pairs)) for line in lines]
-    return -np.column_stack(halves) / 2 if halves else None
+    if not halves:
+        return None
+    steps = -np.column_stack(halves)
+    for board in BOARDS.values():  # the lines count in spacings, which only the board gives
+        if board.spacing_m and max(tx for tx, _ in pairs) < len(board.transmitters):
+            places = _on_board(board, pairs, stream)[0]
+            spacing = board.spacing_wavelengths(stream.carrier_hz)
+            if np.allclose(places - places[0], (steps - steps[0]) * spacing):
+                return places
+    return steps / 2
 
 
 def _factors(line: Line, pairs: list[tuple[int, int]], in_turn_order: bool) -> Array:

@@ -24,6 +24,10 @@ _FIELDS = {  # the fewest that each command takes
     "antGeometry0": 1,
     "antGeometry1": 1,
     "antGeometryCfg": 4,
+    "antGeometryBoard": 0,
+    "antGeometryTX": 2,
+    "antGeometryRX": 2,
+    "antGeometryDist": 2,
     "antPhaseRot": 1,
     "compRangeBiasAndRxChanPhase": 1,
 }
@@ -66,6 +70,7 @@ def read_commands(text: str, path: Path) -> Commands:
         where = f"{path}, line {count} ({name})"
         if len(words) < _FIELDS[name]:
             raise InputError(f"{where} has {len(words)} values. It needs {_FIELDS[name]} or more.")
+        words = words if _FIELDS[name] else []  # the name of a board
         commands[name].append(Line(where, [number(word, where) for word in words]))
     return commands
 

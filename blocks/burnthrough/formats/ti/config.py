@@ -7,13 +7,17 @@ from pathlib import Path
 from burnthrough.core.stream import Stream
 from burnthrough.core.text import read_text
 from burnthrough.errors import InputError
-from burnthrough.formats.ti.array import board_in_comments, with_array
+from burnthrough.formats.ti.array import board_in_text, with_array
 from burnthrough.formats.ti.boards import board_named
 from burnthrough.formats.ti.commands import Commands, Line, read_commands, unsupported
 from burnthrough.formats.ti.studio import studio_commands
 
 _MOST_CHIRPS = 512
 _MOST_SAMPLES = 2**16
+_XWRL6844_RX_BITS = 0, 3, 4, 7  # its TX mask has two bits for each transmitter
+# The fields of a profile that set a chirp's frequency, timing or phase. The others are its number,
+# the transmitter's power and the receiver's gain.
+_RAMP_FIELDS = slice(1, 5), slice(6, 13)
 
 
 @dataclass
@@ -29,6 +33,7 @@ class TiConfig:
     lanes: int | None = None
     low_power: bool = False  # an xWRL6432 or its like
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_config(path: Path, board: str | None = None) -> TiConfig:
@@ -45,9 +50,9 @@ def read_config(path: Path, board: str | None = None) -> TiConfig:
         _require(commands, path, "channelCfg", "profileCfg", "chirpCfg", "frameCfg")
         config = _with_profiles(commands)
     known = board_named(board) if board else None
-    if not (known or commands["antGeometry0"]) and (known := board_in_comments(text)):
+    if not (known or commands["antGeometry0"]) and (known := board_in_text(text)):
         config.notes.append(f"The board is the {known.name}, as {path.name} says.")
-    config.stream, notes = with_array(
+    config.stream, notes, config.warnings = with_array(
         config.stream, commands, config.turns, config.receivers, known
     )
     config.notes += notes
@@ -111,7 +116,7 @@ def _with_bursts(commands: Commands) -> TiConfig:
     )
     if len(frame.values) != 6:
         raise InputError(f"{frame.where} has {len(frame.values)} values. This chip takes 6.")
-    receivers, enabled = _receivers(commands), commands["channelCfg"][-1].whole(1, 0, 15, "TX mask")
+    receivers, enabled, clock_hz = _low_power_chip(commands)
     if (pattern := common.values[4]) not in (0, 1):
         raise unsupported(common.where, f"phase-coded transmitters (MIMO pattern {pattern:g})")
     for line in commands["adcLogging"][-1:]:
@@ -119,7 +124,7 @@ def _with_bursts(commands: Commands) -> TiConfig:
             raise unsupported(line.where, "sideband data or scrambling")
     turns = [1 << n for n in range(4) if pattern and enabled >> n & 1] or [enabled]
     samples = common.whole(3, 1, _MOST_SAMPLES, "the number of samples")
-    rate_hz = 100e6 / common.whole(0, 1, 255, "the sample rate's divider")
+    rate_hz = clock_hz / common.whole(0, 1, 255, "the sample rate's divider")
     slope_hz_per_s = timing.values[3] * 1e12
     middle_hz = timing.positive(4, "the start frequency") * 1e9
     middle_hz += slope_hz_per_s * (timing.values[1] + samples / 2) / rate_hz
@@ -152,6 +157,18 @@ def _with_bursts(commands: Commands) -> TiConfig:
     )
     frames = frame.whole(5, 0, 2**32, "the frame count")
     return TiConfig(stream, receivers, turns, frames, lanes=2, low_power=True)
+
+
+def _low_power_chip(commands: Commands) -> tuple[list[int], int, float]:
+    """The receivers, a mask with a bit for each transmitter, and the converter's clock."""
+    line = commands["channelCfg"][-1]
+    rx_mask, tx_mask = line.whole(0, 1, 255, "the RX mask"), line.whole(1, 0, 255, "the TX mask")
+    if max(rx_mask, tx_mask) < 16 and not commands["antGeometryBoard"] + commands["antGeometryTX"]:
+        return _receivers(commands), tx_mask, 100e6
+    receivers = [n for n, bit in enumerate(_XWRL6844_RX_BITS) if rx_mask >> bit & 1]
+    if len(receivers) < rx_mask.bit_count():
+        raise unsupported(line.where, "receivers that the xWRL6844 lacks, as on the xWRL6888")
+    return receivers, sum(1 << n for n in range(4) if tx_mask >> 2 * n & 3), 200e6
 
 
 def _slope_step_hz_per_s(start_hz: float) -> float:
@@ -192,15 +209,23 @@ def _chirps(commands: Commands, frame: Line) -> tuple[Line, list[int]]:
     first = frame.whole(0, 0, _MOST_CHIRPS - 1, "the first chirp")
     indices = range(first, frame.whole(1, first, _MOST_CHIRPS - 1, "the last chirp") + 1)
     if missing := [index for index in indices if index not in table]:
-        raise InputError(f"{frame.where} uses chirp {missing[0]}. Add a chirpCfg line for it.")
+        raise InputError(
+            f"{frame.where} uses chirp {missing[0]}, which the file does not define. Define it, "
+            "or lower the frame's last chirp."
+        )
     chirps = [table[index] for index in indices]
+    defined = {line.values[0]: line for line in commands["profileCfg"]}
+    profiles = []
     for chirp in chirps:
-        if chirp.values[2] != chirps[0].values[2] or any(chirp.values[3:7]):
-            raise unsupported(chirp.where, "chirps that differ in their profile or offsets")
-    profiles = {line.values[0]: line for line in commands["profileCfg"]}
-    if (wanted := chirps[0].values[2]) not in profiles:
-        raise InputError(f"{chirps[0].where} uses profile {wanted:g}. Add its profileCfg line.")
-    return profiles[wanted], [chirp.whole(7, 0, 15, "the TX mask") for chirp in chirps]
+        if (wanted := chirp.values[2]) not in defined:
+            raise InputError(
+                f"{chirp.where} uses profile {wanted:g}, which the file does not define. Define it."
+            )
+        profiles.append(profile := defined[wanted])
+        alike = all(profile.values[part] == profiles[0].values[part] for part in _RAMP_FIELDS)
+        if not alike or any(chirp.values[3:7]):
+            raise unsupported(chirp.where, "chirps that differ in their ramp or offsets")
+    return profiles[0], [chirp.whole(7, 0, 15, "the TX mask") for chirp in chirps]
 
 
 def _turns(masks: list[int], frame: Line) -> list[int]:

@@ -1,5 +1,6 @@
 """Captures from TI's DCA1000 board."""
 
+import math
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -41,13 +42,14 @@ class _Capture:
 def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
     cfg = reading.cfg
     config = read_config(cfg, reading.board) if cfg else _from_options(reading)
-    layout = _layout(config, reading)
+    layout = word_layout(config, reading)
     frames = config.frames if reading.frame_count is None else reading.frame_count
     contents = Contents(
         f"DCA1000, {layout.lanes} lanes",
         [],
         {"cfg": str(cfg)} if cfg else {},
         notes=list(config.notes),
+        warnings=list(config.warnings),
         shaped=True,
         stream=config.stream,
         calibrates=bool(cfg),
@@ -55,14 +57,22 @@ def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
         lanes=layout.lanes,
         swap_iq=config.swap_iq,
     )
+    _regroup(contents, config.stream, reading)
     paths, earlier = _chosen_parts(path, reading, layout, frames, contents)
     capture = _capture(paths, earlier, reading, layout, files, contents)
-    layout = layout.fitted(capture.data, capture.size, config.low_power)
+    layout = layout.fitted(capture.data, capture.size, config.low_power, reading)
     if config.low_power:
         order = "bits dealt to four lanes (RDIF)" if layout.swizzled else "plain 16-bit words"
         contents.notes.append(f"Reading the samples as {order}, which fits the data better.")
     elif not reading.lanes:
         contents.notes.append(f"Reading {layout.lanes} lanes, as the settings imply.")
+    if layout.reordered and reading.reordered is None:
+        contents.notes.append(
+            "Reading the words as I, Q, I, Q, as TI's command-line recorder writes them, since "
+            "that fits the data better. --no-reordered reads them as the radar sends them."
+        )
+    if layout.toggled:
+        contents.notes.append("Turning over each word's top bit, as the recorder's MSBToggle did.")
     if cfg and not capture.placed and capture.size % layout.frame_bytes:
         _find_start(capture, layout, frames, contents)
     broken_at = break_inside_chirps(capture.data, capture.size, layout)
@@ -89,6 +99,20 @@ def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
     return contents
 
 
+def _regroup(contents: Contents, stream: Stream, reading: Reading) -> None:
+    """Give frames of --pulses-per-frame their times, where the radar's own have other loops."""
+    loops, wanted = stream.pulses_per_frame or 1, reading.pulses_per_frame
+    period_s, loop_s = stream.frame_interval_s, stream.pulse_interval_s
+    if not (loops > 1 and wanted and period_s and loop_s):
+        return
+    contents.stream = stream.changed(frame_interval_s=period_s * (wanted / loops))
+    if loops % wanted and not math.isclose(period_s, loops * loop_s, rel_tol=1e-3):
+        contents.warnings.append(
+            f"The radar pauses after every {loops} pulses, so frames of {wanted} have unevenly "
+            "spaced pulses, and each mover shows at several speeds. Leave out --pulses-per-frame."
+        )
+
+
 def _from_options(reading: Reading) -> TiConfig:
     if not (reading.samples and reading.receivers):
         raise InputError(
@@ -101,7 +125,7 @@ def _from_options(reading: Reading) -> TiConfig:
     return TiConfig(stream, list(range(reading.receivers)))
 
 
-def _layout(config: TiConfig, reading: Reading) -> WordLayout:
+def word_layout(config: TiConfig, reading: Reading) -> WordLayout:
     if (lanes := reading.lanes or config.lanes) is None:
         raise InputError(
             "Give --lanes: 2 for xWR16xx, 18xx and 68xx radars, or 4 for xWR12xx and 14xx."

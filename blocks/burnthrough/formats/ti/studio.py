@@ -66,6 +66,9 @@ def studio_commands(text: str, path: Path) -> Commands:
         raise unsupported(where, "a cascade of radar chips")
     radio, capture = devices[0]["rfConfig"], devices[0]["rawDataCaptureConfig"]
     _refuse_other_modes(radio, capture)
+    for key in ("rlProfiles", "rlChirps"):
+        if not radio.each(key):
+            raise InputError(f"{path} lists no {key}. Export it again, once the radar is set up.")
     profiles = [each["rlProfileCfg_t"].line(*_PROFILE) for each in radio.each("rlProfiles")]
     for profile in profiles:
         profile.values[_SLOPE] += math.copysign(_HALF_A_DIGIT, profile.values[_SLOPE])
