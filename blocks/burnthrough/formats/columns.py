@@ -6,12 +6,23 @@ from burnthrough.formats.stores import Store, converted, pair_of
 
 
 def add_columns(
-    contents: Contents, store: Store, rows: int, columns: int, reading: Reading, named: bool = False
+    contents: Contents,
+    store: Store,
+    rows: int,
+    columns: int,
+    reading: Reading,
+    named: bool = False,
+    likely: bool = False,
 ) -> None:
-    """`named` says that the file calls its columns I, Q, I, Q. Two real ones are taken for that."""
+    """`named` says that the file calls its columns I, Q, I, Q, and `likely` that it implies so.
+
+    Two real columns are taken for I and Q too.
+    """
     axes = reading.axes or []
-    keeps_two = reading.shape[-1] == 2 if reading.shape else any("=" in name for name in axes)
-    paired = named or (columns == 2 and store.dtype.kind != "c" and not keeps_two)
+    kept = reading.shape[-1] == columns if reading.shape else any("=" in name for name in axes)
+    asked = axes[2:] == ["iq"] and not reading.shape
+    pairs = columns % 2 == 0 and store.dtype.kind != "c" and not kept
+    paired = named or (pairs and (columns == 2 or likely or asked))
     shape: tuple[int, ...] = rows, columns
     if paired and "iq" in axes:
         shape = rows, columns // 2, 2
@@ -21,8 +32,8 @@ def add_columns(
         shape = rows, columns // 2
         if not named:
             contents.notes.append(
-                "Taking the two columns for I and Q. For two real channels, give "
-                "--shape=-1,SAMPLES,2 --axes pulse,sample,channel."
+                f"Taking the {columns} columns for I and Q in turn. For real channels, give "
+                f"--shape=-1,SAMPLES,{columns} --axes pulse,sample,channel."
             )
     if rows == 1 and (reading.samples or not axes):  # one long row is a stream too
         shape = shape[1], 1, *shape[2:]

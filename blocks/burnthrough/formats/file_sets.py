@@ -6,8 +6,10 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ Reader = Callable[[Path, Reading, ExitStack], Contents]
 
 _BESIDE_SAMPLES = (".cfg", ".json", ".md", ".png", ".jpg", ".jpeg", ".log", ".xml", ".yaml", ".yml")
 _MOST_WARNINGS = 5
+_WHOLE_NUMBER = re.compile(r"(\d+)")
+_NUMBER = re.compile(r"((?<!\d[.,])(?<!\d)\d+[.,]\d+(?![.,]?\d)|\d+)")  # a date is not a fraction
 
 
 class _Members:
@@ -98,7 +102,7 @@ def files_of(path: Path) -> list[Path]:
         raise InputError(
             f"{path} has {len(paths):,} files; the limit is {MAX_FILES:,}. Take fewer."
         )
-    paths.sort(key=_natural)
+    paths = _in_order(paths)
     pairs = iq_pairs([str(each) for each in paths]) if len(paths) == 2 else []
     return [paths[index] for index in pairs[0]] if pairs else paths
 
@@ -146,7 +150,7 @@ def read_set(paths: list[Path], reading: Reading, read: Reader, files: ExitStack
 
 def _common_shape(members: _Members, axis: str, warnings: list[str]) -> tuple[Shape, np.dtype[Any]]:
     """Channels that were stopped one after another are cut to the shortest."""
-    paths, model = members.paths, members[0][1]
+    paths, (first, model) = members.paths, members[0]
     lengths, types = set(), set()
     for index, path in enumerate(paths):
         contents, variable = members[index]
@@ -157,6 +161,14 @@ def _common_shape(members: _Members, axis: str, warnings: list[str]) -> tuple[Sh
                 f"{path.name} holds {variable}, but {paths[0].name} holds {model}. "
                 "Name files of one kind, with a pattern such as 'frame_*.npy'."
             )
+        for what, (own, wanted) in _settings(contents, first).items():
+            if own != wanted:
+                raise InputError(
+                    f"{path.name} and {paths[0].name} differ in their {what} ({own} and {wanted}), "
+                    "so they are not one recording. Read them one by one."
+                )
+        if _carrier(contents) != _carrier(first):
+            warnings.append(f"{path.name} is tuned to another frequency than {paths[0].name}.")
         lengths.add(variable.shape[:1])
         types.add(variable.store.dtype)
         warnings += [f"{path.name}: {text}" for text in contents.warnings]
@@ -170,6 +182,18 @@ def _common_shape(members: _Members, axis: str, warnings: list[str]) -> tuple[Sh
     return (len(paths), *min(lengths), *model.shape[1:]), dtype
 
 
+def _settings(*files: Contents) -> dict[str, list[Any]]:
+    """What must be the same in every file, since only the first one's is applied."""
+    return {
+        "sample rate": [each.stream and each.stream.sample_rate_hz for each in files],
+        "number type": [each.variables[0].type_name * (each.format == "WAV") for each in files],
+    }
+
+
+def _carrier(contents: Contents) -> float | None:
+    return contents.stream and contents.stream.carrier_hz
+
+
 def _series_in(folder: Path) -> list[Path]:
     """The one set of files whose names differ only in their numbers, or in I and Q."""
     paths = [
@@ -179,7 +203,7 @@ def _series_in(folder: Path) -> list[Path]:
     ]
     series = defaultdict(list)
     for each in paths:
-        series[re.sub(r"\d+", "*", each.stem) + each.suffix].append(each)
+        series[_NUMBER.sub("*", each.stem) + each.suffix].append(each)
     several = {pattern: found for pattern, found in series.items() if len(found) > 1}
     if len(several) == 1:
         return several.popitem()[1]
@@ -192,21 +216,33 @@ def _series_in(folder: Path) -> list[Path]:
     )
 
 
-def _natural(path: Path) -> list[tuple[str, int]]:
-    return [
-        (text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", str(path).lower())
-    ]
+def _in_order(paths: list[Path]) -> list[Path]:
+    """By the numbers in their names. 1.25 comes before 1.5, unless 1.9 and 1.10 count files."""
+    fractions = {digits for path in paths for digits in re.findall(r"\d[.,](\d+)", path.name)}
+    number = _WHOLE_NUMBER if {"9", "10"} <= fractions else _NUMBER
+    return sorted(paths, key=lambda path: _parts(path, number))
+
+
+def _parts(path: Path, number: re.Pattern[str]) -> list[Any]:
+    """A name's texts and numbers, in turn."""
+    parts: list[Any] = number.split(str(path).lower())
+    parts[1::2] = [Decimal(digits.replace(",", ".")) for digits in parts[1::2]]
+    return parts
 
 
 def _gaps_in_numbers(paths: list[Path]) -> list[str]:
-    numbers = [[int(digits) for digits in re.findall(r"\d+", path.stem)] for path in paths]
-    varying = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
+    """Of a counter or a clock, if just one number differs among the names."""
+    numbers = zip(*(_parts(path, _NUMBER)[1::2] for path in paths), strict=False)
+    varying = [column for column in numbers if len(set(column)) > 1]
     steps = [b - a for a, b in pairwise(varying[0])] if len(varying) == 1 else []
-    if 1 not in steps or max(steps) == 1:
+    if not steps or min(steps) <= 0:
         return []
-    after = paths[next(index for index, step in enumerate(steps) if step > 1)].name
-    missing = sum(step - 1 for step in steps if step > 1)
+    unit = Decimal(1) if 1 in steps and not any(step % 1 for step in steps) else median_low(steps)
+    missing = [max(round(step / unit) - 1, 0) for step in steps]
+    if not any(missing) or (unit != 1 and sum(map(bool, missing)) > len(steps) / 4):
+        return []
+    after = paths[next(index for index, count in enumerate(missing) if count)].name
     return [
-        f"{missing:,} number(s) are missing among the files, first after {after}. The files are "
-        "counted as they come, so later times or places are off."
+        f"{sum(missing):,} number(s) are missing among the files, first after {after}. The files "
+        "are counted as they come, so later times or places are off."
     ]

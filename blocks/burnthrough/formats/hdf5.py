@@ -6,14 +6,20 @@ import posixpath
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from burnthrough.errors import InputError
 from burnthrough.formats.archives import MAX_DEFLATE_RATIO
-from burnthrough.formats.contents import Contents, Variable, check_entries, holds_numbers
+from burnthrough.formats.contents import (
+    Contents,
+    Variable,
+    check_entries,
+    holds_numbers,
+    part_names,
+)
 from burnthrough.formats.stores import Box, Region, Shape, Store
 from burnthrough.maths.arrays import Array
 
@@ -26,7 +32,44 @@ _MATLAB_REMARKS = {b"char": "text", b"logical": "logical", b"cell": "cell array"
 _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
 _FILTERS = {307: "BZip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32013: "ZFP"}
 _FILTERS |= {32015: "Zstd", 32026: "Blosc2"}
+_UNWRITTEN = 1.875 * 2.0**122  # what netCDF fills floats with, where no _FillValue is given
 _ELSEWHERE = "data in another file, which is not followed"
+
+
+class _Packing(NamedTuple):
+    """netCDF's conventions for values that are stored as smaller numbers, or are missing."""
+
+    scale: float
+    offset: float
+    missing: list[Any]
+    unsigned: bool
+
+    def unpacked(self, stored: Array) -> Array:
+        if names := part_names(stored.dtype):
+            return self.unpacked(stored[names[0]]) + 1j * self.unpacked(stored[names[1]])
+        if stored.dtype.kind == "c":
+            return self.unpacked(stored.real) + 1j * self.unpacked(stored.imag)
+        values = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
+        with np.errstate(all="ignore"):
+            missing = np.array(self.missing, stored.dtype if stored.dtype.kind == "f" else None)
+            return np.where(np.isin(stored, missing), np.nan, values * self.scale + self.offset)
+
+
+def _packing(dataset: h5py.Dataset) -> _Packing | None:
+    def numbers(*keys: str) -> list[Any]:
+        found = [np.ravel(dataset.attrs[key]) for key in keys if key in dataset.attrs]
+        found = [each.view(each.dtype[0]) if each.dtype.names else each for each in found]
+        return [float(n.real) for each in found if each.dtype.kind in "iufc" for n in each]
+
+    missing = [each for each in numbers("_FillValue", "missing_value") if not math.isnan(each)]
+    if dataset.dtype.kind == "f" and dataset.fillvalue == _UNWRITTEN:
+        missing.append(_UNWRITTEN)
+    scales, offsets = numbers("scale_factor") or [1], numbers("add_offset") or [0]
+    unsigned = dataset.attrs.get("_Unsigned", "") in ("true", b"true")
+    if len(scales) + len(offsets) > 2:  # not netCDF's, which has one of each
+        scales, offsets = [1], [0]
+    packing = _Packing(np.float64(scales[0]), offsets[0], missing, unsigned)
+    return None if packing == (1, 0, [], False) else packing
 
 
 class Dataset(Store):
@@ -35,6 +78,9 @@ class Dataset(Store):
     def __init__(self, dataset: h5py.Dataset, whole: Region) -> None:
         self.dataset, self.dtype, self.whole = dataset, dataset.dtype, whole
         self.checked = False
+        self.packing = _packing(dataset)
+        if self.packing:
+            self.dtype = np.dtype(float if dataset.dtype.kind in "iuf" else complex)
 
     def box(self, shape: Shape, box: Box) -> Array:
         if shape != self.dataset.shape:
@@ -63,7 +109,8 @@ class Dataset(Store):
         if not self.checked:
             self._check()
         try:
-            return np.asarray(self.dataset[index])
+            values = np.asarray(self.dataset[index])
+            return self.packing.unpacked(values) if self.packing else values
         except OSError:
             if not (missing := _missing_filter(self.dataset)):
                 raise

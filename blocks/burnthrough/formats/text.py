@@ -16,6 +16,7 @@ from burnthrough.formats.contents import Contents
 from burnthrough.formats.iq_names import iq_pairs
 from burnthrough.formats.options import Reading
 from burnthrough.formats.stores import Flat, Region, spooled_region
+from burnthrough.formats.text_counters import Clock, counter_columns
 from burnthrough.formats.text_dialect import (
     Dialect,
     dialect_of,
@@ -23,7 +24,6 @@ from burnthrough.formats.text_dialect import (
     is_number,
     is_row,
 )
-from burnthrough.maths.arrays import Array
 
 MAX_FILE_BYTES = 2**31
 MAX_LINE_CHARACTERS = 2**24
@@ -32,10 +32,6 @@ _HEAD_BYTES = 2**16
 _HEAD_LINES = 1000
 _BATCH_CELLS = 2**15
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
-_COUNTER = re.compile(
-    r"(|n|t|no|nr|idx|index|unnamed: 0|(time|sample|chirp|pulse|row)s?)(\W.*|_.*)?"
-)
-
 _JUDGED_CHARACTERS = 2000
 _NUMBER_END = re.compile(r"[\dij][)\"]?(?=[;\t|]|,?\s+[-(]?\d|,-|,\d+\.)")
 
@@ -121,6 +117,7 @@ class _Table:
         batch: list[list[complex]] = []
         fault, spare, width = None, 0, self.width
         convert = complex if self.dtype.kind == "c" else float
+        columns = self.kept + [clock.column for clock in self.clocks]
         for number, line in lines:
             cells = self.dialect.cells(line) if number >= self.first else []
             if not cells or line.strip().lstrip("\ufeff") in self.titles:
@@ -128,7 +125,7 @@ class _Table:
             try:
                 if len(cells) < width or any(cells[width:]):
                     raise ValueError
-                batch.append([convert(cells[column] or "nan") for column in self.kept])
+                batch.append([convert(cells[column] or "nan") for column in columns])
             except ValueError:
                 fault, spare = fault or self._fault(number, cells), spare + 1
                 if spare == 1 or (not is_row(cells) and spare < _HEAD_LINES):
@@ -136,9 +133,10 @@ class _Table:
             if fault:  # only the end of the file may be a footer, or a line that was cut short
                 raise InputError(f"{fault} Mend that line.")
             if len(batch) * width >= _BATCH_CELLS:
-                yield np.array(batch, self.dtype).tobytes()
+                yield self._packed(batch)
                 batch = []
-        yield np.array(batch, self.dtype).tobytes()
+        yield self._packed(batch)
+        self.contents.warnings += [text for each in self.clocks for text in each.warnings()][:1]
         if fault:
             self.contents.warnings.append(f"{fault} The last {spare} line(s) were left out.")
 
@@ -178,18 +176,22 @@ class _Table:
             fitting = [each for each in fitting if len(each) == self.width]
         pairs = next(filter(None, (iq_pairs(each[: self.width]) for each in fitting)), [])
         self.paired = bool(pairs) and self.dtype.kind != "c"
-        if self.paired:
-            if others := len(self.kept) - 2 * len(pairs):
-                self.contents.notes.append(
-                    f"Reading I and Q, and not the {others} other column(s)."
-                )
-            self.kept = [column for pair in pairs for column in pair]
-            return
-        named = bool(fitting and _COUNTER.fullmatch(fitting[0][self.kept[0]].lower()))
-        first = np.array([complex(row[self.kept[0]] or "nan") for row in rows])
-        if len(self.kept) > 1 and _counts(first, named):
-            self.contents.notes.append("Leaving out the first column, which counts rows or time.")
-            self.kept.pop(0)
+        paired = [column for pair in pairs for column in pair] * self.paired
+        counters = counter_columns(rows, self.kept, fitting[0] if fitting else [])
+        self.clocks = [Clock(column) for column in counters if column not in paired]
+        if others := self.paired and len(self.kept) - len(paired):
+            self.contents.notes.append(f"Reading I and Q, and not the {others} other column(s).")
+        elif self.clocks:
+            numbers = ", ".join(str(column + 1) for column in counters)
+            self.contents.notes.append(f"Leaving out column {numbers}, which counts rows or time.")
+        self.kept = paired or [column for column in self.kept if column not in counters]
+
+    def _packed(self, batch: list[list[complex]]) -> bytes:
+        """The samples among rows that end with the clocks' values."""
+        values = np.array(batch, self.dtype).reshape(-1, len(self.kept) + len(self.clocks))
+        for clock, times in zip(self.clocks, values[:, len(self.kept) :].T, strict=True):
+            clock.follow(times.real)
+        return values[:, : len(self.kept)].tobytes()
 
 
 def _shortened(line: str) -> str:
@@ -203,14 +205,3 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     numbers = [cell for cell in cells if cell and is_number(cell)]
     counted = [[str(n + first) for n in range(len(numbers))] for first in (0, 1)]
     return numbers in counted and (len(numbers) > 2 or numbers == ["0", "1"])
-
-
-def _counts(values: Array, named: bool) -> bool:
-    """Whether a column rises as an index or a clock does."""
-    if not np.isfinite(values).all() or values.imag.any() or np.abs(values).max() > 1e100:
-        return False
-    steps = np.diff(values.real)
-    if not (len(steps) and (steps > 0).all()):
-        return False
-    from_the_start = len(steps) > 1 and values[0] in (0, 1) and (steps == 1).all()
-    return bool(named or from_the_start or (len(steps) > 6 and np.ptp(steps) < 1e-3 * steps[0]))

@@ -1,9 +1,10 @@
 """What a SigMF recording's captures say: where samples were lost, and where the elements are."""
 
 import re
+from bisect import bisect_right
 from datetime import UTC, datetime
 from decimal import Decimal
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -99,6 +100,49 @@ def timed_places(
         start: start + total for start, total, n in zip(starts[1:], totals, lost, strict=True) if n
     }
     return places, [said] * bool(places)
+
+
+def scene_runs(captures: list[Capture], count: int) -> list[tuple[int, int, int]]:
+    """For each capture of the scene: its first sample, its samples, and the header bytes so far.
+
+    A recording that holds nothing but calibration signals is read whole.
+    """
+    starts = [0, *(each.sample_start for each in captures[1:]), count]
+    headers = accumulate(each.header_bytes for each in captures)
+    runs = [(a, b - a, skipped) for (a, b), skipped in zip(pairwise(starts), headers, strict=True)]
+    scene = [run for run, each in zip(runs, captures, strict=True) if each.calibration is None]
+    return scene or runs
+
+
+def kept_places(runs: list[tuple[int, int, int]], places: dict[int, int]) -> dict[int, int]:
+    """`places` for a stream of only these runs. What is left out between them becomes a gap."""
+    kept: dict[int, int] = {}
+    starts, done, lost = [0, *sorted(places)], 0, 0
+
+    def place(sample: int) -> int:
+        resumed = starts[bisect_right(starts, sample) - 1]
+        return places.get(resumed, 0) + sample - resumed
+
+    origin = place(runs[0][0]) if runs[0][0] else 0
+    for start, count, _ in runs:
+        if count and place(start) - origin - done > lost:
+            lost = place(start) - origin - done
+            kept[done] = done + lost
+        done += count
+    return kept
+
+
+def late_starts(firsts: list[Capture], rate_hz: float | None) -> list[int] | None:
+    """The samples to skip in each recording of a collection, if they say that they start apart."""
+    counted = [each.global_index for each in firsts if each.global_index is not None]
+    timed = [stamp for each in firsts if (stamp := _stamp(each.datetime)) is not None]
+    if len(counted) == len(firsts):
+        skipped = [max(counted) - each for each in counted]
+    elif len(timed) == len(firsts) and rate_hz:
+        skipped = [round(float(max(timed) - each) * rate_hz) for each in timed]
+    else:
+        return None
+    return skipped if any(skipped) else None
 
 
 def _stamp(text: Any) -> Decimal | None:

@@ -17,6 +17,9 @@ from burnthrough.formats.raw import left_over, sigmf_type
 from burnthrough.formats.sigmf.captures import (
     counted_places,
     element_positions,
+    kept_places,
+    late_starts,
+    scene_runs,
     stored_captures,
     timed_places,
 )
@@ -26,6 +29,7 @@ from burnthrough.formats.sigmf.meta import (
     GEOMETRY,
     META,
     TRUTH,
+    Capture,
     Extension,
     Metadata,
     check_extensions,
@@ -61,19 +65,21 @@ def _recording(base: str, find: Finder, reading: Reading) -> tuple[Contents, Met
     sample_bytes = overall.num_channels * dtype.itemsize
     captures, count, spare = stored_captures(meta, data.size, sample_bytes)
 
-    segments, skipped = {0: data}, 0  # each follows a header, and is known by its first sample
-    for capture in captures:
-        if capture.header_bytes:
-            skipped += capture.header_bytes
-            segments[capture.sample_start] = data.part(
-                skipped + capture.sample_start * sample_bytes
-            )
-    sizes = (overall.num_channels * np.diff([*segments, count])).tolist()
-    store = Joined([Flat(segment, dtype) for segment in segments.values()], sizes)
+    runs = scene_runs(captures, count)
+    segments: dict[int, list[int]] = {}  # the runs that lie together, by the bytes left out so far
+    kept = 0
+    for start, length, skipped in runs:
+        offset = skipped + start * sample_bytes
+        segments.setdefault(offset - kept * sample_bytes, [offset, 0])[1] += length
+        kept += length
+    store = Joined(
+        [Flat(data.part(offset), dtype) for offset, _ in segments.values()],
+        [length * overall.num_channels for _, length in segments.values()],
+    )
     own = meta.own_stream()
     contents = Contents(
         "SigMF",
-        [Variable(posixpath.basename(base), (count, overall.num_channels), store)],
+        [Variable(posixpath.basename(base), (kept, overall.num_channels), store)],
         {key: str(value) for key, value in document["global"].items()},
         warnings=[left_over(spare, "sample")] if spare else [],
         unbroken=True,
@@ -89,8 +95,16 @@ def _recording(base: str, find: Finder, reading: Reading) -> tuple[Contents, Met
     if not contents.places:
         contents.places, said = timed_places(captures, overall.sample_rate, reading)
         contents.warnings += said
+    if kept < count:
+        contents.places = kept_places(runs, contents.places)
+        contents.notes.append(f"Leaving out {count - kept:,} samples of spatial:calibration.")
+    elif all(each.calibration is not None for each in captures):
+        contents.warnings.append(
+            "spatial:calibration says that this is no scene, but a test signal."
+        )
+    geometry = next((each.geometry for each in captures if each.geometry), None)
     contents.positions_m = element_positions(
-        captures[0].geometry, overall.channel_index or 0, overall.num_channels
+        geometry, overall.channel_index or 0, overall.num_channels
     )
     if own:
         if own.channels != overall.num_channels:
@@ -143,6 +157,15 @@ def read_collection(base: str, find: Finder, reading: Reading) -> Contents:
         warnings.append(
             f"The recordings have from {min(lengths):,} to {max(lengths):,} samples. "
             "What lies beyond the shortest was left out."
+        )
+    firsts = [(meta.captures or [Capture(0)])[0] for _, meta in read]
+    if not reading.skip_samples and (late := late_starts(firsts, first.stream.sample_rate_hz)):
+        skipped = ",".join(
+            str(n) for n, (_, width) in zip(late, stores, strict=True) for _ in range(width)
+        )
+        warnings.append(
+            "The recordings say that they start at different times. If so, bearings are wrong: "
+            f"give --skip-samples {skipped}."
         )
     return replace(
         _as_array(read, collection.get(GEOMETRY)),

@@ -60,6 +60,7 @@ class Capture(Struct, rename=_core, omit_defaults=True):
     datetime: Any = None
     geometry: Any = field(default=None, name=GEOMETRY)
     phase_offset_deg: float = field(default=0.0, name="spatial:phase_offset")
+    calibration: Any = field(default=None, name="spatial:calibration")
 
 
 class Metadata(Struct):
