@@ -21,7 +21,7 @@ from burnthrough.inspection.diagnosis import misreadings
 from burnthrough.jobs.inspect import inspect
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.echoes import emulate
-from burnthrough.simulation.radar import Radar
+from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.world import RadarScene
 
 Table = dict[str, Any]
@@ -63,7 +63,7 @@ def random_radar(rng: np.random.Generator) -> Table:
 
 def random_scene(rng: np.random.Generator, settings: Table) -> RadarScene:
     """Up to six targets, of which some stand still; at times in clutter or under jamming."""
-    radar = Radar(**settings)
+    radar = EmulatedRadar(**settings)
     reach_m = radar.bins * radar.range_step_m * (1 if radar.pulsed else rng.choice([0.5, 0.5, 1]))
     targets = [
         {

@@ -51,18 +51,18 @@ def inspect(
 
 
 def _facts(stream: "Stream") -> list[tuple[str, str]]:
-    from burnthrough.formats.options import Radar
+    from burnthrough.core.radar import Radar
 
     rows = [
         ("Doppler rows" if stream.doppler else "pulses", stream.pulses),
         ("range bins" if stream.compressed else "samples a pulse", stream.bins),
         ("real channels" if stream.real else "channels", stream.channels),
-        *((name, getattr(stream, name)) for name in Radar.model_fields),
+        *((name, getattr(stream, name, None)) for name in Radar.model_fields),
     ]
     return [
         (name, f"{value:,}" if isinstance(value, int) else f"{value:g}")
         for name, value in rows
-        if value and (name, value) != ("transmitters", 1)
+        if value and isinstance(value, int | float) and (name, value) != ("transmitters", 1)
     ]
 
 

@@ -15,16 +15,17 @@ DEFAULT_AXES = ["pulse", "range", "channel"]
 # Names that share a rank exclude each other. Samples leave in the order of the ranks.
 RANKS = {
     "frame": 0,
-    "pulse": 1,
-    "doppler": 1,
-    "range": 2,
-    "sample": 2,
-    "tx": 3,
-    "rx": 4,
-    "channel": 4,
-    "iq": 5,
+    "dwell": 1,
+    "pulse": 2,
+    "doppler": 2,
+    "range": 3,
+    "sample": 3,
+    "tx": 4,
+    "rx": 5,
+    "channel": 5,
+    "iq": 6,
 }
-_TIME_RANKS = 3
+_TIME_RANKS = 4
 _MOST_CHOICES = 6
 
 
@@ -49,11 +50,11 @@ class Axes:
 
     @property
     def pulses(self) -> int:
-        return self.size("frame", "pulse", "doppler")
+        return self.size("frame", "dwell", "pulse", "doppler")
 
     @property
     def order(self) -> list[int]:
-        """The transposition to frame, pulse, range, tx, rx, iq."""
+        """The transposition to frame, dwell, pulse, range, tx, rx, iq."""
         return sorted(range(len(self.shape)), key=lambda axis: RANKS.get(self.names[axis], -1))
 
     @property
@@ -70,6 +71,15 @@ class Axes:
         for axis, index in self.picks.items():
             box[axis] = slice(index, index + 1)
         yield from self._cut(box, self._time_axes, samples)
+
+    def box_of(self, start: int, samples: int) -> Box:
+        """The box of so many samples a channel. They must not cross the end of an outer axis."""
+        box, each = list(next(self.boxes(self.pulses * self.bins))), 1
+        for axis in reversed(self._time_axes):
+            first = start // each % self.shape[axis]
+            box[axis] = slice(first, first + min(max(samples // each, 1), self.shape[axis]))
+            each *= self.shape[axis]
+        return tuple(box)
 
     def samples_in(self, box: Box) -> int:
         return math.prod(box[axis].stop - box[axis].start for axis in self._time_axes)

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burnthrough.core.radar import flag
 from burnthrough.errors import InputError
 from burnthrough.formats import (
     archives,
@@ -26,7 +27,7 @@ from burnthrough.formats import (
 from burnthrough.formats.axes import RANKS
 from burnthrough.formats.contents import Contents, Variable, holds_numbers
 from burnthrough.formats.foreign import refuse_foreign
-from burnthrough.formats.options import Reading, flag
+from burnthrough.formats.options import Reading
 from burnthrough.formats.sigmf import files as sigmf_files
 from burnthrough.formats.sigmf.meta import COLLECTION, DATA, META
 from burnthrough.formats.stores import BYTE, Flat, InMemory, Region, file_region

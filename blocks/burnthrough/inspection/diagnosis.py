@@ -3,36 +3,39 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
+from burnthrough.core.radar import flag
 from burnthrough.errors import InputError
 from burnthrough.formats.decode import numbers_in
 from burnthrough.formats.opening import RAW_OPTIONS, opened
-from burnthrough.formats.options import Reading, as_arguments, flag
+from burnthrough.formats.options import Reading, as_arguments
 from burnthrough.formats.recording import Recording
 from burnthrough.inspection.guessing.excerpt import Excerpt, unit_scaled
 from burnthrough.inspection.guessing.roles import signal_score
 from burnthrough.inspection.guessing.signals import strongest_signals
 from burnthrough.inspection.integers import clipped_share, integer_fault
-from burnthrough.inspection.spectra import BeatMap, compressed_peaks, unexplained_power
+from burnthrough.inspection.spectra import BeatMap, unexplained_power
+from burnthrough.inspection.sweeps import sweep_warning
+from burnthrough.inspection.tuners import are_paired, late_starts
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
-from burnthrough.maths.waveforms import linear_fm
 
 DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
 
+_TWINS = "Each echo has a twin at another speed"
 _FEWEST_VALUES = 64
+_FEWEST_PULSES = 8
 _FEWEST_SAMPLES = 32  # in a pulse whose spectrum is judged
 _UNEVEN_GAIN_DB = 10.0
 _PIECE_VALUES = 2**15
 _PIECE_CHANNELS = 4
 _SWAPPED_ODDS = 100
-_SHARPER = 1.5  # a replica that is off by half its band loses half of an echo's SNR, or more
 _USUAL_VALUES = {
     "carrier_hz": (1e5, 1e16, "77e9"),
     "slope_hz_per_s": (1e4, 1e20, "21e12"),
@@ -47,6 +50,9 @@ _USUAL_VALUES = {
 
 def misreadings(path: Path, recording: Recording) -> list[str]:
     """Warnings of what would otherwise give plausible but wrong results."""
+    if receivers := getattr(recording, "receivers", None):
+        found = misreadings(path, receivers)
+        return [text for text in found if not text.startswith(_TWINS)]
     if not looks_like_other_numbers(recording) and (fault := unmended_integers(recording)):
         bits = fault.get("bits", recording.encoding.bits)
         what = (
@@ -92,12 +98,12 @@ class Checks:
                 "Q have an axis, name it iq; if the pulses are not compressed, name their axis "
                 "sample."
             )
-        return found + self._order_warnings()
+        return found + (self._order_warnings() or self._channel_warnings())
 
     @property
     def _may_be_beats(self) -> bool:
         stream = self.recording.stream
-        return self.fmcw and not (stream.compressed or stream.pulse_length_s)
+        return self.fmcw and not (stream.compressed or stream.pulsed)
 
     def _narrow_ramp(self) -> list[str]:
         """No echo beats faster than its ramp is wide, so no FMCW radar need sample faster."""
@@ -117,18 +123,8 @@ class Checks:
                 "The echoes make far more sense with pulses and samples exchanged, so the two "
                 "axes look swapped. Check the order of --axes, or ask `burnthrough inspect`."
             ]
-        reverses, centre_hz = self._better_sweep()
-        if reverses:
-            return [
-                "The echoes compress far better if the pulse sweeps the other way, so targets will "
-                "be missed. Change the sign of --bandwidth-hz or --slope-hz-per-s, or give "
-                "--swap-iq if I and Q may be swapped."
-            ]
-        if centre_hz:
-            return [
-                "The echoes compress far better if the pulse's sweep starts or ends at 0 Hz. If it "
-                f"does, the ranges are wrong: give --pulse-centre-hz={centre_hz:g}."
-            ]
+        if text := sweep_warning(self.recording):
+            return [text]
         if self.word_order:
             return [
                 "Echoes show at negative range too, so the word order looks wrong. They are much "
@@ -157,28 +153,37 @@ class Checks:
             return None
         return BeatMap(self._piece.conj() if (stream.slope_hz_per_s or 0) < 0 else self._piece)
 
-    def _better_sweep(self) -> tuple[bool, float]:
-        """Whether the echoes show the pulse to sweep the other way, and by how much it is off."""
-        stream = self.recording.stream
-        length_s, slope, rate_hz = (
-            stream.pulse_length_s,
-            stream.slope_hz_per_s,
-            stream.sample_rate_hz,
-        )
-        if stream.compressed or not (length_s and slope and rate_hz):
-            return False, 0.0
-        pulses = self.recording.first_pulses[: stream.pulses_per_frame, :_PIECE_VALUES]
-        if length_s * rate_hz > pulses.shape[1]:
-            return False, 0.0
-        half_hz, said_hz = abs(slope) * length_s / 2, stream.pulse_centre_hz
-        sweeps = list(product((False, True), [0.0] if said_hz else [0.0, half_hz, -half_hz]))
-        replicas = [
-            linear_fm(length_s, -slope if reverses else slope, rate_hz, said_hz + off_hz)
-            for reverses, off_hz in sweeps
-        ]
-        peaks = compressed_peaks(unit_scaled(pulses), replicas)
-        clear = max(peaks) > max(_SHARPER * peaks[0], 1)
-        return sweeps[int(np.argmax(peaks)) if clear else 0]
+    def _channel_warnings(self) -> list[str]:
+        recording, stream = self.recording, self.recording.stream
+        if not stream.bins or min(self._piece.shape[:2]) < _FEWEST_PULSES:
+            return []
+        if recording.axes.pulses == 1 and stream.channels > 1:  # unbroken streams
+            pulses = unit_scaled(recording.first_pulses[: stream.pulses_per_frame])
+            if stream.real and recording.unbroken and are_paired(pulses):
+                return [
+                    "Each two channels are a quarter turn apart, as I and Q are. If they are that, "
+                    "give --axes sample,channel,iq."
+                ]
+            if skipped := late_starts(pulses, self._may_be_beats):
+                earlier = np.add(skipped, recording.reading.skip_samples or 0)
+                return [
+                    "The channels' pulses do not start together, as when a tuner starts late, so "
+                    f"bearings are wrong. Give --skip-samples {','.join(map(str, earlier))}."
+                ]
+        if (
+            stream.doppler
+            or stream.transmitters > 1
+            or not (stream.compressed or self._may_be_beats)
+        ):
+            return []
+        beats = scipy.fft.ifft(self._piece, axis=1) if stream.compressed else self._piece
+        if step_deg := (self.echoes or BeatMap(beats)).twin_step_deg():
+            return [
+                f"{_TWINS}, as when transmitters send at once and "
+                "step their phases. If they do, give the steps, as in --tx-phase-steps-deg "
+                f"0,{step_deg:g}. If they take turns, name a tx axis."
+            ]
+        return []
 
     @cached_property
     def word_order(self) -> dict[str, Any] | None:
@@ -215,7 +220,10 @@ class Checks:
     def _transposed(self) -> bool:
         """Whether the axis that was named for pulses is the one of fast time."""
         recording, stream = self.recording, self.recording.stream
-        if "pulse" not in (recording.reading.axes or ()) or min(self._piece.shape[:2]) < 8:
+        if (
+            "pulse" not in (recording.reading.axes or ())
+            or min(self._piece.shape[:2]) < _FEWEST_PULSES
+        ):
             return False
         if not stream.compressed and (self.echoes or BeatMap(self._piece)).transposed():
             return True
@@ -224,11 +232,7 @@ class Checks:
             Excerpt(piece, (0, 0, 0)[: piece.ndim], piece.shape),
             strongest_signals(piece, 4),
         )
-        kinds = (
-            ("range",)
-            if stream.compressed
-            else ("pulsed",) + ("beat",) * (not stream.pulse_length_s)
-        )
+        kinds = ("range",) if stream.compressed else ("pulsed",) + ("beat",) * (not stream.pulsed)
 
         def score(turn: int) -> float:
             orders = [(*("pulse", kind)[::turn], "channel")[: piece.ndim] for kind in kinds]
@@ -241,7 +245,8 @@ def _odd_units(reading: Reading) -> list[str]:
     return [
         f"{flag(name)} is {value:g}, odd for a radar. Give it with no prefix, as in {usual}."
         for name, (low, high, usual) in _USUAL_VALUES.items()
-        if (value := getattr(reading, name)) and not low < abs(value) < high
+        for value in np.ravel(getattr(reading, name) or [])
+        if not low < abs(value) < high
     ]
 
 

@@ -1,5 +1,6 @@
 """What the spectra of a few pulses say about the order of their words and axes."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +12,7 @@ _FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jammin
 _ECHO = 30.0  # times the median cell, which noise does not reach
 _DEPTH = 1e3  # weaker peaks may be sidelobes of the strongest
 _MOST_ECHOES = 12
-_LEVEL_BINS = 9
-_BY_CHANCE = 1e-9  # for each cell, of which there are some 1e5 under all the replicas
-_UPPER_SHARE = 0.1  # of a row's or a bin's cells; one echo fills fewer
+_DOPPLER_BANDS = 2, 3, 4, 6, 8
 
 
 def unexplained_power(pulses: Array) -> float:
@@ -24,34 +23,6 @@ def unexplained_power(pulses: Array) -> float:
     samples -= samples.mean(axis=1, keepdims=True)
     power = (np.abs(scipy.fft.fft(samples * window[:, None], axis=1)) ** 2).mean(axis=0)
     return float(np.exp(np.log(power / max(np.square(window).sum(), 1) + rounding).mean()))
-
-
-def compressed_peaks(pulses: Array, replicas: list[Array]) -> list[float]:
-    """For each replica, the strongest echo in (pulse, sample, channel) over what chance gives."""
-    if len(pulses) < _FEWEST_PULSES:
-        return [0.0] * len(replicas)
-    cells = pulses.reshape(-1, pulses.shape[2]).astype(complex)
-    powers, directions = np.linalg.eigh(cells.T @ cells.conj() / len(cells))
-    whitener = directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1] + 1e-30))
-    white = (cells @ whitener).astype(np.complex64).reshape(pulses.shape)  # with jammers nulled
-    spectra, peaks = scipy.fft.fft2(white, axes=(0, 1)), []
-    for replica in replicas:
-        matched = scipy.fft.fft(replica, pulses.shape[1]).conj().astype(spectra.dtype)
-        power = (np.abs(scipy.fft.ifft(spectra * matched[:, None], axis=1)) ** 2).sum(axis=2)
-        peaks.append(float((power / _most_by_chance(power)).max()))
-    return peaks
-
-
-def _most_by_chance(power: Array) -> Array:
-    """What each cell of a range-Doppler map could reach with no echo, from the spread around it."""
-    width, median = min(_LEVEL_BINS, power.shape[1]), np.median(power)
-    # Jamming fills every Doppler row of some bins, and clutter many bins of some rows.
-    of_bins, of_rows = (np.quantile(power, 1 - _UPPER_SHARE, axis) for axis in (0, 1))
-    upper = np.maximum(np.convolve(of_bins, np.ones(width) / width, "same"), of_rows[:, None])
-    # The tail is taken to be exponential, as it is where all the power is from one direction.
-    reach = np.log(2 * _BY_CHANCE) / np.log(2 * _UPPER_SHARE)
-    most: Array = median + reach * np.maximum(upper - median, 0) + 1e-30
-    return most
 
 
 class BeatMap:
@@ -106,6 +77,28 @@ class BeatMap:
                 return count
         return 1
 
+    def twin_step_deg(self) -> float | None:
+        """The phase step of a second transmitter, if each echo has a twin that far in Doppler."""
+        peaks = self.peaks[:4]
+        distinct = len({bin_ for _, bin_ in peaks}) > 1 or self.cells.shape[2] > 1
+
+        def has_twin(row: int, bin_: int, offset: float) -> bool:
+            near = {
+                math.floor(row + way * offset + 0.5 + n) for way in (1, -1) for n in (-0.4, 0.4)
+            }
+            return any(self._is_copy(self.cells[row, bin_], n % self.rows, bin_, 2) for n in near)
+
+        for bands in _DOPPLER_BANDS if peaks and distinct else ():
+            if self.rows >= 4 * bands and all(has_twin(*peak, self.rows / bands) for peak in peaks):
+                return 360 / bands
+        return None
+
+    def _is_copy(self, echo: Array, row: int, bin_: int, weaker: float) -> bool:
+        """Whether that cell is a peak nearly as strong as the echo, and from its direction."""
+        own, power = np.vdot(echo, echo).real, self.power[row, bin_]
+        alike = abs(np.vdot(echo, self.cells[row, bin_])) ** 2 > 0.8 * own * power
+        return bool(alike and power > own / weaker and self.tops[row, bin_])
+
     def mirrored(self) -> bool:
         """Whether range runs backwards. A far echo or two prove nothing: they may just be far."""
         if not self.peaks:
@@ -131,16 +124,11 @@ class BeatMap:
         half = self.bins // 2
         peaks = [(row, bin_) for row, bin_ in self.peaks if 2 < bin_ % half < half - 2][:4]
 
-        def is_image(echo: Array, row: int, bin_: int) -> bool:
-            """Whether that cell is a peak nearly as strong as the echo, and from its direction."""
-            image, power = self.cells[row, bin_], self.power[row, bin_]
-            own = np.vdot(echo, echo).real
-            alike = abs(np.vdot(echo, image)) ** 2 > 0.8 * own * power
-            return bool(alike and power > own / 20 and self.tops[row, bin_])
-
         paired = sum(
-            is_image(self.cells[row, n], row, n - half)
-            or any(is_image(self.cells[row, n].conj(), -row, each - n) for each in (0, half))
+            self._is_copy(self.cells[row, n], row, n - half, 20)
+            or any(
+                self._is_copy(self.cells[row, n].conj(), -row, each - n, 20) for each in (0, half)
+            )
             for row, n in peaks
         )
         return paired >= max(len(peaks) - (len(peaks) > 3), 2)

@@ -3,10 +3,11 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from burnthrough.core.radar import flag
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import RANKS, unclear
 from burnthrough.formats.contents import Contents, Variable
-from burnthrough.formats.options import Reading, flag
+from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.formats.variables import chosen_variable
 from burnthrough.inspection.guessing.bare import Settings, period
