@@ -74,7 +74,7 @@ class SearchOptions(FrontEndOptions):
     false_targets: float | None = param(
         None, "The mean number of false targets in a radar frame; 0.01 if unset.", gt=0, le=1e4
     )
-    track: bool | None = param(None, "Join the targets into tracks. It needs burnthrough[track].")
+    track: bool | None = param(None, "Join the targets into tracks.")
     moving: bool | None = param(
         None, "The radar moves: measure its velocity, and tell movers from what stands still."
     )

@@ -11,7 +11,6 @@ from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
-from burnthrough.chain.targets.tracker import stone_soup
 from burnthrough.core.block import silent_context
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
@@ -93,8 +92,9 @@ def chosen_chain(
         draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
     elif options.false_targets:
         raise InputError("--false-targets and --set both give the threshold. Leave one out.")
-    if tracks := bool(options.track or draft.asked & {"tracker", "tracks"}):
-        stone_soup("--track")
+    tracks = bool(options.track or draft.asked & {"tracker", "tracks"})
+    if options.repeaters:
+        draft.prefer("tracker.repeaters", True)
     draft.need({"score": False, "tracker": tracks, "tracks": tracks})
     draft.prefer("links.direct", True)
     return connect_tables(draft.joined(_BRANCHES))
@@ -134,7 +134,8 @@ def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
         )
     if steps:
         draft.tell(f"Front end: {', then '.join(steps)}.")
-    if needs["matched-filter"] and "matched-filter.waveform" not in draft.named:
+    replica = "matched-filter.waveform" in draft.named or (compression and compression.waveform)
+    if needs["matched-filter"] and not replica:
         half_hz = (stream.bandwidth_hz or 0) / 2
         first_mhz, last_mhz = ((stream.pulse_centre_hz + side * half_hz) / 1e6 for side in (-1, 1))
         draft.tell(

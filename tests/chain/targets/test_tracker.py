@@ -6,56 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from burnthrough import InputError, run, search, search_stream
-from burnthrough.chain.targets.tracker import Tracker
+from burnthrough.chain.targets.association import assigned
+from burnthrough.chain.targets.tracker import Tracker, stone_soup
 from burnthrough.core.driver import run_chain
-from burnthrough.core.frame import Frame
-from burnthrough.core.records import as_records
-from burnthrough.core.stream import Stream
+from tests.chain.targets.lists import INTERVAL_S, LINE, PLANE, listed, rows_of, tracked
 from tools.search_scenes import dwell, search_options
-
-pytest.importorskip("stonesoup")
-
-INTERVAL_S, SPAN_MPS = 0.1, 200
-LINE = Stream(
-    channels=4,
-    bins=500,
-    doppler=True,
-    pulses_per_frame=32,
-    frame_interval_s=INTERVAL_S,
-    range_step_m=30.0,
-    velocity_step_mps=SPAN_MPS / 32,
-    looks_deg=(0.0,),
-)
-PLANE = LINE.changed(positions=((0, 0, 0), (0.5, 0, 0), (0, 0, 0.5), (0.5, 0, 0.5)))
-SDS = {"range_m": 3.0, "bearing_deg": 0.5, "elevation_deg": 0.5, "velocity_mps": 0.5}
-
-
-def listed(stream, starts_m, velocities_mps, frames, seed=0, seen=lambda frame: True):
-    """The extractor's frames for targets on straight lines, with Gaussian errors."""
-    rng, velocities = np.random.default_rng(seed), np.array(velocities_mps, float)
-    for frame in range(frames):
-        places = starts_m + velocities * frame * INTERVAL_S
-        (x, y, z), ranges = places.T, np.linalg.norm(places, axis=1)
-        true = {"range_m": ranges, "bearing_deg": np.rad2deg(np.arctan2(x, y))}
-        true["velocity_mps"] = ((places * velocities).sum(1) / ranges + 100) % SPAN_MPS - 100
-        if stream is PLANE:
-            true["elevation_deg"] = np.rad2deg(np.arcsin(z / ranges))
-        columns = {
-            "object": np.arange(len(x)),
-            "snr_db": 0 * x,
-            "time_s": 0 * x + frame * INTERVAL_S,
-        }
-        for name, values in true.items():
-            columns[name] = rng.normal(values, SDS[name])
-            columns[name.replace("_", "_sd_")] = 0 * x + SDS[name]
-        targets = as_records(columns)[: None if seen(frame) else 0]
-        yield Frame(stream, {"targets": targets}, first_pulse=32 * frame)
-
-
-def tracked(frames, **parameters):
-    return np.concatenate([f["tracks"] for f in run_chain({"t": Tracker(**parameters)}, frames)])
 
 
 @pytest.mark.parametrize(("stream", "up"), [(LINE, 0), (PLANE, 1)], ids=["line", "plane"])
@@ -89,15 +47,114 @@ def test_a_track_coasts_through_misses_and_then_ends():
     assert rows["frame"][rows["coasting"]].tolist() == [10, 11, 15, 16, 17]
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("stream", [LINE, PLANE], ids=["line", "plane"])
+def test_the_filter_agrees_with_stone_soups(stream):
+    pytest.importorskip("stonesoup")
+    from stonesoup.initiator.simple import SimpleMeasurementInitiator
+    from stonesoup.models.transition import linear
+    from stonesoup.predictor.kalman import KalmanPredictor
+    from stonesoup.types.hypothesis import SingleHypothesis
+    from stonesoup.types.state import GaussianState
+    from stonesoup.updater.kalman import ExtendedKalmanUpdater
+
+    axes = "xyz" if stream is PLANE else "xy"
+    frames = list(listed(stream, [[500, 1000, 300 * (stream is PLANE)]], [[30, -40, 0]], 30))
+    ours = tracked(frames, hits=2, wander_m=0, speed_mps=40, acceleration_mps2=3)
+    first, *later = (stone_soup("").detections(frame["targets"]) for frame in frames)
+    prior = GaussianState(np.zeros(2 * len(axes)), np.diag([0, 40**2] * len(axes)))
+    (state,) = SimpleMeasurementInitiator(prior_state=prior).initiate(first, None)
+    motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(9)] * len(axes))
+    for row, (each,) in zip(ours, later, strict=True):
+        predicted = KalmanPredictor(motion).predict(state, timestamp=each.timestamp)
+        state = ExtendedKalmanUpdater(None).update(SingleHypothesis(predicted, each))
+        own = [row[name] for axis in axes for name in (f"{axis}_m", f"v{axis}_mps")]
+        # Ours has a second order term, which is a thousandth of the range's variance here.
+        np.testing.assert_allclose(own, np.ravel(state.mean), atol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_pairing_is_the_cheapest(seed):
+    rng, miss = np.random.default_rng(seed), 8.0
+    costs = rng.uniform(-5, 30, rng.integers(1, 9, 2))
+    pairs = np.argwhere(costs < 12).T
+    track, row = assigned(pairs, costs[tuple(pairs)], miss)
+    assert len(set(track)) == len(set(row)) == len(row)
+    gains = np.minimum(costs - miss, 0)
+    least = gains[linear_sum_assignment(gains)].sum()
+    assert gains[track, row].sum() == pytest.approx(least, abs=0.01)
+
+
+def test_each_of_many_targets_has_one_track_which_names_its_object():
+    rng = np.random.default_rng(1)
+    starts = rng.uniform([-4000, 3000, 0], [4000, 12000, 0], (200, 3))
+    rows = tracked(listed(LINE, starts, rng.uniform(-80, 80, (200, 3)) * [1, 1, 0], 20))
+    assert len(rows) == 200 * 18 and (rows["track"] == rows["object"]).all()
+
+
+def test_tracks_coast_through_frames_that_never_came():
+    frames = list(listed(LINE.changed(pulses=32 * 12), [[0, 3000, 0]], [[10, 50, 0]], 10))
+    rows = tracked(frames[:5] + frames[7:])
+    assert rows["frame"].tolist() == list(range(2, 12)) and not rows["track"].any()
+    assert rows["frame"][rows["coasting"]].tolist() == [5, 6, 10, 11]
+
+
+def test_an_unknown_or_a_wrong_time_between_frames_brings_a_warning():
+    unknown = LINE.changed(frame_interval_s=None, pulse_interval_s=250e-6)
+    for stream in unknown, LINE.changed(frame_interval_s=INTERVAL_S / 2):
+        with pytest.warns(UserWarning, match="--frame-interval-s"):
+            tracked(listed(stream, [[0, 6000, 0]], [[0, -60, 0]], 30))
+
+
+def pulled(in_range, seed, frames=70):
+    """From 1 s on, a stronger copy walks away at 15 m/s². It hides the echo while it is near."""
+    rng = np.random.default_rng(seed)
+    for frame in range(frames):
+        pull_s = max(frame * INTERVAL_S - 1, 0)
+        walk_m, walk_mps = (7.5 * pull_s**2, 0) if in_range else (0, 15 * pull_s)
+        ranges_m = 6000 - 60 * frame * INTERVAL_S + np.array([walk_m, 0])
+        rows = rows_of(LINE, frame, rng, ranges_m, [walk_mps - 60, -60], 5, snr_db=[39, 24])
+        rows["targets"]["object"] *= in_range  # at one place, they may be taken for one object
+        yield rows.adding(targets=rows["targets"][: 2 if walk_m > 60 or walk_mps > 20 else 1])
+
+
+@pytest.mark.parametrize("in_range", [True, False], ids=["range", "speed"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pull_off_is_rejected_and_the_true_echo_has_the_track_back(in_range, seed):
+    *_, last = run_chain({"t": Tracker(repeaters=True)}, pulled(in_range, seed))
+    (track,), (target,), (false,) = last["tracks"], last["targets"], last["targets.rejected"]
+    assert track["track"] == 0 and not track["coasting"]
+    assert track["range_m"] == pytest.approx(6000 - 60 * 6.9, abs=8)
+    assert (target["snr_db"], false["snr_db"], false["reason"]) == (24, 39, "deception")
+
+
+def test_without_the_option_a_pull_off_brings_a_warning_that_names_it():
+    with pytest.warns(UserWarning, match="--repeaters"):
+        tracked(pulled(True, 0))
+
+
+@pytest.mark.parametrize("interval_s", [0.02, 0.1, 1.0])
+@pytest.mark.parametrize("speed_mps", [100, 300])
+def test_a_turn_at_3_g_keeps_its_track(interval_s, speed_mps):
+    stream, rng = LINE.changed(frame_interval_s=interval_s), np.random.default_rng(0)
+    times_s = np.arange(150) * interval_s
+    headings = np.maximum(times_s - times_s[30], 0) * 3 * 9.81 / speed_mps
+    # As complex numbers, with broadside real: straight on, and then round a circle.
+    arc = (np.exp(1j * headings) - 1) * speed_mps**2 / (3j * 9.81)
+    places = 9000 + 1j * (speed_mps * (np.minimum(times_s, times_s[30]) - times_s[30]) + arc)
+    rates = (1j * speed_mps * np.exp(1j * headings) * places.conj()).real / abs(places)
+    seen = zip(abs(places), rates, np.angle(places, deg=True), strict=True)
+    rows = tracked((rows_of(stream, n, rng, *each) for n, each in enumerate(seen)), repeaters=True)
+    assert rows["frame"].tolist() == list(range(2, 150)) and not rows["track"].any()
+
+
 def test_a_long_track_takes_no_more_memory():
-    frames = listed(LINE, [[0, 3000, 0]], [[1, 2, 0]], 1500)
+    frames = listed(LINE, [[0, 3000, 0]], [[1, 2, 0]], 300)
     counts = []
     for number, _ in enumerate(run_chain({"tracker": Tracker()}, frames)):
-        if number in (499, 1499):
+        if number in (99, 299):
             gc.collect()
             counts.append(len(gc.get_objects()))
-    assert counts[1] - counts[0] < 500  # a leak would hold several objects a frame
+    assert counts[1] - counts[0] < 100  # a leak would hold several objects a frame
 
 
 @pytest.mark.parametrize(
@@ -119,13 +176,15 @@ def cube():
     return dwell("quiet", "small", snr_db=30)
 
 
-def test_the_message_names_the_missing_extra(cube, monkeypatch):
+def test_only_the_export_needs_stone_soup(cube, monkeypatch):
     monkeypatch.setitem(sys.modules, "stonesoup", None)
+    found = search(cube[0], **search_options("small"), frame_interval_s=0.1, track=True)
     with pytest.raises(InputError, match=r"burnthrough\[track\]"):
-        search(cube[0], **search_options("small"), track=True)
+        found.to_stonesoup()
 
 
 def test_results_convert_to_detections_with_their_time_and_covariance(cube):
+    pytest.importorskip("stonesoup")
     samples, (truth,) = cube
     noise, _ = dwell("noise-only", "small")
     radar = search_options("small") | {"axes": "frame,pulse,sample,channel"}
@@ -162,7 +221,7 @@ def test_two_aircraft_that_cross_under_a_cover_pulse_give_two_unbroken_tracks(tm
 
 
 def test_a_stream_gives_the_tracks_of_search(cube):
-    radar = search_options("small")
+    radar = search_options("small") | {"frame_interval_s": 0.1}
     streamed = [each.tracks for each in search_stream([cube[0]] * 5, **radar, track=True)]
     assert list(map(len, streamed)) == [0, 0, 1, 1, 1]
     whole = search([cube[0]] * 5, **radar | {"axes": "frame,pulse,sample,channel"}, track=True)

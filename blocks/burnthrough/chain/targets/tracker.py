@@ -1,13 +1,19 @@
-"""The block that joins targets into tracks. The tracking itself is Stone Soup's."""
+"""The block that joins targets into tracks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
 
+from burnthrough.chain.frontend.responses import dwell_rows
+from burnthrough.chain.targets import deception, kalman
+from burnthrough.chain.targets.folds import is_fmcw
+from burnthrough.chain.targets.rejection import REJECTED, rejecting
 from burnthrough.chain.targets.rows import fold_speed_mps
+from burnthrough.chain.targets.tracks import ECHO, Rules, Tracks
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
@@ -19,14 +25,16 @@ from burnthrough.maths.grid import extents
 
 
 class Tracker(Block):
-    """Joins the targets of successive radar frames into tracks, with Stone Soup.
+    """Joins the targets of successive radar frames into tracks.
 
     It is an extended Kalman filter at nearly constant velocity, with global nearest neighbour
     association. The strongest target of each object stands for it. Speeds fold, so they do not
-    enter the filter, but they decide between targets that lie close. Its frames hold `tracks`.
+    enter the filter, but they decide between targets that lie close. After a `platform` block,
+    only movers start tracks, and velocities are over the ground. Its frames hold `tracks`.
     """
 
     needs: ClassVar[tuple[str, ...]] = ("targets",)
+    wants: ClassVar[tuple[str, ...]] = ("targets.platform", REJECTED)
     adds: ClassVar[tuple[str, ...]] = ("tracks",)
 
     hits: int = param(3, "Radar frames in which a target is seen before it is a track.", ge=2)
@@ -45,44 +53,143 @@ class Tracker(Block):
     wander_m: float = param(
         0.5, "How far an echo wanders over its object, as an RMS.", unit="m", ge=0, le=1e5
     )
+    repeaters: bool = param(
+        False, "Leave out a track whose range rates deny its change in range, and reject its rows."
+    )
+
+    def model_post_init(self, _: Any) -> None:
+        if self.repeaters:
+            vars(self)["adds"] = ("tracks", "targets", REJECTED)
 
     def start(self) -> None:
-        self.soup = stone_soup("Tracking")
-        self.tracker: Any = None
+        self.tracks: Tracks | None = None
+        self.latest: Frame | None = None
+        self.radar_mps = np.full(3, np.nan)  # the radar's own velocity, as it was last known
+        self.deceptions = self.rejected = 0
+        self.warned = False
 
     def on_stream(self, stream: Stream) -> Stream:
         interval_s = frame_interval_s(stream, "Tracking")
-        assert stream.range_step_m
-        span_mps = 2 * abs(fold_speed_mps(stream) or 0)
+        assert stream.range_step_m and stream.pulses_per_frame
+        if not stream.frame_interval_s:
+            self.context.warn(
+                "The time between radar frames is not known, so the tracks take it for a frame's "
+                f"own length, {interval_s:.4g} s. If the radar pauses, their speeds are wrong. "
+                "Give --frame-interval-s." + " Until then none is rejected." * self.repeaters
+            )
         ends = np.array([0, stream.profile_bins]) + stream.first_bin
         longest_m = np.abs(stream.range_start_m + ends * stream.range_step_m).max()
         # A radar that sees further sees faster things, however soon its speeds fold.
-        speed_mps = max(span_mps, np.sqrt(self.acceleration_mps2 * longest_m)) / 2
-        self.axes = 3 if extents(stream.element_positions)[2] else 2
-        self.tracker = self.soup.NumberedTracks(
-            axes=self.axes,
+        widest_mps = 2 * abs(fold_speed_mps(stream) or 0)
+        speed_mps = max(widest_mps, np.sqrt(self.acceleration_mps2 * longest_m)) / 2
+        step_mps = abs(stream.velocity_step_mps or 0)
+        rules = Rules(
+            axes=3 if extents(stream.element_positions)[2] else 2,
             interval_s=interval_s,
-            span_mps=span_mps,
+            range_step_m=abs(stream.range_step_m),
+            velocity_step_mps=step_mps,
+            # Transmitters in turn tell further folds apart, but not without fail.
+            span_mps=step_mps * dwell_rows(stream),
             speed_mps=self.speed_mps or speed_mps,
             acceleration_mps2=self.acceleration_mps2,
             hits=self.hits,
             misses=self.misses,
         )
+        self.tracks, self.latest = Tracks(rules), None
+        self.frame_pulses = stream.pulses_per_frame
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        first = np.array([frame.first_pulse])
-        when = coordinates(frame.stream, first, np.zeros(1))
-        time_s = float(when["time_s"][0])
-        detections = self.soup.detections(_strongest(frame["targets"]), self.wander_m)
-        numbers, states, coasting = self.tracker.step(time_s, detections)
-        columns = {"track": numbers}
-        columns |= {name: when[name].repeat(len(numbers)) for name in ("frame", "time_s")}
-        columns |= _motion(states[:, ::2].T, states[:, 1::2].T) | {"coasting": coasting}
-        yield frame.adding(tracks=as_records(columns))
+        yield from self._coasting(frame.first_pulse)
+        self.latest = frame
+        yield self._tracked(frame)
+
+    def finish(self) -> Iterator[Frame]:
+        if self.latest and not self.context.stopping.is_set():
+            yield from self._coasting(self.latest.stream.pulses or 0)
 
     def results(self) -> dict[str, Any]:
-        return {"tracks": self.tracker.count if self.tracker else 0}
+        results: dict[str, Any] = {"tracks": self.tracks.count if self.tracks else 0}
+        if self.repeaters:
+            results |= {"deceptions": self.deceptions, "rejected": {"deception": self.rejected}}
+        return results
+
+    def _coasting(self, end_pulse: int) -> Iterator[Frame]:
+        """The radar frames that never came, as long as any track lasts."""
+        if not (self.latest and self.tracks):
+            return
+        empty = {name: rows[:0] for name, rows in self.latest.arrays.items()}
+        step = self.frame_pulses
+        for number in range(self.latest.first_pulse // step + 1, end_pulse // step):
+            if not len(self.tracks.table):
+                return
+            yield self._tracked(replace(self.latest, arrays=empty, first_pulse=number * step))
+
+    def _tracked(self, frame: Frame) -> Frame:
+        tracks, targets = self.tracks, frame["targets"]
+        assert tracks
+        axes = tracks.rules.axes
+        when = coordinates(frame.stream, np.array([frame.first_pulse]), np.zeros(1))
+        echoes = _echoes(frame.stream, targets, when["time_s"][0])
+        places = kalman.measured(targets, axes, self.wander_m)
+
+        change_mps = self._change_of_velocity(frame)[:axes]
+        tracks.table["state"][:, axes:] -= change_mps / 2  # it came about over the whole interval
+        tracks.predict()
+        tracks.table["state"][:, axes:] -= change_mps / 2
+        (updated, rows), new = tracks.correct(echoes, places)
+        if tracks.rules.velocity_step_mps:
+            self._judge(frame, updated, echoes[rows])
+        tracks.table["last"][updated] = echoes[rows]
+        if self.repeaters:
+            false = np.isin(np.arange(len(targets)), rows[tracks.table["deceptive"][updated]])
+            frame = rejecting(frame, false, "deception")
+            self.rejected += int(false.sum())
+            deception.hand_over(tracks)
+        tracks.prune()
+        at_rest_mps = -np.nan_to_num(self.radar_mps[:axes])
+        tracks.start(echoes[new], kalman.Measured(*(each[new] for each in places)), at_rest_mps)
+
+        listed, moves = tracks.listed(), "targets.platform" in frame.arrays
+        coasting = listed["misses"] > 0
+        columns = {"track": listed["number"]}
+        columns |= {name: when[name].repeat(len(listed)) for name in ("frame", "time_s")}
+        columns |= _motion(listed, self.radar_mps[:axes] if moves else np.zeros(axes))
+        columns |= {
+            "coasting": coasting,
+            "object": np.where(coasting, -1, listed["last"]["object"]),
+        }
+        return frame.adding(tracks=as_records(columns))
+
+    def _change_of_velocity(self, frame: Frame) -> Array:
+        """By how much the radar's own velocity has changed. It is taken to stay level."""
+        before = self.radar_mps
+        if len(table := frame.arrays.get("targets.platform", ())):
+            now = np.array([table[-1]["vx_mps"], table[-1]["vy_mps"], 0])
+            self.radar_mps = np.where(np.isnan(now), before, now)
+        change_mps: Array = np.nan_to_num(self.radar_mps - before)
+        return change_mps
+
+    def _judge(self, frame: Frame, updated: Array, echoes: Array) -> None:
+        """Mark the tracks whose range and range rate disagree, or warn of them."""
+        assert self.tracks
+        # With the wrong time between frames, every moving target would seem a deception.
+        if self.warned or not frame.stream.frame_interval_s:
+            return
+        table = self.tracks.table
+        false = deception.disagreeing(self.tracks, updated, echoes, self.wander_m)
+        if self.repeaters:
+            self.deceptions += int((~table["deceptive"][false]).sum())
+            table["deceptive"][false] = True
+        elif len(false):
+            first, self.warned = table[false[:1]], True
+            (rate_mps,), _ = kalman.range_rates(first["state"], first["covariance"])
+            self.context.warn(
+                f"A track at {first['last']['range_m'][0]:,.0f} m changes its range by "
+                f"{rate_mps:.3g} m/s, but its echoes' range rate is "
+                f"{first['last']['range_rate_mps'][0]:.3g} m/s. Check --frame-interval-s. If that "
+                "is right, a repeater may be pulling the track off, which --repeaters rejects."
+            )
 
 
 def stone_soup(purpose: str) -> ModuleType:
@@ -112,19 +219,23 @@ def frame_interval_s(stream: Stream, purpose: str) -> float:
     raise InputError(f"{purpose} needs {lack}.")
 
 
-def _strongest(targets: Array) -> Array:
-    """The strongest target of each object."""
-    ranked = targets[np.argsort(-targets["snr_db"], kind="stable")]
-    strongest: Array = ranked[np.unique(ranked["object"], return_index=True)[1]]
-    return strongest
+def _echoes(stream: Stream, targets: Array, time_s: float) -> Array:
+    echoes = np.zeros(len(targets), ECHO)
+    echoes["moving"], names = True, targets.dtype.names or ()
+    for name in set(names) & set(ECHO.names or ()):
+        echoes[name] = targets[name]
+    if "velocity_mps" in names:
+        echoes["range_rate_mps"] = targets["velocity_mps"] * (1 if is_fmcw(stream) else -1)
+    echoes["time_s"] = time_s
+    return echoes
 
 
-def _motion(places: Array, velocities: Array) -> dict[str, Array]:
-    """From (axis, track): along the array, towards broadside and perhaps up."""
-    columns = {f"{axis}_m": each for axis, each in zip("xyz", places, strict=False)}
-    columns |= {f"v{axis}_mps": each for axis, each in zip("xyz", velocities, strict=False)}
-    columns["range_m"] = range_m = np.linalg.norm(places, axis=0)
-    columns["bearing_deg"] = np.rad2deg(np.arctan2(places[0], places[1]))
-    if len(places) == 3:
-        columns["elevation_deg"] = np.rad2deg(np.arctan2(places[2], np.hypot(*places[:2])))
-    return columns | {"range_rate_mps": (places * velocities).sum(axis=0) / range_m}
+def _motion(tracks: Array, radar_mps: Array) -> dict[str, Array]:
+    """The columns of place and velocity. The filter's velocities are relative to the radar."""
+    places, velocities = np.hsplit(tracks["state"], 2)
+    columns = {f"{axis}_m": each for axis, each in zip("xyz", places.T, strict=False)}
+    over_ground = (velocities + radar_mps).T
+    columns |= {f"v{axis}_mps": each for axis, each in zip("xyz", over_ground, strict=False)}
+    columns["range_m"], *angles = kalman.as_seen(places).T
+    columns |= dict(zip(("bearing_deg", "elevation_deg"), np.rad2deg(angles), strict=False))
+    return columns | {"range_rate_mps": np.vecdot(places, velocities) / columns["range_m"]}
