@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from burnthrough.core.parameters import param
     from burnthrough.core.stream import Stream
     from burnthrough.errors import InputError, RunError
+    from burnthrough.jobs.calibrate import calibrate
     from burnthrough.jobs.run import run
     from burnthrough.jobs.search import search
     from burnthrough.jobs.search_stream import search_stream
@@ -33,6 +34,7 @@ __all__ = [
     "RunError",
     "Source",
     "Stream",
+    "calibrate",
     "compare",
     "param",
     "run",
@@ -53,6 +55,7 @@ _HOMES = {
     "RunError": "errors",
     "Source": "core.block",
     "Stream": "core.stream",
+    "calibrate": "jobs.calibrate",
     "compare": "jobs.tables",
     "param": "core.parameters",
     "run": "jobs.run",

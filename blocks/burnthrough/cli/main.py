@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from burnthrough.cli.blocks import blocks
+from burnthrough.cli.calibrate import calibrate
 from burnthrough.cli.compare import compare
 from burnthrough.cli.detect import detect
 from burnthrough.cli.inspect import inspect
@@ -92,7 +93,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in search, run, detect, compare, study, inspect, blocks, keys:
+for _command in search, inspect, calibrate, run, detect, compare, study, blocks, keys:
     app.command(cls=_BareSwitches)(_with_exit_status(_command))
 
 

@@ -240,13 +240,25 @@ class Radar(Antenna, _Signal):
                     "axis named sample. For range bins, give --range-step-m in its place."
                 )
             _derive(given, "slope_hz_per_s", self.bandwidth_hz / sweep_s, "bandwidth_hz")
-        stream = stream.changed(**given)
+        stream = stream.changed(**self._joined_frames(stream, given) | given)
         if stream.prfs_hz and not stream.pulses_per_frame:
             raise InputError(
                 f"--prf-hz gives {len(stream.prfs_hz)} PRFs, but nothing says where a dwell ends. "
                 "Name an axis dwell, or give the pulses of each as --pulses-per-frame."
             )
         return stream
+
+    def _joined_frames(self, stream: Stream, given: dict[str, Any]) -> dict[str, Any]:
+        """The timing once `pulses_per_frame` has joined the source's frames of a single pulse."""
+        period_s, count = stream.frame_interval_s, self.pulses_per_frame or 1
+        if stream.pulses_per_frame != 1 or count == 1 or not period_s:
+            return {}
+        interval_s = given.get("pulse_interval_s", period_s)
+        timing = {"pulse_interval_s": interval_s, "frame_interval_s": count * interval_s}
+        if stream.transmitters > 1 and stream.pulse_interval_s:
+            turn_s = stream.pulse_interval_s * (stream.turn_share or 1 / stream.transmitters)
+            timing["turn_share"] = turn_s / interval_s
+        return timing
 
     @staticmethod
     def _replica(waveform: Path | list[tuple[float, float]], stream: Stream) -> Array:

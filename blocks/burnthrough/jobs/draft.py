@@ -29,6 +29,7 @@ FRONT_END = (
     "inject",
 )
 _CHAIN = ("source", "framer", *FRONT_END, "selector", "covariance", "detector", "cfar")
+_THRESHOLDS = {"cfar.pfa", "cfar.false_targets", "cfar.threshold"}
 
 
 class Draft:
@@ -62,6 +63,8 @@ class Draft:
             self.graph.add(block, stated.pop("type", types.get(block, block)), **stated)
         apply_settings(self.graph, settings)
         self.named = {path for path, _ in each_setting(settings)}
+        if len(rivals := sorted(self.named & _THRESHOLDS)) > 1:
+            raise InputError(f"{' and '.join(rivals)} each set the threshold. Give one of them.")
         self.asked = {path.partition(".")[0] for path in self.named}
         self.needs: dict[str, bool] = {}
 
@@ -132,8 +135,9 @@ class Draft:
         """Keep the estimator if the detector takes any of these arrays."""
         self.needs["covariance"] = bool(set(arrays) & set(self.block("detector").needs))
         if "covariance" in self.asked and not self.needs["covariance"]:
-            self.tell(
-                "This detector uses no covariance, so the covariance settings have no effect."
+            raise InputError(
+                "This detector uses no covariance, so the covariance settings would have no "
+                "effect. Leave them out, or choose another detector."
             )
 
     def joined(self, branches: Sequence[tuple[str, str]]) -> Flowgraph:

@@ -71,7 +71,7 @@ class Channels(MeasuringBlock, Antenna):
                 gains_db=None if self.gains_db else self._kept_values(stream.gains_db),
                 phases_deg=None if self.phases_deg else self._kept_values(stream.phases_deg),
             )
-        return self._described(stream, [order.index(channel) for channel in self.kept])
+        return self._described(stream)
 
     def apply(self, frame: Frame) -> Iterator[Frame]:
         samples = frame["samples"]
@@ -107,24 +107,26 @@ class Channels(MeasuringBlock, Antenna):
     def _kept_values(self, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
         return values and tuple(values[channel] for channel in self.kept)
 
-    def _places(self, stream: Stream) -> Positions:
+    def places(self, stream: Stream) -> Positions:
+        """Where the element of each of the source's channels lies."""
+        places = stream.element_positions
         if self.positions:
-            return placed(self.positions)
-        if self.spacing:
-            return line_array(stream.channels, self.spacing)
-        if self.order and stream.placed_by_file:  # row by row, each from one end to the other
-            return tuple(sorted(stream.element_positions, key=lambda place: (place[2:], place)))
-        return stream.element_positions
+            places = placed(self.positions)
+        elif self.spacing:
+            places = line_array(stream.channels, self.spacing)
+        elif self.order and stream.placed_by_file:  # row by row, each from one end to the other
+            places = tuple(sorted(places, key=lambda place: (place[2:], place)))
+        return tuple(places[element] for element in np.argsort(self.order or range(len(places))))
 
-    def _described(self, stream: Stream, elements: list[int]) -> Stream:
+    def _described(self, stream: Stream) -> Stream:
         if not (self.rearranges or self.positions or self.spacing or self.order):
             return stream
-        places = self._places(stream)
+        places = self.places(stream)
         for doubt in spacing_doubts(places) if self.positions or self.spacing else ():
             self.context.warn(doubt)
         described = stream.changed(
-            channels=len(elements),
-            positions=tuple(places[element] for element in elements),
+            channels=len(self.kept),
+            positions=tuple(places[channel] for channel in self.kept),
             placed_by_file=False,
         )
         if not self.rearranges:
