@@ -39,11 +39,11 @@ class _Capture:
         self.size, self.holes, self.placed = self.size + lead, np.array([[0, lead]]), True
 
 
-def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
+def from_settings(reading: Reading) -> tuple[TiConfig, WordLayout, Contents]:
+    """What the settings alone say of a capture. The contents have no array yet."""
     cfg = reading.cfg
     config = read_config(cfg, reading.board) if cfg else _from_options(reading)
-    layout = word_layout(config, reading)
-    frames = config.frames if reading.frame_count is None else reading.frame_count
+    layout = _layout(config, reading)
     contents = Contents(
         f"DCA1000, {layout.lanes} lanes",
         [],
@@ -58,6 +58,13 @@ def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
         swap_iq=config.swap_iq,
     )
     _regroup(contents, config.stream, reading)
+    return config, layout, contents
+
+
+def read_dca1000(path: Path, reading: Reading, files: ExitStack) -> Contents:
+    cfg = reading.cfg
+    config, layout, contents = from_settings(reading)
+    frames = config.frames if reading.frame_count is None else reading.frame_count
     paths, earlier = _chosen_parts(path, reading, layout, frames, contents)
     capture = _capture(paths, earlier, reading, layout, files, contents)
     layout = layout.fitted(capture.data, capture.size, config.low_power, reading)
@@ -125,7 +132,7 @@ def _from_options(reading: Reading) -> TiConfig:
     return TiConfig(stream, list(range(reading.receivers)))
 
 
-def word_layout(config: TiConfig, reading: Reading) -> WordLayout:
+def _layout(config: TiConfig, reading: Reading) -> WordLayout:
     if (lanes := reading.lanes or config.lanes) is None:
         raise InputError(
             "Give --lanes: 2 for xWR16xx, 18xx and 68xx radars, or 4 for xWR12xx and 14xx."
