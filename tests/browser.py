@@ -44,13 +44,44 @@ def tiles(browser):
     return dict(browser.execute_script(script))
 
 
-def open_offline(browser, path):
+def column(browser, selector, title):
+    """The numbers under that heading of a table."""
+    at = texts(browser, f"{selector} th").index(title) + 1
+    cells = texts(browser, f"{selector} td:nth-child({at})")
+    return [float(cell.split()[0].replace("−", "-")) for cell in cells]
+
+
+def visit(browser, url, width=1400):
+    browser.switch_to.default_content()
+    browser.get("about:blank")
+    browser.get_log("browser")  # an earlier page may have outlived its server
+    browser.set_network_conditions(offline=url.startswith("file:"), latency=0, throughput=-1)
+    size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    browser.get(url)
+
+
+def open_offline(browser, path, width=1400):
     """Open a page with the network off. It must draw with no error, and ask for nothing."""
-    conditions = {"latency": 0, "throughput": -1}
-    browser.set_network_conditions(offline=True, **conditions)
-    browser.get(path.as_uri())
+    visit(browser, path.as_uri(), width)
     assert browser.get_log("browser") == []
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+
+
+def showing(browser, path, width=1400):
+    """The browser with that page in it. Tests share a page that is open, as it is slow to draw."""
+    if browser.execute_script("return [location.href, innerWidth]") != [path.as_uri(), width]:
+        open_offline(browser, path, width)
+    return browser
+
+
+def pressed(browser, *keys):
+    """Press keys on the slider of frames."""
+    from selenium.webdriver import Keys
+
+    browser.execute_script("scrollTo(0, 0)")
+    slider = browser.find_element("css selector", "input[type=range]")
+    slider.send_keys(*(getattr(Keys, key) for key in keys))
 
 
 def until(condition):
@@ -85,6 +116,16 @@ def mouse_at(browser, selector, x, y):
     across = ((x - left) / (right - left) - 0.5) * area.rect["width"]
     down = ((y - top) / (bottom - top) - 0.5) * area.rect["height"]
     return ActionChains(browser, 0).move_to_element_with_offset(area, round(across), round(down))
+
+
+def clicked(browser, selector, x, y):
+    """Plotly takes a click only once it has seen the mouse there, and two quick ones are double."""
+    mouse_at(browser, selector, x, y).pause(0.35).click().perform()
+
+
+def dragged(browser, selector, x, y):
+    drag = mouse_at(browser, selector, x, y).click_and_hold().move_by_offset(40, 30)
+    drag.move_by_offset(40, 30).release().perform()
 
 
 def hovered(browser, selector, x, y):

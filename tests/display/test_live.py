@@ -8,14 +8,25 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 import pytest
 
-from burnthrough import Flowgraph
+from burnthrough import Block, Flowgraph, run
 from burnthrough.core.block import Context
 from burnthrough.core.driver import run_chain
 from burnthrough.display.pages.server import LiveServer
 from burnthrough.display.report.run import attach
 from burnthrough.display.view import View
 from burnthrough.runtime.check import check
-from tests.browser import MARKUP, browser, ranges, texts, tiles, trace, until  # noqa: F401
+from tests.browser import MARKUP, ranges, texts, tiles, trace, until, visit
+
+WATCHING = threading.Event()
+
+
+class Held(Block):
+    """Warns, and holds the stream back until the page is open."""
+
+    def process(self, frame):
+        self.context.warn(MARKUP)
+        WATCHING.wait(60)
+        yield frame
 
 
 @contextmanager
@@ -48,11 +59,11 @@ def answer(server, path, host):
 
 
 @pytest.mark.slow
-def test_the_page_follows_a_run_to_its_end(browser, monkeypatch):  # noqa: F811
+def test_the_page_follows_a_run_to_its_end(browser, monkeypatch):
     # On a busy machine, the page asks less often than an ending run would wait for.
     monkeypatch.setattr("burnthrough.display.pages.server._WATCHED_S", 60)
     with live_run("amf", MARKUP) as (view, url):
-        browser.get(url)
+        visit(browser, url)
         until(lambda: len(texts(browser, ".map .hm image")) >= 2)
         cells = tiles(browser)["Cells"]
         until(lambda: tiles(browser)["Cells"] != cells)
@@ -71,7 +82,7 @@ def test_the_page_follows_a_run_to_its_end(browser, monkeypatch):  # noqa: F811
 
 
 @pytest.mark.slow
-def test_the_page_follows_the_plan_view_and_the_maps_of_a_search(browser):  # noqa: F811
+def test_the_page_follows_the_plan_view_and_the_maps_of_a_search(browser):
     graph = Flowgraph.load("pulsed-search").set("source.radar_frames", 0)
     for name in ("targets", "jammers", "truth", "score"):
         graph.remove(name)
@@ -81,9 +92,17 @@ def test_the_page_follows_the_plan_view_and_the_maps_of_a_search(browser):  # no
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(list, run_chain(check(graph), (), context, graph.edges))
         try:
-            browser.get(until(lambda: [text for text in notes if "http" in text])[0].split()[-1])
-            caption = until(lambda: texts(browser, ".targets > .soft"))
+            visit(
+                browser,
+                until(lambda: [text for text in notes if "http" in text])[0].split()[-1],
+                400,
+            )
+            until(lambda: texts(browser, ".targets td"))
+            table = "document.querySelector('.targets .scroll')"
+            scrolled = browser.execute_script(f"{table}.scrollLeft = 40; return {table}.scrollLeft")
+            caption = texts(browser, ".targets > .soft")
             until(lambda: texts(browser, ".targets > .soft") != caption)
+            assert scrolled == browser.execute_script(f"return {table}.scrollLeft") == 40
             assert len(texts(browser, ".before .hm image, .after .hm image")) == 2
             ranges_m = np.hypot(*trace(browser, ".plan", "targets"))
             assert len(ranges_m) >= 2
@@ -93,6 +112,28 @@ def test_the_page_follows_the_plan_view_and_the_maps_of_a_search(browser):  # no
         finally:
             context.stopping.set()
         running.result(30)
+
+
+def test_the_page_says_that_the_run_has_ended_and_shows_its_last_warnings(
+    browser, caplog, tmp_path
+):
+    caplog.set_level("INFO", "burnthrough.status")
+    graph = Flowgraph.load("cover-pulse").set("detector.type", "amf").set("source.pulses", 200)
+    graph.remove("framer").add("framer", "framer").add("held", Held)
+    with ThreadPoolExecutor(1) as pool:
+        graph.connect("source", "framer", "held", "selector")
+        running = pool.submit(run, graph, tmp_path, live=True, report=False)
+        try:
+            notes = until(lambda: [text for text in caplog.messages if "http" in text])
+            visit(browser, notes[0].split()[-1])
+            until(lambda: texts(browser, ".warning li") == [MARKUP])
+            browser.execute_script("window.setTimeout = () => {}")  # as good as a hidden tab's
+        finally:
+            WATCHING.set()
+        warnings = running.result(60)["warnings"]
+    until(lambda: "has ended" in texts(browser, ".state")[0])
+    assert tiles(browser)["Run"] == "ended" and texts(browser, "img") == []
+    assert texts(browser, ".warning li") == warnings and "measured Pfa" in warnings[-1]
 
 
 def test_stalled_clients_hold_up_neither_the_chain_nor_its_end():
@@ -108,7 +149,7 @@ def test_stalled_clients_hold_up_neither_the_chain_nor_its_end():
 
 
 def test_it_listens_on_loopback_and_answers_only_to_its_own_name():
-    with closing(LiveServer(lambda seen: {"seen": seen, "ended": True})) as server:
+    with closing(LiveServer(lambda seen: {"seen": seen})) as server:
         assert server.server_address[0] == "127.0.0.1"
         status, body = answer(server, "/snapshot?seen=3,4", "localhost:8000")
         assert (status, json.loads(body)["seen"]) == (200, [3, 4])
@@ -116,3 +157,8 @@ def test_it_listens_on_loopback_and_answers_only_to_its_own_name():
             assert answer(server, "/", host)[0] == 403
         for path in ("/style.css", "/snapshot?seen=x"):
             assert answer(server, path, "127.0.0.1")[0] == 404
+        server.ended.set()
+        assert json.loads(answer(server, "/end?seen=5", "localhost")[1]) == {
+            "seen": [5],
+            "ended": True,
+        }

@@ -10,7 +10,7 @@ from burnthrough import Flowgraph, InputError, run
 from burnthrough.display.curves import Chart, Line
 from burnthrough.display.report.run import attach
 from burnthrough.display.report.study import write_study_report
-from tests.browser import MARKUP, browser, hovered, open_offline, ranges, texts, tiles, trace  # noqa: F401
+from tests.browser import MARKUP, hovered, open_offline, ranges, texts, tiles, trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -27,7 +27,7 @@ def recording(path, **reading):
 
 
 @pytest.fixture
-def page(browser, tmp_path):  # noqa: F811
+def page(browser, tmp_path):
     def opened(graph=None, **options):
         summary = graph and run(graph, tmp_path / "out", **options)
         open_offline(browser, tmp_path / "out" / "report.html")
@@ -91,10 +91,10 @@ def test_a_recording_has_a_range_doppler_map_and_an_estimated_jammer(page, tmp_p
         .remove("score")
     )
     assert tiles(shown)["Jammer bearing"] == "−50°"
-    assert "Speed (m/s)" in texts(shown, ".map text") and len(texts(shown, ".map .image")) == 2
+    assert "Range rate (m/s)" in texts(shown, ".map text") and len(texts(shown, ".map .image")) == 2
     assert "jammed (estimated)" in texts(shown, ".map .legendtext")
-    assert (50, 4) in zip(*trace(shown, ".map", "detection"), strict=True)
-    assert hovered(shown, ".map", 50, 4)[1:3] == ["Range bin 50", "Speed 4 m/s"]
+    assert (50, -4) in zip(*trace(shown, ".map", "detection"), strict=True)
+    assert hovered(shown, ".map", 50, -4)[1:3] == ["Range bin 50", "Range rate -4 m/s"]
 
 
 def test_names_stay_text(page, tmp_path):

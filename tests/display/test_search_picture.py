@@ -142,6 +142,20 @@ def test_a_long_stream_keeps_a_few_dozen_dwells_from_all_along_it(pulses):
     assert len(frames) <= history.MOST_ROWS and frames[-1] > 9990
 
 
+def test_dwells_that_came_with_samples_are_kept_before_those_without():
+    dwell, frames = jammed()[0], []
+    stream = STREAM.changed(pulses=128 * ROWS)
+    for number in range(128):
+        first = {"first_pulse": number * ROWS}
+        arrays = dwell.arrays if number % 4 == 2 else {"detections": np.zeros(0)}
+        frames += [Frame(stream, arrays, **first)]
+        frames += [Frame(stream, {"targets": targets_of(number)}, **first)]
+    view = View(targets=True)
+    list(run_chain({"view": view}, frames, Context(warn=pytest.fail)))
+    dwells = view.results()["searches"][0]["dwells"]
+    assert [each["number"] for each in dwells if "maps" in each] == list(range(2, 128, 4))
+
+
 def test_a_lone_target_keeps_its_dwell():
     picture = seen([0] * 777 + [1] + [0] * 1000)
     assert [dwell["number"] for dwell in picture["dwells"] if dwell["cuts"]] == [777]

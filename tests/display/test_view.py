@@ -121,7 +121,8 @@ def test_doppler_data_has_a_row_for_each_doppler_bin_and_physical_axes():
     statistic[16 * 37 + 11, 9] = 20
     [picture] = pictures(cut(stream, statistic, 5))
     assert picture["x"] == {"title": "Range (m)", "start": 0, "step": 0.5, "count": 64, "pooled": 1}
-    assert [picture["y"][key] for key in ("title", "start", "step")] == ["Speed (m/s)", -2, 0.25]
+    rates = [picture["y"][key] for key in ("title", "start", "step")]
+    assert rates == ["Range rate (m/s)", 2, -0.25]  # a pulse's phase falls as its range grows
     assert np.argwhere(layer(picture, "hits")).tolist() == [[11, 9]]
 
 

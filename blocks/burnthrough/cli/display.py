@@ -1,25 +1,16 @@
 """What a job prints when it ends."""
 
-import csv
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 
+from burnthrough.cli.lists import short_jammers, short_targets
+from burnthrough.display.report.run import radar_frames
 from burnthrough.jobs.progress import printable
 
-_MOST_TARGETS = 15
-_TARGET_COLUMNS = (  # of each, the first that the list has
-    ("frame", "pulse"),
-    ("range_m", "bin"),
-    ("range_rate_mps", "velocity_mps", "doppler_bin"),
-    ("bearing_deg",),
-    ("elevation_deg",),
-    ("snr_db",),
-    ("jammed",),
-)
 # Markup is off, so that users' text stays text.
 console = Console(markup=False, highlight=False, emoji=False)
 
@@ -32,12 +23,8 @@ def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
     for load in summary["blocks"].values():
         if load["type"] == "targets" and load["results"]:
             say(f"The detections merge into {load['results']['rows']:,} target(s).")
-        elif load["type"] == "extractor" and (found := load["results"]):
-            say(
-                f"{found['targets']:,} target(s) and {found['jammers']:,} jammer(s) in "
-                f"{found['frames']:,} radar frame(s)."
-            )
-            _show_targets(Path(summary["out_dir"]) / "targets.csv", found["targets"])
+        elif load["type"] == "extractor" and load["results"]:
+            _show_search(summary, load["results"])
     say(_shares(summary["blocks"]))
     if refused := summary["refused_messages"]:
         say(f"{refused:,} message(s) were refused.", style="yellow")
@@ -46,12 +33,14 @@ def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
     say(f"Results in {folder}" + (f": {', '.join(files)}" if files else ""))
 
 
-def show_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column names each row. No figure is cut short or folded to fit the terminal."""
+def show_grid(header: Sequence[str], rows: Iterable[Sequence[str]], named: bool = True) -> None:
+    """The first column may name each row. No figure is cut short or folded to fit the terminal."""
     lines = [[printable(text) for text in line] for line in (header, *rows)]
     first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
     for number, (name, *figures) in enumerate(lines):
-        text = "  ".join([name.ljust(first), *map(str.rjust, figures, widths)])
+        text = "  ".join(
+            [name.ljust(first) if named else name.rjust(first), *map(str.rjust, figures, widths)]
+        )
         console.print(text, style="" if number else "dim", soft_wrap=True)
 
 
@@ -59,20 +48,39 @@ def say(text: str, style: str = "") -> None:
     console.print(printable(text), style=style, soft_wrap=True)
 
 
-def _show_targets(path: Path, count: int) -> None:
-    """A short list in full. A long one is for the report."""
-    if not (0 < count <= _MOST_TARGETS and path.is_file()):
-        return
-    with path.open(encoding="utf-8", newline="") as file:
-        rows = list(islice(csv.DictReader(file), _MOST_TARGETS))
-    known = [[name for name in names if rows and rows[0].get(name)] for names in _TARGET_COLUMNS]
-    if header := [names[0] for names in known if names]:
-        lines = ([_short(row[name]) for name in header] for row in rows)
-        show_grid(header, lines)
+def _show_search(summary: dict[str, Any], found: dict[str, Any]) -> None:
+    """Blocks after the extractor may reject or join its rows, so the files have the last word."""
+    folder, files = Path(summary["out_dir"]), summary.get("files", ())
+    counts = {name: _written_rows(summary, name) for name in ("targets", "jammers")}
+    targets = found["targets"] if counts["targets"] is None else counts["targets"]
+    frames = radar_frames(summary) or 0
+    rate = f", or {targets / frames:.3g} a frame" if frames > 1 else ""
+    jammers = "" if found["jammers"] or counts["jammers"] else ", and no jammer"
+    say(f"{targets:,} target(s) in {frames:,} radar frame(s){rate}{jammers}.")
+    for name, shortened in ("targets", short_targets), ("jammers", short_jammers):
+        path = folder / f"{name}.csv"
+        if counts[name] and len(summary["detectors"]) <= 1 and path.name in files:
+            caption, header, lines = shortened(path)
+            if caption:
+                say(caption)
+            show_grid(header, lines, named=name == "jammers")
+    reasons: Counter[str] = Counter()
+    for load in summary["blocks"].values():
+        if isinstance(rejected := load["results"].get("rejected"), dict):
+            reasons.update(rejected)
+    if +reasons:
+        counted = (f"{count:,} {reason}" for reason, count in (+reasons).most_common())
+        say(f"Rejected echoes: {', '.join(counted)}.")
 
 
-def _short(number: str) -> str:
-    return f"{float(number):.2f}" if "." in number or "e" in number else number
+def _written_rows(summary: dict[str, Any], records: str) -> int | None:
+    """How many rows went to RECORDS.csv, if the run wrote that file."""
+    for name, entry in summary["flowgraph"]["blocks"].items():
+        own = entry.get("records", "targets") == records and not entry.get("file")
+        if entry["type"] == "csv" and own and name in summary["blocks"]:
+            rows: int | None = summary["blocks"][name]["results"].get("rows")
+            return rows
+    return None
 
 
 def _headline(summary: dict[str, Any]) -> str:

@@ -10,10 +10,11 @@ from burnthrough.core.frame import RECORDS, Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.screening import TakesScreened
 from burnthrough.core.stream import Stream
+from burnthrough.display.pages.page import MOST_REMARKS
 from burnthrough.display.picture.detector import DetectorPicture
 from burnthrough.display.picture.history import History
 from burnthrough.display.picture.scene import ScenePicture
-from burnthrough.display.picture.search import INTERFERENCE, MOST_BYTES, SearchPicture
+from burnthrough.display.picture.search import INTERFERENCE, SearchPicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class View(Block, TakesScreened):
         self.truth = History()
         self.scene: ScenePicture | None = None
         self.began_s: float | None = None
-        self.ended = self.given_up = False
+        self.given_up = False
         self.server: LiveServer | None = None
         if self.live:
             from burnthrough.display.pages import server  # http.server is slow to import
@@ -73,9 +74,8 @@ class View(Block, TakesScreened):
         return ()
 
     def close(self) -> None:
-        self.ended = True
         if self.server:
-            self.server.close()
+            self.context.at_end(self.server.close)  # by then the last warnings are known
 
     def results(self) -> dict[str, Any]:
         pictures: list[dict[str, Any]] = []
@@ -100,7 +100,11 @@ class View(Block, TakesScreened):
             for at, (picture, waterfall) in enumerate(self.waterfalls.copy().items())
         ]
         seconds = time.monotonic() - self.began_s if self.began_s else 0.0
-        state = {"seconds": seconds, "depth": ROWS, "ended": self.ended}
+        state = {
+            "seconds": seconds,
+            "depth": ROWS,
+            "warnings": self.context.warnings()[:MOST_REMARKS],
+        }
         searches = []
         with self._sparing_the_run():
             searches = [each.snapshot() for each in self.searches.copy().values() if each.latest]
@@ -120,13 +124,11 @@ class View(Block, TakesScreened):
         if frame.stream not in self.searches:
             self.searches[frame.stream] = SearchPicture(frame.stream)
             for each in self.searches.values():
-                each.most_bytes = MOST_BYTES // len(self.searches)
+                each.detectors = len(self.searches)
         search = self.searches[frame.stream]
-        if "tracks" in names:
-            search.add_tracks(frame["tracks"])
-        elif "targets" in names:
+        if "targets" in names:
             search.add_targets(frame)
-        elif "samples" in names:
+        elif names & {"samples", "detections"}:
             search.add_samples(frame)
 
     def _new_picture(self, first: Frame) -> DetectorPicture:

@@ -1,6 +1,8 @@
 // One dwell before and after adaptation: its maps, and a target's range cut and beam.
 
 const BEFORE = "#98a3b5";
+const PLAIN_DB = 20;
+const REASON_SYMBOLS = ["x-thin", "triangle-down", "square", "cross-thin", "diamond", "triangle-up", "y-up", "hourglass"];
 
 // The scale reaches the strong end of a map, so that a weak target shows once the jammer is gone.
 function dwellScale(maps, which) {
@@ -9,20 +11,61 @@ function dwellScale(maps, which) {
   return { zmin: -3, zmax: Math.min(Math.max(5 * Math.ceil(strong / 5), 15), 35), colorscale: POWER_COLOURS };
 }
 
-function dwellFigure(dwell, which, scale, chosen) {
-  const { maps } = dwell, { x, y } = maps, targets = records(dwell.targets);
-  const words = which === "before" ? "over the noise" : "over the interference";
-  const crowded = targets.length > 12;
-  const rings = {
-    mode: "markers", hoverinfo: "text",
-    x: targets.map((target) => along(x, target.bin - maps.first_bin)),
-    y: targets.map((target) => along(y, target.pulse - maps.first_pulse)),
-    marker: { ...ring(INK.hit, targets.map((_, at) => (at === chosen ? 22 : crowded ? 7 : 13))), opacity: 1, line: { width: crowded ? 1 : 1.5 } },
-    hovertext: targets.map((target, at) => described(`Target ${at + 1}`, target)),
-    customdata: targets.map((_, at) => at),
+const mapLevels = (maps, which) => decibels(bytes(maps[which]), maps.scale_db);
+
+// Where a row's nearest cell lies on the maps, in their axes' units.
+const cellOf = ({ x, y, first_bin: bin, first_pulse: pulse }, record) => [along(x, record.bin - bin), along(y, record.pulse - pulse)];
+
+// The pixels around one. Doppler rows wrap round.
+function neighbours({ x, y }, at) {
+  const columns = pixels(x), rows = pixels(y), column = at % columns, row = Math.floor(at / columns);
+  const beside = [column - 1, column, column + 1].filter((each) => each >= 0 && each < columns);
+  return [-1, 0, 1].flatMap((step) => beside.map((each) => ((row + step + rows) % rows) * columns + each));
+}
+
+// What a textbook chain lists: the peaks of the channels' summed power, well over its median.
+function plainPeaks(maps) {
+  const codes = bytes(maps.before), sorted = codes.filter(Boolean).sort();
+  const least = sorted[sorted.length >> 1] + PLAIN_DB / maps.scale_db[1];
+  const outdoes = (at, other) => codes[at] > codes[other] || (codes[at] === codes[other] && at <= other);
+  const isPeak = (at) => codes[at] >= least && neighbours(maps, at).every((other) => outdoes(at, other));
+  return placesOf(codes.map((_, at) => isPeak(at)));
+}
+
+function mapMarks(maps, name, rows, marker, title) {
+  return rows.length > 0 && {
+    name, marker, mode: "markers", hoverinfo: "text",
+    ...traced(rows.map((record) => cellOf(maps, record))),
+    hovertext: rows.map((record, at) => described(title(record, at), record)),
   };
-  const map = heatmap(x, y, decibels(bytes(maps[which]), maps.scale_db), { ...scale, words });
-  return [[map, rings], { ...mapLayout(x, y), showlegend: false }];
+}
+
+function plainMarks({ maps }) {
+  const peaks = plainPeaks(maps), dot = { color: INK.hit, size: 5, line: { color: INK.ink, width: 0.5 } };
+  const name = `${counted(peaks.length, "peak")}, ${PLAIN_DB} dB over the median`;
+  return peaks.length > 0 && { ...marks(maps.x, maps.y, peaks, name, dot), hovertemplate: "", hoverinfo: "skip" };
+}
+
+function ourMarks({ maps, targets: columns, rejected }) {
+  const targets = records(columns), crowded = targets.length > 12;
+  const rings = { ...ring(targets.map((target) => (isStill(target) ? INK.still : INK.hit)), crowded ? 7 : 13), opacity: 1, line: { width: crowded ? 1 : 1.5 } };
+  const crosses = (reason, at) => {
+    const marker = { symbol: `${REASON_SYMBOLS[at % REASON_SYMBOLS.length]}-open`, color: INK.rejected, size: 7, line: { width: 1.5 } };
+    const rows = records(rejected).filter((record) => record.reason === reason);
+    return mapMarks(maps, plain(reason), rows, marker, () => `Rejected: ${plain(reason)}`);
+  };
+  return [[...new Set(rejected?.reason)].sort().map(crosses), mapMarks(maps, "targets", targets, rings, (_, at) => `Target ${at + 1}`)];
+}
+
+// `picked` is the place of the cell that was last chosen.
+function dwellFigure(dwell, which, scale, picked) {
+  const { maps } = dwell, words = which === "before" ? "over the noise" : "over the interference";
+  const traces = [
+    heatmap(maps.x, maps.y, mapLevels(maps, which), { ...scale, words }),
+    which === "before" ? plainMarks(dwell) : ourMarks(dwell),
+    picked && { ...traced([picked]), mode: "markers", marker: ring("#fff", 22), hoverinfo: "skip", showlegend: false },
+  ];
+  return [traces, { ...mapLayout(maps.x, maps.y), showlegend: true, margin: { l: 62, r: 66, t: 32, b: 42 } }];
 }
 
 const pair = (cut, names, places, hovertemplate) =>
@@ -41,7 +84,7 @@ function cutFigure(dwell, chosen) {
   return [[lines, peak], {
     xaxis: axis(x.title, { range: extent(x) }),
     yaxis: axis("Power in its beam (dB)", { range: [-10, Math.max(...lines[0].y, ...lines[1].y, 15) + 5] }),
-    shapes: records(dwell.jammers).map((jammer) => band(along(x, jammer.first_bin - first - 0.5), along(x, jammer.last_bin - first + 0.5))),
+    shapes: noiseJammers(dwell).map((jammer) => band(along(x, jammer.first_bin - first - 0.5), along(x, jammer.last_bin - first + 0.5))),
   }];
 }
 
@@ -49,8 +92,8 @@ function beamFigure(dwell, chosen) {
   const cut = dwell.cuts[chosen], target = records(dwell.targets)[chosen], side = cut.side_deg;
   const places = { x0: -side, dx: (2 * side) / (centibels(cut.plain_beam).length - 1) };
   const lines = pair(cut, { plain_beam: "not adapted", adapted_beam: "adapted" }, places, "Bearing %{x:.1f}°<br>Gain %{y:.1f} dB");
-  const jammers = records(dwell.jammers).filter((jammer) => jammer.first_bin <= target.bin && target.bin <= jammer.last_bin);
-  const named = [[target, "target", INK.hit], ...jammers.map((jammer) => [jammer, "jammer", INK.jammed])];
+  const jammers = records(dwell.jammers).filter((jammer) => isRepeater(jammer) || covers(jammer, target.bin));
+  const named = [[target, "target", INK.hit], ...jammers.map((jammer) => [jammer, jammerName(jammer), INK.jammed])];
   return [lines, {
     xaxis: axis("Bearing (°)", { range: [-side, side], tick0: 0, minor: { dtick: 10, showgrid: false }, nticks: 13 }),
     yaxis: axis("Gain (dB)", { range: [-60, Math.max(...lines[1].y) + 9] }),

@@ -1,47 +1,53 @@
-// The flowgraph, from left to right, with each block's share of the time.
+// The flowgraph, with each block's share of the time. It runs from left to right, and wraps as text does.
 
 const BOX = { width: 132, height: 62, across: 162, down: 76 };
+const GAP = BOX.across - BOX.width, BETWEEN_LINES = 22;
 
 function flowgraphDrawing(blocks, edges) {
-  const places = layout(blocks.map((block) => block.name), edges);
-  const end = (axis) => Math.max(...[...places.values()].map((place) => place[axis]));
-  const width = end("x") + BOX.width + 4, height = end("y") + BOX.height + 4;
-  const most = Math.max(...blocks.map((block) => block.share ?? 0));
-  const style = `width: 100%; max-width: ${1.15 * width}px; min-width: ${0.6 * width}px`;
-  const drawing = shape(
-    "svg",
-    { viewBox: `-2 -2 ${width} ${height}`, style },
-    edges.map(([from, to]) => arrow(places.get(from), places.get(to))),
-    blocks.map((block) => box(block, places.get(block.name), most > 0 && block.share === most)),
-  );
-  return el("div", { class: "scroll" }, drawing);
+  const node = el("div"), most = Math.max(...blocks.map((block) => block.share ?? 0));
+  const redraw = () => {
+    const fitting = Math.max(Math.floor(node.clientWidth / BOX.across), 2);
+    const places = layout(blocks.map((block) => block.name), edges, fitting);
+    const end = (axis) => Math.max(...[...places.values()].map((place) => place[axis]));
+    const width = end("x") + BOX.across + 4, height = end("y") + BOX.down + 2;
+    put(node, shape(
+      "svg",
+      { viewBox: `${-GAP / 2 - 2} -2 ${width} ${height}`, style: `display: block; max-width: ${width}px` },
+      edges.map(([from, to]) => arrow(places.get(from), places.get(to))),
+      blocks.map((block) => box(block, places.get(block.name), most > 0 && block.share === most)),
+    ));
+  };
+  queueMicrotask(redraw);
+  addEventListener("resize", redraw);
+  return node;
 }
 
-// A block's column is the length of the longest path to it.
-function layout(names, edges) {
+// A block's column is the length of the longest path to it. A line holds `fitting` columns.
+function layout(names, edges, fitting) {
   const depth = new Map(names.map((name) => [name, 0]));
   names.forEach(() => {
     for (const [from, to] of edges) depth.set(to, Math.max(depth.get(to), depth.get(from) + 1));
   });
-  const columns = [];
+  const columns = [], places = new Map();
   for (const name of names) (columns[depth.get(name)] ??= []).push(name);
-  const tallest = Math.max(...columns.map((column) => column.length));
-  const places = new Map();
-  columns.forEach((column, index) =>
-    column.forEach((name, at) => {
-      places.set(name, { x: index * BOX.across, y: (at + (tallest - column.length) / 2) * BOX.down });
-    }),
-  );
+  for (let first = 0, top = 0; first < columns.length; first += fitting) {
+    const line = columns.slice(first, first + fitting), tallest = Math.max(...line.map((column) => column.length));
+    line.forEach((column, index) =>
+      column.forEach((name, at) => places.set(name, { top, x: index * BOX.across, y: top + (at + (tallest - column.length) / 2) * BOX.down })),
+    );
+    top += tallest * BOX.down + BETWEEN_LINES;
+  }
   return places;
 }
 
-// One that skips a column runs in the gap below its start, clear of the boxes.
+// One that skips a column, or goes to a later line, runs in the gaps, clear of the boxes.
 function arrow(from, to) {
-  const gap = BOX.across - BOX.width;
   const x = from.x + BOX.width, y = from.y + BOX.height / 2, end = to.y + BOX.height / 2;
-  const bend = (left, start, stop) => `C${left + gap / 2} ${start} ${left + gap / 4} ${stop} ${left + gap} ${stop}`;
+  const bend = (left, start, stop) => `C${left + GAP / 2} ${start} ${left + GAP / 4} ${stop} ${left + GAP} ${stop}`;
   const lane = y + BOX.down / 2;
-  const way = to.x - x > gap ? `${bend(x, y, lane)}H${to.x - gap}${bend(to.x - gap, lane, end)}` : bend(x, y, end);
+  let way = bend(x, y, end);
+  if (to.top > from.top) way = `h${GAP / 2}V${to.top - (BETWEEN_LINES + BOX.down - BOX.height) / 2}H${to.x - GAP / 2}V${end}H${to.x}`;
+  else if (to.x - x > GAP) way = `${bend(x, y, lane)}H${to.x - GAP}${bend(to.x - GAP, lane, end)}`;
   return shape("path", { class: "edge", d: `M${x} ${y}${way}m-6 -4l6 4l-6 4` });
 }
 

@@ -4,13 +4,14 @@ const PAUSE_MS = 200, RATE_SPAN_S = 2;
 const histories = []; // each detector's rows, newest first
 const progress = [{ seconds: 0, cells: 0 }]; // seconds and cells, over the span that the rate is taken on
 const cards = []; // each detector's, made once so that a zoom lasts
-const parts = { tiles: el("div", { class: "tiles" }), search: el("div"), detectors: el("div") };
+const parts = { state: el("div", { class: "state" }), warnings: el("div"), tiles: el("div", { class: "tiles" }), search: el("div"), detectors: el("div") };
 let latest = { detectors: [], searches: [], seconds: 0 }, panel = null;
 
 function absorb(snapshot) {
   latest = snapshot;
   snapshot.detectors.forEach((detector, index) => {
-    histories[index] = [...detector.rows.reverse(), ...(histories[index] ?? [])].slice(0, snapshot.depth);
+    const news = detector.rows.filter((each) => each.number > (histories[index]?.[0]?.number ?? 0));
+    histories[index] = [...news.reverse(), ...(histories[index] ?? [])].slice(0, snapshot.depth);
   });
   progress.push({ seconds: snapshot.seconds, cells: cellsSoFar() });
   while (progress.length > 2 && snapshot.seconds - progress[1].seconds > RATE_SPAN_S) progress.shift();
@@ -48,13 +49,22 @@ function drawDetector({ x, screened, detections: count, rows: news }, index) {
 function drawSearch() {
   const search = latest.searches.find((each) => each.label === (panel?.search ?? each).label);
   if (!search || search.dwells[0].number === panel?.dwell.number) return;
-  if (!panel) parts.search.append((panel = new SearchPanel(search, { cuts: false })).node);
-  panel.search = search;
-  panel.show(search.dwells[0]);
+  if (!panel) parts.search.append((panel = new SearchPanel()).node);
+  panel.show(search, search.dwells[0]);
+}
+
+// The banner stays at the top of the window, wherever the page is scrolled to.
+function drawState(state) {
+  const warnings = latest.warnings ?? [], over = state.startsWith("ended");
+  const words = latest.ended ? "The run has ended. This is its last picture." : "The run has ended, or is out of reach.";
+  put(parts.state, over && el("b", {}, words), warnings.length > 0 && el("a", { href: "#" }, counted(warnings.length, "warning")));
+  if (warnings.length !== parts.warnings.querySelectorAll("li").length) put(parts.warnings, list("warning", "Warnings", warnings));
+  document.title = `${over ? "Ended · " : ""}${DATA.title} · burnthrough`;
 }
 
 function drawAll(state) {
   const count = latest.detectors.reduce((sum, detector) => sum + detector.detections, 0);
+  drawState(state);
   parts.tiles.replaceChildren(
     tile("Run", state),
     tile("Cells a second", compact(rate())),
@@ -71,15 +81,28 @@ function drawAll(state) {
   latest.detectors.forEach(drawDetector);
 }
 
-async function follow() {
-  const seen = histories.map((rows) => rows[0]?.number ?? 0);
-  const snapshot = await fetch(`snapshot?seen=${seen}`).then((answer) => answer.json()).catch(() => null);
+const asked = (path) => fetch(`${path}?seen=${histories.map((rows) => rows[0]?.number ?? 0)}`).then((answer) => answer.json()).catch(() => null);
+
+function take(snapshot) {
+  if (latest.ended) return;
   if (snapshot) absorb(snapshot);
-  const over = !snapshot || snapshot.ended;
-  const began = performance.now();
-  drawAll(snapshot?.ended ? "ended" : !snapshot ? "ended, or out of reach" : latest.detectors.length ? "running" : "starting");
-  if (!snapshot?.ended) setTimeout(follow, over ? 10 * PAUSE_MS : Math.max(PAUSE_MS, performance.now() - began));
+  drawAll(latest.ended ? "ended" : !snapshot ? "ended, or out of reach" : latest.detectors.length ? "running" : "starting");
+}
+
+async function follow() {
+  const snapshot = await asked("snapshot"), began = performance.now();
+  take(snapshot);
+  if (!latest.ended) setTimeout(follow, snapshot ? Math.max(PAUSE_MS, performance.now() - began) : 10 * PAUSE_MS);
+}
+
+// The server holds each of these questions open, so that no timer stands between it and the page.
+async function awaitEnd() {
+  let answer;
+  do answer = await asked("end");
+  while (answer && !answer.ended);
+  if (answer) take(answer);
 }
 
 show(header(), Object.values(parts));
 follow();
+awaitEnd();

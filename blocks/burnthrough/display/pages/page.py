@@ -14,7 +14,11 @@ from burnthrough.errors import RunError
 
 Kind: TypeAlias = Literal["run", "study", "live", "notebook"]
 
-_SEARCH = ("dom", "plots", "maps", "plan", "dwell", "search")
+MOST_REMARKS = 100
+_SEARCH = (
+    *("dom", "plots", "maps", "fields", "plan", "tracks", "dwell", "fate", "motion"),
+    *("search", "headline"),
+)
 _SCRIPTS = {
     "run": (*_SEARCH, "scores", "flowgraph", "run"),
     "study": ("dom", "plots", "study"),
@@ -40,7 +44,7 @@ def page(kind: Kind, title: str, data: dict[str, Any]) -> bytes:
 <title>{html.escape(title)} · burnthrough</title>
 <style>{_asset("style.css")}</style>
 <main><noscript>This page needs JavaScript to draw its data.</noscript></main>
-<script id="data" type="application/json">{_embedded(data | {"title": title})}</script>
+<script id="data" type="application/json">{as_json(data | {"title": title})}</script>
 <script nonce="{nonce}">"""
     tail = f"""</script>
 <script nonce="{nonce}">{script}</script>
@@ -57,7 +61,8 @@ def _plotly() -> bytes:
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
-def _embedded(data: dict[str, Any]) -> str:
+def as_json(data: dict[str, Any]) -> str:
+    """Safe inside a script element, with null for NaN."""
     try:
         text = msgspec.json.encode(data)
     except (TypeError, UnicodeError):  # cleaning up thousands of numbers is slow, and seldom needed

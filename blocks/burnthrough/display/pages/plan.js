@@ -1,46 +1,8 @@
 // The plan view: targets, tracks and jammers as seen from above, with the array at the origin.
 
-// The columns of records that the page shows: each one's title, and its decimals.
-const FIELDS = {
-  range_m: ["Range (m)", 2],
-  bearing_deg: ["Bearing (°)", 1],
-  elevation_deg: ["Elevation (°)", 1],
-  velocity_mps: ["Speed (m/s)", 2],
-  range_rate_mps: ["Range rate (m/s)", 2],
-  snr_db: ["SNR (dB)", 1],
-  vx_mps: ["Velocity along the array (m/s)", 2],
-  vy_mps: ["Velocity ahead (m/s)", 2],
-  jnr_db: ["JNR (dB)", 1],
-  bin: ["Range bin", 0],
-  doppler_bin: ["Doppler bin", 0],
-  jammed: ["Jammed"],
-  object: ["Object", 0],
-  track: ["Track", 0],
-  frame: ["Frame", 0],
-  time_s: ["Time (s)", 3],
-};
 const NEAR = 0.04, APART = 0.004; // shares of the view
 const RADIANS = Math.PI / 180;
-
-function records(columns = {}) {
-  const names = Object.keys(columns);
-  return (columns[names[0]] ?? []).map((_, at) => Object.fromEntries(names.map((name) => [name, columns[name][at]])));
-}
-
-function fieldText(name, value) {
-  if (name === "jammed") return value ? "yes" : "no";
-  return value === null ? "–" : Number(value).toFixed(FIELDS[name][1]).replace("-", "−");
-}
-
-// Bins stand in only for the physical units that the stream lacks.
-function described(title, record) {
-  const spare = { bin: "range_m", doppler_bin: "velocity_mps" };
-  const names = Object.keys(FIELDS).filter((name) => name in record && !(spare[name] in record));
-  const lines = names
-    .filter((name) => !["object", "track", "jammed", "time_s"].includes(name))
-    .map((name) => reading(FIELDS[name][0], fieldText(name, record[name])));
-  return [`<b>${title}</b>`, ...lines, ...(record.jammed ? ["Under a jammer"] : [])].join("<br>");
-}
+const MOST_NAMED_OBJECTS = 6;
 
 const rangeOf = (record, end = "") => record[`${end}range_m`] ?? record[`${end}bin`];
 const polar = (range, bearing) => [range * Math.sin(bearing * RADIANS), range * Math.cos(bearing * RADIANS)];
@@ -50,7 +12,7 @@ const arc = (range, from, to) => Array.from({ length: 61 }, (_, at) => polar(ran
 // With no bearings there is no plan, and range is drawn against time in its place.
 function placeOf(search, record) {
   if (!search.has_bearings) return [record[search.unit], rangeOf(record)];
-  if ("x_m" in record) return [record.x_m, record.y_m];
+  if (record.x_m != null) return [record.x_m, record.y_m];
   return polar(rangeOf(record) * Math.cos((record.elevation_deg ?? 0) * RADIANS), record.bearing_deg ?? 0);
 }
 
@@ -60,7 +22,7 @@ function behind(trace, targets, [width, height]) {
   if (!trace) return null;
   const near = (x, y) => targets.x?.some((other, at) => Math.hypot((x - other) / width, (y - targets.y[at]) / height) < NEAR);
   const x = trace.x.map((value, at) => (near(value, trace.y[at]) ? null : value));
-  const shared = { ...trace, legendgroup: trace.name };
+  const shared = { legendgroup: trace.name, ...trace };
   return [{ ...shared, hoverinfo: "skip" }, { ...shared, x, mode: "lines", line: { width: 0 }, showlegend: false }];
 }
 
@@ -70,36 +32,96 @@ function distinct(search, rows, [width, height]) {
   return [...new Map(rows.map((record) => [spot(placeOf(search, record)), record])).values()];
 }
 
-// `spans` are the width and the height of the view, if it has been drawn.
-function planFigure(search, dwell, chosen, truth, spans) {
-  const dots = (name, rows, marker, title, more = {}) => rows.length > 0 && {
+function dots(search, name, rows, marker, title, more = {}) {
+  return rows.length > 0 && {
     name, marker, mode: "markers", hoverinfo: "text", ...more,
     ...traced(rows.map((record) => placeOf(search, record))),
-    hovertext: rows.map((record, at) => described(title(record, at), record)),
+    hovertext: rows.map((record) => described(title(record), record)),
   };
+}
+
+// The objects of several echoes that move, the strongest first. Each is a list of its targets.
+function objectsOf(targets) {
+  const movers = targets.filter((target) => "object" in target && !isStill(target));
+  return grouped(movers, "object").filter((parts) => parts.length > 1);
+}
+
+// A target has its track's colour, or else its object's.
+function coloursOf(targets) {
+  const objects = targets.some(isTracked) ? [] : objectsOf(targets);
+  return targets.map((target) => {
+    const object = objects.findIndex((parts) => parts.includes(target));
+    if (isTracked(target)) return trackColour(target.track);
+    return isStill(target) ? INK.still : object < 0 ? INK.hit : trackColour(object);
+  });
+}
+
+// Gives the marks, and the unseen trace that answers the mouse for them all. Of the marks under the
+// mouse, Plotly takes the smallest and then the last. So those are of one size, with the strongest last.
+function targetTraces(search, targets) {
+  const colours = coloursOf(targets), rising = targets.map((target, at) => ({ ...target, at })).reverse();
+  const marked = (name, symbol, test) => {
+    const rows = rising.filter(test), size = rows.map((target) => Math.min(Math.max(4 + (target.snr_db ?? 20) / 5, 7), 15));
+    const marker = { symbol, size, color: rows.map(({ at }) => colours[at]), opacity: 1, line: { color: INK.ink, width: 0.8 } };
+    return dots(search, name, rows, marker, String, { hoverinfo: "skip" });
+  };
+  const unseen = { showlegend: false, customdata: rising.map(({ at }) => at) };
+  return [
+    [
+      marked("still", "square", isStill),
+      marked("suspect", "diamond", (target) => target.suspect && !isStill(target)),
+      marked("targets", "circle", (target) => !target.suspect && !isStill(target)),
+    ],
+    dots(search, "", rising, { size: 13, opacity: 0 }, ({ at }) => `Target ${at + 1}`, unseen),
+  ];
+}
+
+// Each label points at its object's strongest echo. Those on one side are stacked, nearest lowest.
+function objectLabels(search, targets) {
+  const objects = objectsOf(targets).slice(0, MOST_NAMED_OBJECTS), places = objects.map(([first]) => placeOf(search, first));
+  return objects.map((parts, at) => {
+    const [x, y] = places[at], side = x < 0 ? -1 : 1;
+    const lower = places.filter((other) => (other[0] < 0 ? -1 : 1) === side && other[1] < y).length;
+    return {
+      x, y, text: `<b>Object ${Number(parts[0].object)}</b><br>${parts.length} echoes`, font: { size: 11, color: INK.ink },
+      ax: 68 * side, ay: -12 - 30 * lower, standoff: 7, arrowhead: 0, arrowwidth: 1, arrowcolor: INK.soft, bgcolor: "#ffffffcc",
+    };
+  });
+}
+
+// A report's view ends a little past all that the run found. The live view cannot know that.
+// With several PRFs, targets lie beyond the ranges that one of them can tell.
+function reachOf(search, ranges, jammed) {
+  const furthest = Math.max(0, ...ranges), end = extent(search.range)[1];
+  if (furthest > end) return 1.1 * furthest;
+  return search.targets && furthest ? Math.min(Math.max(1.25 * furthest, ...jammed), end) : end;
+}
+
+function planFigure(search, dwell, chosen, truth, zoom) {
   const targets = records(dwell.targets), jammers = records(dwell.jammers);
-  const others = records(search.targets?.columns).filter((record) => record[search.unit] !== dwell.number);
-  const strength = targets.map((target) => Math.min(Math.max(4 + (target.snr_db ?? 20) / 5, 7), 15));
-  const reach = Math.max(...extent(search.range));
-  spans ??= [search.has_bearings ? 1.4 * reach : search.dwells.at(-1).number + 1, 1.1 * reach];
-  const marker = { color: INK.hit, size: strength, opacity: 1, line: { color: INK.ink, width: 1 } };
-  const found = dots("targets", targets, marker, (_, at) => `Target ${at + 1}`, { customdata: targets.map((_, at) => at) });
-  const cross = { color: INK.target, size: 7, symbol: "x-thin-open" }, [tracks, names] = trackTraces(search, dwell.number);
+  const others = records(search.targets?.columns).filter((record) => record[search.unit] !== dwell.number && !isStill(record));
+  const reach = reachOf(search, [...targets, ...others].map((record) => rangeOf(record)), search.jammers.map((jammer) => rangeOf(jammer, "last_") ?? 0));
+  const unzoomed = [search.has_bearings ? 1.4 * reach : search.dwells.at(-1).number + 1, 1.1 * reach];
+  const spans = zoom ? [zoom.xaxis, zoom.yaxis].map(([from, to]) => to - from) : unzoomed;
+  const [found, answering] = targetTraces(search, targets), [tracks, heads] = trackTraces(search, dwell.number);
+  const cross = { color: INK.target, size: 7, symbol: "x-thin-open" };
   const past = [
-    dots("truth", distinct(search, records(truth?.columns), spans), cross, () => "True target", { visible: "legendonly" }),
-    dots(`other ${search.unit}s`, distinct(search, others, spans), { color: faded(INK.accent, 0.3), size: 5 }, () => "Target"),
-    tracks,
+    dots(search, "truth", distinct(search, records(truth?.columns), spans), cross, () => "True target", { visible: "legendonly" }),
+    dots(search, `other ${search.unit}s`, distinct(search, others, spans), { color: faded(INK.accent, 0.3), size: 5 }, () => "Target"),
+    dots(search, "rejected", records(dwell.rejected), { ...cross, color: INK.rejected }, ({ reason }) => `Rejected: ${plain(reason)}`, { visible: "legendonly" }),
+    ...tracks,
   ];
   const traces = [
-    search.has_bearings && jammers.map((jammer, at) => jammerTraces(jammer, reach, at === 0)),
-    past.map((trace) => behind(trace, found, spans)),
-    names,
+    search.has_bearings && jammers.map((jammer, at) => jammerTraces(jammer, reach, jammers.findIndex(({ kind }) => kind === jammer.kind) === at)),
+    past.map((trace) => behind(trace, answering, spans)),
+    heads,
     found,
+    answering,
     targets[chosen] && { ...traced([placeOf(search, targets[chosen])]), mode: "markers", marker: ring(INK.ink, 24), hoverinfo: "skip", showlegend: false },
   ];
   if (!search.has_bearings) {
     const xaxis = axis(search.unit === "frame" ? "Frame" : "Pulse");
-    return [traces, { xaxis, yaxis: axis(search.range.title, { range: extent(search.range) }), showlegend: true }];
+    return [traces, { xaxis, yaxis: axis(search.range.title, { range: [extent(search.range)[0], reach] }), showlegend: true }];
   }
   const bearings = [...search.field_deg, ...[...targets, ...others, ...jammers].map((record) => record.bearing_deg ?? 0)];
   const side = Math.min(Math.max(15 * Math.ceil(Math.max(...bearings.map(Math.abs)) / 15 - 1e-6), 45), 180);
@@ -112,7 +134,7 @@ function planFigure(search, dwell, chosen, truth, spans) {
   return [[grid, traces], {
     xaxis: axis(`Along the array (${unit})`, { range: [-1.14 * across, 1.14 * across], ...square }),
     yaxis: axis(`Ahead (${unit})`, { range: [rear - 0.03 * reach, 1.1 * reach], scaleanchor: "x", ...square }),
-    annotations: labels,
+    annotations: [...labels, ...objectLabels(search, targets), ...platformArrow(dwell, reach)],
     margin: { l: 72, r: 14, t: 32, b: 44 },
     showlegend: true,
   }];
@@ -141,35 +163,11 @@ function graticule(reach, side) {
 // A jammer's own range is unknown: it is a bearing, drawn thick over the ranges that it covers.
 function jammerTraces(jammer, reach, first) {
   const [near, far] = [rangeOf(jammer, "first_"), rangeOf(jammer, "last_")];
-  const covers = `<br>Covers ${"first_range_m" in jammer ? `${number(near, 4)} to ${number(far, 4)} m` : `bins ${near} to ${far}`}`;
-  const ray = (from, to) => traced(Array.from({ length: 41 }, (_, at) => polar(from + (at * (to - from)) / 40, jammer.bearing_deg)));
-  const shared = { name: "jammers", legendgroup: "jammers", mode: "lines", hoverinfo: "text", hovertext: described("Jammer", jammer) + covers };
+  const span = near == null ? "" : `<br>Covers ${spanText(jammer)}`, name = `${jammerName(jammer)}s`;
+  const ray = (from, to) => traced(Array.from({ length: 41 }, (_, at) => polar(Math.min(from + (at * (to - from)) / 40, reach), jammer.bearing_deg)));
+  const shared = { name, legendgroup: name, mode: "lines", hoverinfo: "text", hovertext: described(capital(jammerName(jammer)), jammer) + span };
   return [
     { ...shared, ...ray(0, reach), line: { color: INK.jammed, width: 1.2, dash: "dot" }, showlegend: false },
-    { ...shared, ...ray(near, far), line: { color: INK.jammed, width: 5 }, showlegend: first },
-  ];
-}
-
-// Each track is a line, and is named where it is in this frame.
-function trackTraces(search, frame) {
-  const tracks = new Map();
-  for (const record of records(search.tracks?.columns)) {
-    tracks.set(record.track, tracks.get(record.track) ?? []).get(record.track).push(record);
-  }
-  const rows = [...tracks.values()].flatMap((track) => [...track, null]);
-  const alive = [...tracks.values()].filter((track) => track[0].frame <= frame && frame <= track.at(-1).frame + 1);
-  const heads = alive.map((track) => track.findLast((record) => record.frame <= frame));
-  const shared = { name: "tracks", legendgroup: "tracks" };
-  return !rows.length ? [] : [
-    {
-      ...shared, ...traced(rows.map((record) => record && placeOf(search, record))),
-      mode: "lines", line: { color: INK.track, width: 2 }, hoverinfo: "text",
-      hovertext: rows.map((record) => (record ? described(`Track ${Number(record.track)}`, record) : "")),
-    },
-    {
-      ...shared, ...traced(heads.map((record) => placeOf(search, record))),
-      mode: "text", text: heads.map((record) => `    T${Number(record.track)}`), textposition: "middle right",
-      textfont: { color: INK.track, weight: 600 }, hoverinfo: "skip", showlegend: false,
-    },
+    { ...shared, ...ray(near ?? 0, far ?? reach), line: { color: INK.jammed, width: 5, dash: isRepeater(jammer) ? "3px,4px" : "solid" }, showlegend: first },
   ];
 }

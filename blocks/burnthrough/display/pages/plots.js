@@ -2,7 +2,7 @@
 
 const ink = (name) => getComputedStyle(MAIN).getPropertyValue(`--${name}`).trim();
 const INK = Object.fromEntries(
-  ["ink", "soft", "line", "accent", "jammed", "target", "hit", "track"].map((name) => [name, ink(name)]),
+  ["ink", "soft", "line", "accent", "jammed", "target", "hit", "still", "rejected"].map((name) => [name, ink(name)]),
 );
 // Okabe and Ito's colours, as in the image files.
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#222222", "#56b4e9"];
@@ -26,7 +26,8 @@ const decibels = (codes, [lowest, step] = RATIO_DB) =>
 const along = (axis, index) => axis.start + index * axis.step;
 const pixels = (axis) => Math.ceil(axis.count / axis.pooled);
 const pixelAt = (axis, pixel) => along(axis, (pixel + 0.5) * axis.pooled - 0.5);
-const extent = (axis) => [along(axis, -0.5), along(axis, axis.count - 0.5)];
+const pixelOf = (axis, value) => Math.round(((value - axis.start) / axis.step + 0.5) / axis.pooled - 0.5);
+const extent = (axis) => [along(axis, -0.5), along(axis, axis.count - 0.5)].sort((a, b) => a - b);
 const spaced = (letter, axis) => ({ [`${letter}0`]: pixelAt(axis, 0), [`d${letter}`]: axis.step * axis.pooled });
 
 // "Range (m)" and "%{x}" give "Range %{x} m".
@@ -47,17 +48,21 @@ const axis = (title, more = {}) => ({
 const logAxis = (title, more = {}) => axis(title, { type: "log", exponentformat: "e", dtick: 1, ...more });
 
 // The buttons are listed, as Plotly's own list has one that sends the data to its makers.
+const RESET = { name: "Reset axes", title: "Reset axes", icon: Plotly.Icons.home, click: (area) => zoomTo(area, null) };
 const SETTINGS = {
   responsive: true,
   displaylogo: false,
   showTips: false,
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  doubleClick: false,
+  modeBarButtons: [["zoom2d", "pan2d", RESET, "toImage"]],
   toImageButtonOptions: { scale: 2 },
 };
 
 const plotArea = (kind, height) => el("div", { class: `plot ${kind}`, style: `height: ${height}px` });
+let drawings = 0;
 
-// Drawing again keeps the user's zoom, until `uirevision` changes.
+// Drawing again keeps `area.zoom`, the ranges that the user chose. Plotly's own memory of them
+// fails whenever it has adjusted a range, or a new figure has other limits.
 function draw(area, traces, layout) {
   const style = {
     font: { family: getComputedStyle(MAIN).fontFamily, size: 12, color: INK.soft },
@@ -67,9 +72,28 @@ function draw(area, traces, layout) {
     hovermode: "closest",
     uirevision: "kept",
   };
-  const first = !area.data;
-  Plotly.react(area, present(traces), { ...style, ...layout }, SETTINGS);
-  if (first) area.on("plotly_afterplot", () => blendShrunkMaps(area));
+  const first = !area.data, own = structuredClone(layout);
+  for (const name of ["xaxis", "yaxis"]) {
+    own[name] = { ...own[name], uirevision: ++drawings, ...(area.zoom && { range: [...area.zoom[name]] }) };
+  }
+  area.figure = [traces, layout];
+  Plotly.react(area, present(traces), { ...style, ...own }, SETTINGS);
+  if (!first) return;
+  area.on("plotly_afterplot", () => blendShrunkMaps(area));
+  area.on("plotly_doubleclick", () => setTimeout(zoomTo, 0, area, null));
+  area.on("plotly_relayout", (change) => {
+    if (!Object.keys(change).some((key) => /^[xy]axis\.range/.test(key))) return;
+    zoomTo(area, { xaxis: [...area.layout.xaxis.range], yaxis: [...area.layout.yaxis.range] });
+  });
+}
+
+// An area may name the areas that zoom `together`, and may `redraw` a figure that depends on the zoom.
+function zoomTo(area, zoom) {
+  for (const each of area.together ?? [area]) {
+    each.zoom = zoom;
+    if (each.redraw) each.redraw();
+    else draw(each, ...each.figure);
+  }
 }
 
 // A map with more columns than the screen has room for would otherwise drop some, targets and all.
@@ -94,5 +118,6 @@ const band = (x0, x1) => ({
   type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below",
   fillcolor: faded(INK.jammed, 0.11), line: { width: 0 },
 });
+const swatch = (colour, ...children) => [el("i", { class: "swatch", style: `background: ${colour}` }), children];
 const ring = (colour, size) => ({ symbol: "circle-open", color: colour, size, line: { width: 2 } });
 const degrees = (value) => `${value > 0 ? "+" : ""}${number(value)}°`;

@@ -10,24 +10,13 @@ const MAP_HEIGHT = 330, LINE_HEIGHT = 220;
 const searched = DATA.lists_jammers && searches.length > 0;
 
 const setup = summary.setup_s > 1 && `with ${number(summary.setup_s)} s of one-time setup`;
-
-function searchTiles([search]) {
-  const jammers = search.dwells.map((dwell) => dwell.jammers.bearing_deg ?? []);
-  const most = jammers.reduce((best, each) => (each.length > best.length ? each : best), []);
-  const tracks = search.tracks.columns.track;
-  return el(
-    "div",
-    { class: "tiles" },
-    tile("Targets", whole(search.targets.rows), DATA.frames > 0 && `in ${counted(DATA.frames, search.unit)}`),
-    tracks && tile("Tracks", whole(search.track_count)),
-    tile("Jammers", most.length ? most.map((bearing) => degrees(Math.round(bearing))).join(", ") : search.jammers ? "in other frames" : "none listed"),
-    tile("Cells", compact(summary.cells), present([`in ${number(summary.seconds)} s`, setup]).join(", ")),
-    tile("Lost frames", whole(summary.lost_frames)),
-  );
-}
+const lost = summary.lost_pulses ? tile("Lost pulses", whole(summary.lost_pulses)) : tile("Lost frames", whole(summary.lost_frames));
 
 function tiles() {
-  if (searched && detectors.length === 1) return searchTiles(searches);
+  if (searched && detectors.length === 1) {
+    const cells = tile("Cells", compact(summary.cells), present([`in ${number(summary.seconds)} s`, setup]).join(", "));
+    return el("div", { class: "tiles" }, searchTiles(searches[0], DATA.frames), cells, (summary.lost_pulses > 0 || summary.lost_frames > 0) && lost);
+  }
   const jammer = scene?.jammer;
   const bearings = jammer?.bearings_deg.map(degrees).join(", ");
   const kinds = { burst: "estimated, of a cover pulse", barrage: "estimated, of a barrage" };
@@ -40,9 +29,7 @@ function tiles() {
     summary.seconds > 0 && tile("Cells a second", compact(summary.cells / summary.seconds), setup),
     tile("Detections", whole(summary.detections), expected),
     jammer && tile("Jammer bearing", seen ? bearings || "unknown" : "none seen", kinds[jammer.kind]),
-    summary.lost_pulses
-      ? tile("Lost pulses", whole(summary.lost_pulses))
-      : tile("Lost frames", whole(summary.lost_frames)),
+    lost,
   );
 }
 

@@ -19,7 +19,7 @@ _MOST_LOOKS_A_ROW = 8
 _TITLES = {
     "range_m": "Range (m)",
     "bin": "Range bin",
-    "velocity_mps": "Speed (m/s)",
+    "velocity_mps": "Range rate (m/s)",
     "doppler_bin": "Doppler bin",
     "time_s": "Time (s)",
     "pulse": "Pulse",
@@ -139,11 +139,16 @@ class Grid:
 def axis(
     stream: Stream, origin: tuple[int, int], count: int, pooled: int, *names: str
 ) -> dict[str, Any]:
-    """The first of those coordinates that the stream knows, from the (pulse, bin) `origin` on."""
+    """The first of those coordinates that the stream knows, from the (pulse, bin) `origin` on.
+
+    A speed is given as a range rate, whichever way the Doppler rows run.
+    """
     pulses, bins = (np.arange(2) + first for first in origin)
     known = coordinates(stream, pulses, bins) | {"bin": bins, "pulse": pulses}
     name = next(name for name in names if name in known)
     start, then = known[name].tolist()
+    if name == "velocity_mps" and stream.range_rate_step_mps != stream.velocity_step_mps:
+        start, then = -start, -then
     sizes = {"count": count, "pooled": pooled}
     return {"title": _TITLES[name], "start": start, "step": then - start} | sizes
 

@@ -13,6 +13,7 @@ _DIGITS = 7
 _PLACING = (
     *("frame", "pulse", "time_s", "bin", "range_m", "bearing_deg", "elevation_deg", "snr_db"),
     *("velocity_mps", "range_rate_mps", "jammed", "track", "x_m", "y_m", "vx_mps", "vy_mps"),
+    "moving",
 )
 
 
@@ -47,14 +48,17 @@ def placing_columns(batches: Sequence[Array]) -> dict[str, list[Any]]:
 
 
 def columns(records: Array, wanted: tuple[str, ...] | None = None) -> dict[str, list[Any]]:
-    """Numeric fields as lists, with no more digits than single precision holds."""
+    """Fields as lists. Numbers get no more digits than single precision holds."""
     listed = {}
     for name in records.dtype.names or ():
         values = records[name]
-        if values.ndim == 1 and values.dtype.kind in "biuf" and name in (wanted or (name,)):
-            if values.dtype.kind == "f":
-                values = values.astype(float)
-                largest = np.abs(values[np.isfinite(values)]).max(initial=1)
-                values = values.round(_DIGITS - int(np.log10(largest)) - 1)
+        if values.ndim != 1 or name not in (wanted or (name,)):
+            continue
+        if values.dtype.kind == "f":
+            values = values.astype(float)
+            largest = np.abs(values[np.isfinite(values)]).max(initial=1)
+            values = values.round(_DIGITS - int(np.log10(largest)) - 1)
             listed[name] = [value if math.isfinite(value) else None for value in values.tolist()]
+        elif values.dtype.kind in "biuU":
+            listed[name] = values.tolist()
     return listed

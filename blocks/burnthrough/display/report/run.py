@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from burnthrough.core.frame import RECORDS
+from burnthrough.display.pages.page import MOST_REMARKS
 from burnthrough.display.report.writing import FILE, write_page
 from burnthrough.errors import InputError
 from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.plan import make_plan
 
-__all__ = ["FILE", "MOST_REMARKS", "attach", "cells_per_s", "write"]
+__all__ = ["FILE", "attach", "cells_per_s", "radar_frames", "write"]
 
 _SHOWN = (
     "cells",
@@ -26,7 +27,6 @@ _SHOWN = (
     "lost_pulses",
     "status",
 )
-MOST_REMARKS = 100
 
 
 def attach(graph: Flowgraph, live: bool) -> None:
@@ -44,20 +44,35 @@ def attach(graph: Flowgraph, live: bool) -> None:
             )
         return
     sinks = {name for name, kind in kinds.items() if kind.sink}
-    feeding = thresholds + [
-        name
-        for name, kind in kinds.items()
-        # Any other records reach the view on the thresholds' frames.
-        if (set(RECORDS) & set(kind.adds) and "statistic" in kind.drops)
-        or ({"tracks", "true_targets"} & set(kind.adds) and sinks & set(consumers(graph, name)))
-    ]
+    near = set(kinds)
     if graph.nodes:
         nodes = {worker.block: worker.node for worker in make_plan(graph, check(graph)).workers}
         beside = [node for name, node in nodes.items() if name in thresholds][-1]
-        feeding = [name for name in feeding if nodes[name] == beside]
+        near = {name for name in kinds if nodes[name] == beside}
+
+    def last_word(name: str) -> str:
+        """Later blocks label the targets or reject some, so the view takes them from the last."""
+        for later in consumers(graph, name):
+            kind = kinds[later]
+            if later in near - sinks and "targets" in kind.needs and "targets" not in kind.drops:
+                return last_word(later)
+        return name
+
+    # Any other records reach the view on the thresholds' frames.
+    listing = [
+        name
+        for name, kind in kinds.items()
+        if name in near and set(RECORDS) & set(kind.adds) and "statistic" in kind.drops
+    ]
+    truths = [
+        name
+        for name, kind in kinds.items()
+        if "true_targets" in kind.adds and sinks & set(consumers(graph, name))
+    ]
+    feeding = [name for name in (*thresholds, *map(last_word, listing), *truths) if name in near]
     name = _view_name(graph)
-    graph.add(name, "view", live=live, targets=any("targets" in kinds[n].adds for n in feeding))
-    for producer in feeding:
+    graph.add(name, "view", live=live, targets=any("targets" in kinds[n].adds for n in listing))
+    for producer in dict.fromkeys(feeding):
         graph.connect(producer, name)
 
 
@@ -69,7 +84,6 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
     gathered = loads[view]["results"] if view in loads else {}
     types = {name: Path(entry.type).name for name, entry in graph.blocks.items()} | {view: "view"}
     viewed = [name for name, load in loads.items() if "threshold_from" in load["results"]]
-    extracted = [load["results"] for load in loads.values() if load["type"] == "extractor"]
     files = [entry.parameters["path"] for entry in graph.blocks.values() if entry.type == "file"]
     remarks = {key: summary[key][:MOST_REMARKS] for key in ("notes", "warnings")}
     data = {
@@ -78,7 +92,7 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
         "detectors": list(_detectors(summary, graph, gathered.get("pictures", []))),
         "searches": gathered.get("searches", []),
         "truth": gathered.get("truth"),
-        "frames": extracted[0].get("frames") if extracted else None,
+        "frames": radar_frames(summary),
         "lists_jammers": any(
             entry.parameters.get("records") == "jammers" for entry in graph.blocks.values()
         ),
@@ -92,6 +106,13 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
         "flowgraph": _with_seeds(graph).as_toml(),
     }
     return write_page(out_dir, "run", summary["name"], data)
+
+
+def radar_frames(summary: dict[str, Any]) -> int | None:
+    """How many were searched for targets."""
+    loads = summary["blocks"].values()
+    counts = (load["results"].get("frames") for load in loads if load["type"] == "extractor")
+    return next(counts, None)
 
 
 def _view_name(graph: Flowgraph) -> str:
