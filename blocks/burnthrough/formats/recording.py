@@ -17,6 +17,7 @@ from burnthrough.formats.axes import DEFAULT_AXES, named_axes, plainly_a_cube, u
 from burnthrough.formats.contents import Contents
 from burnthrough.formats.decode import Decoder, fitting_scale
 from burnthrough.formats.options import Reading
+from burnthrough.formats.rearranging import lined_up, separated, without_array
 from burnthrough.formats.ti.array import with_board
 from burnthrough.formats.ti.boards import board_named
 from burnthrough.formats.variables import chosen_variable
@@ -26,7 +27,8 @@ from burnthrough.maths.steering import Positions, channel_weights, placed
 
 _HEAD_VALUES = 2**17  # samples × channels
 _MOST_EMPTY_HEADS = 64
-_FEWEST_READ_VALUES = 2**17  # each mapping holds a file descriptor while its frames live
+_FEWEST_READ_VALUES = 2**17
+_LARGEST_DWELL_VALUES = 2**23
 _SCATTERED_READ_BYTES = 32 * 2**20  # a read that ranges over the whole file should be rare
 
 
@@ -34,6 +36,10 @@ class Recording:
     """The samples of an open file, read as `reading` says."""
 
     def __init__(self, contents: Contents, reading: Reading) -> None:
+        self.receivers: Recording | None = None  # as stored, where transmitters send at once
+        if reading.tx_phase_steps_deg:
+            self.receivers = Recording(contents, without_array(reading))
+            contents, reading = separated(self.receivers, reading)
         self.contents, self.reading = contents, reading
         self.notes = list(contents.notes)
         self.variable = chosen_variable(contents, reading)
@@ -43,19 +49,18 @@ class Recording:
         self.axes = named_axes(self.variable, self._axis_names())
         assert self.variable.store
         self.store = self.variable.store
+        if reading.skip_samples:
+            self.store, self.axes = lined_up(self.store, self.axes, reading.skip_samples)
         self.stream, self.weights = self._described()
         self.encoding = self._encoding()
 
     def frames(self, chunk_samples: int | None = None, first_sample: int = 0) -> Iterator[Frame]:
-        """Chunks of `chunk_samples`; by default of whole pulses, sized for the cache.
+        """Chunks of `chunk_samples`; by default of whole dwells or pulses, sized for the cache.
 
         Little is read before `first_sample`, but the first chunks may start before it.
         """
-        channels, bins = self.stream.channels, self.stream.bins or 1
-        cells = frame_cells(channels)
-        size = chunk_samples or (
-            frame_pulses(channels, bins) * bins if bins < 16 * cells else cells
-        )
+        channels = self.stream.channels
+        size = chunk_samples or self._chunk_samples
         wanted = _FEWEST_READ_VALUES // channels
         if not self.axes.in_stream_order:
             value_bytes = max(self.store.dtype.itemsize * self.axes.size("iq"), 8)
@@ -83,6 +88,16 @@ class Recording:
                 place = places[first] + done - first
                 yield Frame(self.stream, arrays, place, first_bin=self.contents.first_bin)
                 samples, done = samples[count:], done + count
+
+    @property
+    def _chunk_samples(self) -> int:
+        """Whole dwells spare the framer a copy to join them."""
+        channels, bins = self.stream.channels, self.stream.bins or 1
+        pulses, dwell = frame_pulses(channels, bins), self.stream.pulses_per_frame
+        if dwell and dwell * bins * channels <= _LARGEST_DWELL_VALUES:
+            return max(pulses // dwell, 1) * dwell * bins
+        cells = frame_cells(channels)
+        return pulses * bins if bins < 16 * cells else cells
 
     @property
     def sample_count(self) -> int:
