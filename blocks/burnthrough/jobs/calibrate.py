@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from burnthrough.chain.frontend.channels import Channels
 from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows, range_response
-from burnthrough.core.block import Context, silent_context, status
+from burnthrough.core.block import Context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
@@ -205,8 +204,7 @@ def _check_far_field(stream: Stream, range_m: float) -> None:
 
 def _calibrated_antenna(draft: Draft, stream: Stream, errors: Array) -> dict[str, Any]:
     """The calibration that was in use, with the kept channels' `errors` taken out."""
-    (first,) = islice(run_chain({"source": draft.block("source")}, context=silent_context()), 1)
-    source, channels = first.stream, draft.block("channels")
+    source, channels = next(draft.source_frames()).stream, draft.block("channels")
     assert isinstance(channels, Channels)
     numbers = list(source.kept_channels or range(source.channels))
     kept = [numbers.index(number) for number in stream.kept_channels or numbers]

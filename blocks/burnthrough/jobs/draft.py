@@ -1,15 +1,17 @@
 """The chain for a recording, while `detect` or `search` chooses its blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from burnthrough.chain.sources.dca1000 import Dca1000Source
 from burnthrough.core.block import Block, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
+from burnthrough.formats.ti.card import names_a_card
 from burnthrough.jobs.chain_options import FrontEndOptions
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph, apply_settings
@@ -47,6 +49,11 @@ class Draft:
         settings: Settings,
     ) -> None:
         """`types` are of the blocks that are not named after theirs, and of all after `cfar`."""
+        self.live = names_a_card(given["source"].get("path"))
+        if self.live:
+            card = dict(given["source"], type="dca1000")
+            card["address"] = str(card.pop("path"))
+            given, name = {**given, "source": card}, "dca1000"
         self.graph, self.options = Flowgraph(name=name), options
         given = {
             "framer": {"gate": options.gate and list(options.gate)},
@@ -81,16 +88,23 @@ class Draft:
         if path not in self.named:
             self.graph.set(path, value)
 
+    def source_frames(self) -> Iterator[Frame]:
+        """A look at the source. A card is not started for it, since its frames come only once."""
+        source = self.block("source")
+        if isinstance(source, Dca1000Source):
+            return iter([source.blank_frame()])
+        return run_chain({"source": source}, context=silent_context())
+
     def first_frame(self) -> Frame:
         """The first frame past the channels block, which is kept if it finds faulty channels."""
-        blocks = {name: self.block(name) for name in ("source", "framer", "channels")}
-        first = next(run_chain(blocks, context=silent_context()), None)
+        blocks = {name: self.block(name) for name in ("framer", "channels")}
+        first = next(run_chain(blocks, self.source_frames(), silent_context()), None)
         if first is None:
             raise InputError(
                 "The recording holds no whole pulse. Check it with `burnthrough inspect`."
             )
         found = blocks["channels"].results()
-        self.needs["channels"] = bool(found.get("dead") or found.get("copies"))
+        self.needs["channels"] = self.live or bool(found.get("dead") or found.get("copies"))
         return first
 
     def is_fmcw(self, stream: Stream) -> bool:
