@@ -1,6 +1,5 @@
 """`burnthrough search`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -25,7 +24,9 @@ from burnthrough.jobs.chain_options import SearchOptions
 @with_reading_options
 @with_options("chain", {"The search": [SearchOptions]})
 def search(
-    file: Annotated[str, Argument(help="The recording, or dca1000://HOST for a live card.", show_default=False)],
+    file: Annotated[
+        str, Argument(help="The recording, or dca1000://HOST for a live card.", show_default=False)
+    ],
     detector: Annotated[
         str | None,
         Option(metavar="NAME", help="In place of `scan`: r-ncp, pooled, amf, ... or FILE.py:NAME."),

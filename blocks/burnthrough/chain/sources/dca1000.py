@@ -45,12 +45,16 @@ class Dca1000Source(Source, Reading):
 
     address: str = param(REQUIRED, "The card, as dca1000://HOST or dca1000://HOST:COMMAND_PORT.")
     data_port: int = param(DATA_PORT, "Where the card sends its samples.", ge=1, le=65535)
-    record: Path | None = param(None, "A new file for the packets, which `search` reads with --cfg.")
+    record: Path | None = param(
+        None, "A new file for the packets, which `search` reads with --cfg."
+    )
     wait_s: float = param(20.0, "How long to wait for the first samples.", unit="s", gt=0)
     idle_s: float | None = param(
         None, "Silence this long ends the run; by default 3 s, or 3 frames.", unit="s", gt=0
     )
-    packet_delay_us: float = param(10.0, "The card's pause after a packet.", unit="µs", ge=5, le=500)
+    packet_delay_us: float = param(
+        10.0, "The card's pause after a packet.", unit="µs", ge=5, le=500
+    )
     buffer_mb: float = param(
         512.0, "Of frames that wait for the chain. Beyond it they are dropped.", unit="MB", gt=0
     )
@@ -187,7 +191,9 @@ class Dca1000Source(Source, Reading):
 
     def _recording(self, data: Array) -> Recording:
         layout = self.layout
-        frame = Variable("", layout.shape(layout.pulses_in(len(data))), layout.store(InMemory(data)))
+        frame = Variable(
+            "", layout.shape(layout.pulses_in(len(data))), layout.store(InMemory(data))
+        )
         contents = replace(self.contents, variables=[frame], axes=layout.axes, bits=layout.bits)
         return Recording(contents, self.reading)
 
@@ -214,4 +220,6 @@ class Dca1000Source(Source, Reading):
             raise RunError(f"{card} began to count its packets again. Start the run again too.")
         if ending == "idle" and self.counts["frames"] != self.frame_total:
             short = f" of {self.frame_total:,}" * bool(self.frame_total)
-            self.context.warn(f"{card} fell silent after {self.counts['frames']:,}{short} frame(s).")
+            self.context.warn(
+                f"{card} fell silent after {self.counts['frames']:,}{short} frame(s)."
+            )
