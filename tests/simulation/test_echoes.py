@@ -25,7 +25,8 @@ FMCW_STEP_M = C * 5e6 / (2 * 10e12 * 128)
 
 def signal(frame=0, time_s=0.0, **scene):
     """The samples less their noise, which adding emitters leaves as it was."""
-    bare = {k: v for k, v in scene.items() if k not in ("targets", "jammers", "ramps", "clutter")}
+    emitters = "targets", "jammers", "ramps", "clutter", "repeaters", "budget"
+    bare = {k: v for k, v in scene.items() if k not in emitters}
     noisy, noise = (emulate(RadarScene(**each), 1, frame, time_s)[0] for each in (scene, bare))
     return noisy.astype(complex) - noise
 
@@ -197,6 +198,17 @@ def test_more_emitters_than_one_product_holds_all_arrive():
         ({"jammers": [{"bearing_deg": 1, "length_m": 5}]}, "a `range_m`"),
         ({"jammers": [{"bearing_deg": 1, "range_m": 5}]}, "a `length_m`"),
         ({"clutter": [{"from_m": 9, "to_m": 5}]}, "must be beyond"),
+        ({"clutter": [{"elevation_deg": 3}], "platform": {"height_m": 9}}, "lies on the ground"),
+        ({"prfs_hz": [4000]}, "several `prfs_hz`"),
+        ({"prfs_hz": [4000, 9000]}, "the shortest interval"),
+        ({"max_range_m": 1e5}, "need several `prfs_hz`"),
+        (FMCW | {"folded_ranges": True}, "only for a pulsed radar"),
+        ({"repeaters": [{"trick": "comb", "bearing_deg": 9}]}, "that it `follows`"),
+        ({"repeaters": [{"bearing_deg": 9, "period_s": 1e-6}]}, "has no `period_s`"),
+        ({"repeaters": [{"follows": 0}]}, "there are 0 target"),
+        ({"targets": [{"range_m": 9, "rcs_m2": 1}]}, "need the radar's `budget"),
+        ({"targets": [{"range_m": 9, "rcs_m2": 1, "snr_db": 9}]}, "not both"),
+        ({"budget": {"power_w": 1}}, "needs a target's `rcs_m2`"),
     ],
 )
 def test_an_impossible_scene_is_refused(scene, words):

@@ -20,17 +20,21 @@ class Point:
     """A reflector as the radar sees it, on the array's axes: along, to broadside and up."""
 
     number: int
-    start_m: Array  # at the middle of the first dwell
+    start_m: Array  # at the middle of the first radar frame
     velocity_mps: Array  # less the radar's own
     snr_db: float
     swerling: int = 0
     moving: bool = False  # over the ground
+    gain: complex = 1  # its phase and its fluctuation in one radar frame
 
     def sighted(self, times_s: Array) -> tuple[Array, Array]:
         """Its ranges in metres at those times, and the unit vectors towards it."""
         places = self.start_m + times_s[..., None] * self.velocity_mps
         ranges_m = np.maximum(np.linalg.norm(places, axis=-1), 1e-9)
         return ranges_m, places / ranges_m[..., None]
+
+    def range_m(self, time_s: float) -> float:
+        return float(self.sighted(np.array(time_s))[0])
 
 
 class Platform(Parameters):

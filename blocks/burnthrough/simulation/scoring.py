@@ -29,12 +29,21 @@ class Gates(Parameters):
 
 
 class TargetTally:
-    """One detector's score, added up over radar frames of `rows` Doppler bins."""
+    """One detector's score, added up over radar frames of `rows` Doppler bins.
+
+    Speeds are compared after folding, unless `rows` is None. With `fold_m`, so are ranges.
+    """
 
     def __init__(
-        self, gates: Gates, range_step_m: float, velocity_step_mps: float, rows: int
+        self,
+        gates: Gates,
+        range_step_m: float,
+        velocity_step_mps: float,
+        rows: int | None,
+        fold_m: float | None = None,
     ) -> None:
-        self.fold_mps = rows * velocity_step_mps
+        fold_mps = rows and rows * velocity_step_mps
+        self.turns = {"range_m": fold_m, "velocity_mps": fold_mps, "bearing_deg": 360}
         self.steps = {"range_bins": range_step_m, "doppler_bins": velocity_step_mps}
         self.gates = {
             "range_m": gates.range_bins * range_step_m,
@@ -74,8 +83,8 @@ class TargetTally:
             seen = np.rad2deg(np.arcsin(np.sin(bearing) * np.cos(elevation)))
             true["bearing_deg"] = np.where(elevation, seen, truth["bearing_deg"])
         errors = {name: listed[name][:, None] - true[name] for name in names}
-        for name, turn in ("velocity_mps", self.fold_mps), ("bearing_deg", 360):
-            if name in errors:
+        for name, turn in self.turns.items():
+            if turn and name in errors:
                 errors[name] = (errors[name] + turn / 2) % turn - turn / 2
         return errors
 

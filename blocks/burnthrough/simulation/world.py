@@ -1,16 +1,22 @@
 """What a radar sees, in metres, m/s and degrees. Noise has power 1 in each raw sample."""
 
+import math
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from burnthrough.core.parameters import Parameters, param
+from burnthrough.maths.arrays import Array
 from burnthrough.maths.steering import direction
+from burnthrough.simulation.budget import Budget
 from burnthrough.simulation.motion import Platform, Point, Road
 from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.receiver import Receiver
+from burnthrough.simulation.repeaters import Repeater
 from burnthrough.simulation.scene import MAX_EMITTERS, Bearing, Decibels
+from burnthrough.simulation.signals import plane_wave
 
 _Metres = Annotated[float, Field(ge=0, le=1e9)]
 _Speed = Annotated[float, Field(ge=-1e5, le=1e5)]
@@ -18,7 +24,7 @@ _Elevation = Annotated[float, Field(ge=-90, le=90)]
 
 
 class PointTarget(Parameters):
-    """A point that moves in a straight line. It is placed at the middle of the first dwell."""
+    """A point that moves in a straight line. It is placed at the middle of the first frame."""
 
     range_m: float = param(..., "From the radar.", unit="m", ge=1e-3, le=1e9)
     bearing_deg: Bearing = param(0.0, "From broadside.", unit="degrees")
@@ -29,7 +35,16 @@ class PointTarget(Parameters):
     snr_db: Decibels = param(
         20.0, "Mean SNR after ideal integration over samples, pulses and channels.", unit="dB"
     )
+    rcs_m2: float | None = param(
+        None, "Mean cross-section, in place of `snr_db`.", unit="m²", ge=1e-12, le=1e12
+    )
     swerling: Literal[0, 1, 3] = param(0, "0 is steady; 1 and 3 fluctuate with each radar frame.")
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if self.rcs_m2 and "snr_db" in self.model_fields_set:
+            raise ValueError("give `snr_db` or `rcs_m2`, not both.")
+        return self
 
     def point(self, number: int, platform: Platform) -> Point:
         b, e = self.bearing_deg, self.elevation_deg
@@ -54,6 +69,37 @@ class NoiseJammer(Parameters):
     follows: int | None = param(
         None, "The target, counted from 0, on which the cover pulse stays centred.", ge=0
     )
+    radiated_w: float | None = param(
+        None,
+        "Power times gain towards the radar, in place of `jnr_db`.",
+        unit="W",
+        ge=1e-12,
+        le=1e15,
+    )
+    distance_m: float | None = param(
+        None,
+        "From the radar; by default that of the target that it follows.",
+        unit="m",
+        ge=1e-3,
+        le=1e9,
+    )
+    bandwidth_hz: float | None = param(
+        None,
+        "Over which that power is spread; by default the sample rate.",
+        unit="Hz",
+        ge=1,
+        le=1e15,
+    )
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if self.radiated_w and "jnr_db" in self.model_fields_set:
+            raise ValueError("give `jnr_db` or `radiated_w`, not both.")
+        if self.radiated_w and self.distance_m is None and self.follows is None:
+            raise ValueError("give it a `distance_m`, or a target that it `follows`.")
+        if not self.radiated_w and (self.distance_m or self.bandwidth_hz):
+            raise ValueError("`distance_m` and `bandwidth_hz` need `radiated_w`.")
+        return self
 
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
@@ -69,6 +115,20 @@ class NoiseJammer(Parameters):
         if not self.length_m and barrage_is_placed:
             raise ValueError("give the cover pulse a `length_m`. Without one it is a barrage.")
         return self
+
+    def middles_m(self, points: list[Point], times_s: Array) -> Array:
+        """The middle of its cover pulse at those times."""
+        if self.follows is None:
+            return np.full(times_s.shape, self.range_m)
+        return points[self.follows].sighted(times_s)[0]
+
+
+def sighted(jammer: NoiseJammer | Repeater, points: list[Point], times_s: Array) -> Array:
+    """The unit vectors towards a jammer at those times."""
+    if jammer.bearing_deg is not None:
+        return direction(jammer.bearing_deg, jammer.elevation_deg)
+    assert jammer.follows is not None
+    return points[jammer.follows].sighted(times_s)[1]
 
 
 class CrossingRamp(Parameters):
@@ -113,14 +173,72 @@ class RadarScene(EmulatedRadar):
     jammers: list[NoiseJammer] = param([], "Cover pulses and barrages.", max_length=MAX_EMITTERS)
     ramps: list[CrossingRamp] = param([], "Other FMCW radars.", max_length=MAX_EMITTERS)
     clutter: list[ClutterField] = param([], "Fields of clutter.", max_length=MAX_EMITTERS)
+    repeaters: list[Repeater] = param([], "Jammers that deceive.", max_length=MAX_EMITTERS)
     road: Road | None = param(None, "Posts beside the radar's path.")
     platform: Platform = param(Platform(), "The radar's own motion.")
+    budget: Budget | None = param(None, "The radar equation, for `rcs_m2` and `radiated_w`.")
     receiver: Receiver = param(Receiver(), "The receiver's flaws.")
 
     def points(self, time_s: float) -> list[Point]:
         """The targets, and then the posts that are in view at that time."""
         points = [target.point(n, self.platform) for n, target in enumerate(self.targets)]
+        for number, target in enumerate(self.targets):
+            if self.budget and target.rcs_m2:
+                snr_db = self.budget.snr_db(self, target.rcs_m2, points[number].range_m(time_s))
+                points[number] = replace(points[number], snr_db=snr_db)
         return points + (self.road.posts(self.platform, time_s, len(points)) if self.road else [])
+
+    def jnr_db(self, jammer: NoiseJammer, points: list[Point], time_s: float) -> float:
+        if not (self.budget and jammer.radiated_w):
+            return jammer.jnr_db
+        in_band = self.sample_rate_hz / (jammer.bandwidth_hz or self.sample_rate_hz)
+        distance_m = jammer.distance_m or points[jammer.follows or 0].range_m(time_s)
+        return self.budget.heard_db(self, jammer.radiated_w * in_band, distance_m)
+
+    def beam_sinr_db(self, target: int) -> float:
+        """The closed form for a plain beam on a target, after ideal integration.
+
+        It is the echo's mean power over the noise and the noise jamming, where it is first placed.
+        """
+        points, start_s = self.points(0), np.zeros(())
+        range_m, towards = points[target].sighted(start_s)
+        interference = 1.0
+        for jammer in self.jammers:
+            apart = sighted(jammer, points, start_s) - towards
+            gain = abs(plane_wave(self.places[0], apart).sum()) ** 2 / self.receivers
+            if jammer.length_m:
+                off_bins = self.bin_at(jammer.middles_m(points, start_s)) - self.bin_at(range_m)
+                gain *= self._covering(abs(off_bins), jammer.length_m / self.range_step_m)
+            interference += gain * 10 ** (self.jnr_db(jammer, points, 0) / 10)
+        return points[target].snr_db - 10 * math.log10(interference)
+
+    def _covering(self, off_bins: float, length_bins: float) -> float:
+        """A cover pulse's power in a compressed bin, over that of a barrage with the same JNR."""
+        if not self.pulsed:
+            return self.bins / length_bins * (off_bins <= length_bins / 2)
+        overlap = (length_bins + self.echo_samples) / 2 - off_bins
+        return max(min(overlap, length_bins, self.echo_samples), 0) / self.echo_samples
+
+    @model_validator(mode="after")
+    def _powers_can_be_known(self) -> Self:
+        in_watts = any(t.rcs_m2 for t in self.targets) or any(j.radiated_w for j in self.jammers)
+        if in_watts and not self.budget:
+            raise ValueError("`rcs_m2` and `radiated_w` need the radar's `budget.power_w`.")
+        if self.budget and not in_watts:
+            raise ValueError("`budget` needs a target's `rcs_m2` or a jammer's `radiated_w`.")
+        if any((j.bandwidth_hz or math.inf) < self.sample_rate_hz for j in self.jammers):
+            raise ValueError(
+                "jamming is white, so its `bandwidth_hz` must be the sample rate or more."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _clutter_has_one_height(self) -> Self:
+        if self.platform.height_m and any(field.elevation_deg for field in self.clutter):
+            raise ValueError(
+                "with `platform.height_m`, clutter lies on the ground. Leave its `elevation_deg` out."
+            )
+        return self
 
     @model_validator(mode="after")
     def _receiver_fits(self) -> Self:
@@ -129,10 +247,11 @@ class RadarScene(EmulatedRadar):
 
     @model_validator(mode="after")
     def _followed_targets_exist(self) -> Self:
-        for number, jammer in enumerate(self.jammers):
-            if jammer.follows is not None and jammer.follows >= len(self.targets):
-                raise ValueError(
-                    f"jammers.{number}.follows is {jammer.follows}, but there are "
-                    f"{len(self.targets)} target(s), counted from 0."
-                )
+        for name in ("jammers", "repeaters"):
+            for number, jammer in enumerate(getattr(self, name)):
+                if jammer.follows is not None and jammer.follows >= len(self.targets):
+                    raise ValueError(
+                        f"{name}.{number}.follows is {jammer.follows}, but there are "
+                        f"{len(self.targets)} target(s), counted from 0."
+                    )
         return self

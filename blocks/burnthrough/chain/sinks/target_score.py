@@ -9,7 +9,7 @@ import numpy as np
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
-from burnthrough.core.stream import Stream
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.scoring import Gates, TargetTally
@@ -41,7 +41,7 @@ class TargetScore(Block, Gates):
         stream = frame.stream
         self.dwell_pulses.add(stream.pulses_per_frame)
         if "true_targets" in frame.arrays:
-            number = frame.progress[0] // (stream.pulses_per_frame or 1)
+            number = frame.progress[0] // _frame_pulses(stream)
             self.truth[number], self.true_frames = frame["true_targets"], number + 1
         elif "targets" in frame.arrays:
             label = stream.detector or ""
@@ -78,6 +78,10 @@ class TargetScore(Block, Gates):
         return {"by_target": {name: self.lists[name].tally.scores() for name in sorted(self.lists)}}
 
 
+def _frame_pulses(stream: Stream) -> int:
+    return (stream.pulses_per_frame or 1) * stream.dwells_per_frame
+
+
 class _List:
     """One detector's rows, held until their radar frame is whole and its truth has come."""
 
@@ -89,12 +93,15 @@ class _List:
                 "Put a doppler-fft block before the selector."
             )
         step_mps = stream.velocity_step_mps or math.nan  # a single pulse measures no speed
-        self.tally = TargetTally(gates, stream.range_step_m, step_mps, self.rows)
+        fold_m = SPEED_OF_LIGHT_MPS * (stream.pulse_interval_s or 0) / 2 * stream.pulsed
+        # Only several PRFs can tell the true range and speed.
+        folds = (None, None) if stream.prfs_hz else (self.rows, fold_m)
+        self.tally = TargetTally(gates, stream.range_step_m, step_mps, *folds)
         self.waiting: defaultdict[int, list[Array]] = defaultdict(list)
         self.reached = self.scored = 0
 
     def take(self, frame: Frame) -> None:
-        targets, number = frame["targets"], frame.first_pulse // self.rows
+        targets, number = frame["targets"], frame.first_pulse // _frame_pulses(self.stream)
         if frame.stream != self.stream or number < self.reached:
             raise InputError(
                 f"Two detectors are labelled '{self.stream.detector}'. Give each its own `label`."
