@@ -72,7 +72,7 @@ FLIGHTS = {
 
 
 def _steering(flight: Flight, bearings_deg: Array, bins_off: float = 0) -> Array:
-    """(echo, pulse and element) for a half-wavelength line, `bins_off` faster away than the ground."""
+    """(echo, pulse and element) on a half-wavelength line, `bins_off` faster than the ground."""
     radar, level = flight.radar, np.cos(np.deg2rad(flight.elevation_deg))
     bearings = np.deg2rad(bearings_deg)[:, None, None]
     pulse, element = np.ogrid[: radar.pulses_per_frame, : radar.channels]

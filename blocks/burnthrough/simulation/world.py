@@ -236,7 +236,7 @@ class RadarScene(EmulatedRadar):
     def _clutter_has_one_height(self) -> Self:
         if self.platform.height_m and any(field.elevation_deg for field in self.clutter):
             raise ValueError(
-                "with `platform.height_m`, clutter lies on the ground. Leave its `elevation_deg` out."
+                "with `platform.height_m`, clutter lies on the ground. Leave `elevation_deg` out."
             )
         return self
 
