@@ -27,7 +27,7 @@ function ridgeTrace({ x, y }, platform) {
     if (Math.abs(folded - points.at(-1)?.[1]) > span / 2) points.push(null);
     points.push([along(x, at), folded]);
   }
-  return { name: "the ground, from the radar's velocity", ...traced(points), mode: "lines", line: { color: INK.rejected, width: 1.5, dash: "dash" }, hoverinfo: "skip" };
+  return { name: "the ground, by the radar's velocity", ...traced(points), mode: "lines", line: { color: INK.rejected, width: 1.5, dash: "dash" }, hoverinfo: "skip" };
 }
 
 function groundFigure(dwell) {
