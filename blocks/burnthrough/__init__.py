@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from burnthrough.chain.detectors.own import Detector
     from burnthrough.core.block import Block, Source
     from burnthrough.core.frame import Frame
+    from burnthrough.core.interference import Interference
     from burnthrough.core.parameters import param
     from burnthrough.core.stream import Stream
     from burnthrough.errors import InputError, RunError
@@ -31,6 +32,7 @@ __all__ = [
     "Flowgraph",
     "Frame",
     "InputError",
+    "Interference",
     "RunError",
     "Source",
     "Stream",
@@ -52,6 +54,7 @@ _HOMES = {
     "Flowgraph": "runtime.flowgraph",
     "Frame": "core.frame",
     "InputError": "errors",
+    "Interference": "core.interference",
     "RunError": "errors",
     "Source": "core.block",
     "Stream": "core.stream",

@@ -32,6 +32,12 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "screen.bound": (np.dtype("<f4"), ("pulse", "cell")),
     "threshold": (np.dtype("<f8"), ("look",)),
     "detections": (DETECTION, ("detection",)),
+    "interference.covariance": (np.dtype("<c16"), ("slot", "channel", "group")),
+    "interference.training": (np.dtype("<f8"), ("slot",)),
+    "interference.slots": (np.dtype("<i4"), ("range", "pulse")),
+    "interference.level": (np.dtype("<f4"), ("range", "pulse")),
+    "interference.whiteners": (np.dtype("<c16"), ("slot", "channel", "group")),
+    "interference.energy": (np.dtype("<f4"), ("range", "pulse")),  # whitened, before the level
 }
 # With a window along Doppler, a frame is a whole dwell, and these go bin by bin. In other streams
 # their names are free for users' own arrays.
