@@ -2,17 +2,23 @@
 
 import itertools
 import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 from burnthrough.core.block import Source, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.looks import MAX_LOOKS, field_grid
-from burnthrough.errors import InputError
+from burnthrough.errors import InputError, suggest
+from burnthrough.jobs.settings import change
 from burnthrough.runtime.check import build, consumers, producers
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
+from burnthrough.runtime.tables import Placement
 from burnthrough.studies.choices import Choice
 
-_AIM = ("look_deg", "look_elevation_deg", "steering", "field_deg", "elevation_deg")
+_FIELD = ("field_deg", "elevation_deg")
+AIM = ("look_deg", "look_elevation_deg", "steering", *_FIELD)
 
 
 def adding(graph: Flowgraph, array: str) -> list[str]:
@@ -26,21 +32,28 @@ def feeder(graph: Flowgraph, name: str) -> str:
     raise InputError(f"Nothing feeds the block '{name}'. Connect it.")
 
 
-def with_detectors(given: Flowgraph, detectors: dict[str, Choice]) -> Flowgraph:
-    """`given`, with these detectors in place of its own.
+def block_name(label: str) -> str:
+    """The name of the block of the detector with this label, unless another block has it."""
+    return re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector"
+
+
+def with_detectors(
+    given: Flowgraph, detectors: Mapping[str, Choice], settings: Mapping[str, Any] | None = None
+) -> Flowgraph:
+    """`given`, with these detectors in place of its own, and then with these settings.
 
     They take the input, look directions and CFAR settings of its first detector.
     """
-    graph = given.copy()
-    old, cfars = adding(graph, "statistic"), adding(graph, "detections")
+    old, cfars = adding(given, "statistic"), adding(given, "detections")
     if not old or not cfars:
         raise InputError(
-            f"{graph.name} has no detector and cfar block to replace. Start from a flowgraph "
+            f"{given.name} has no detector and cfar block to replace. Start from a flowgraph "
             "that has them, such as cover-pulse."
         )
-    model = graph.blocks[old[0]]
-    cfar = graph.blocks[next((name for name in cfars if (old[0], name) in graph.edges), cfars[0])]
-    inputs = _inputs(graph, feeder(graph, old[0]))
+    cfar = next((name for name in cfars if (old[0], name) in given.edges), cfars[0])
+    detectors, rest = _shared_out(given, old[0], detectors, settings or {})
+    work = _Rewiring(given, old[0], rest, later={*old[1:], *cfars} - {cfar})
+    graph, before = work.graph, work.graph.copy()
     mergers = [
         name
         for name, entry in graph.blocks.items()
@@ -49,30 +62,167 @@ def with_detectors(given: Flowgraph, detectors: dict[str, Choice]) -> Flowgraph:
     for name in (*old, *cfars):
         graph.remove(name)
 
-    unshared = sorted(set(model.parameters) - {*_AIM, "label"})
+    model = before.blocks[old[0]]
+    unshared = sorted(set(model.parameters) - {*AIM, "label"})
     if unshared and any(choice.type != model.type for choice in detectors.values()):
         status.info(f"The settings {', '.join(unshared)} of '{old[0]}' go to {model.type} only.")
+    looks = cache(partial(_looks_over_field, before, old[0]))
     for label, choice in detectors.items():
-        entry = _successor(given, old[0], choice)
+        entry = _successor(model, choice.entry(label), looks)
         entry.parameters["label"] = label
-        stem = re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector"
-        name = _add(graph, stem, entry, _input_for(entry, inputs))
-        name = _add(graph, f"{name}-cfar", cfar, name)
+        name = block_name(label)
+        name = _add(graph, name, entry, work.input_for(name, entry, choice))
+        name = _add(graph, f"{name}-cfar", before.blocks[cfar], name)
+        change(graph, _under(name, choice.settings_for("cfar")))
         for merger in mergers:
             graph.connect(name, merger)
-    _prune(graph)
-    return graph
+    work.copied |= {old[0], cfar}
+    return work.finished()
 
 
-def with_detector(given: Flowgraph, choice: Choice) -> Flowgraph:
+def with_detector(given: Flowgraph, choice: Choice, settings: Mapping[str, Any]) -> Flowgraph:
     """`given`, with this detector under the name of its only one, and the input that it needs."""
-    graph, old = given.copy(), only_detector(given)
-    feeding = feeder(graph, old)
-    inputs = _inputs(graph, feeding)
-    graph.blocks[old] = entry = _successor(given, old, choice)
-    graph.edges[graph.edges.index((feeding, old))] = _input_for(entry, inputs), old
-    _prune(graph)
-    return graph
+    old = only_detector(given)
+    work = _Rewiring(given, old, settings, later={old})
+    graph, looks = work.graph, partial(_looks_over_field, work.graph, old)
+    entry = _successor(graph.blocks[old], choice.entry(old), looks)
+    edge = graph.edges.index((feeder(graph, old), old))
+    graph.blocks[old], graph.edges[edge] = entry, (work.input_for(old, entry, choice), old)
+    for cfar in adding(graph, "detections"):
+        change(graph, _under(cfar, choice.settings_for("cfar")))
+    return work.finished()
+
+
+class _Rewiring:
+    """A copy of a flowgraph that has both ways of training, and where each setting went.
+
+    A setting for the flowgraph's selector or estimator goes to each of the two that has the
+    parameter. Those for the blocks in `later`, or for blocks not yet made, wait until the end.
+    """
+
+    def __init__(
+        self, given: Flowgraph, detector: str, settings: Mapping[str, Any], later: Collection[str]
+    ) -> None:
+        self.graph = graph = given.copy()
+        names = {path: path.partition(".")[0] for path in settings}
+        kept = set(graph.blocks).difference(later)
+        types = {p: v for p, v in settings.items() if names[p] in kept and p == f"{names[p]}.type"}
+        change(graph, types)  # they decide which inputs are missing
+        self.inputs = _inputs(graph, feeder(graph, detector))
+        self.copied: set[str] = set()  # blocks that live on in their copies
+        self.late: dict[str, Any] = {}
+        self.reached = {path: [names[path]] for path in types}
+        early = {}
+        for path, value in settings.items():
+            if names[path] not in graph.blocks or names[path] in later:
+                self.late[path] = value
+            elif path not in types:
+                self.reached[path] = self._takers(path) if names[path] in kept else [names[path]]
+                early |= {name + path.removeprefix(names[path]): value for name in self.reached[path]}
+        change(graph, early)
+
+    def _takers(self, path: str) -> list[str]:
+        name = path.partition(".")[0]
+        for step in ("", "columns"), ("covariance", "bin_covariance"):
+            if name in (twins := [self.inputs[array] for array in step]):
+                known = {each: _parameters(self.graph.blocks[each]) for each in twins}
+                if takers := [each for each in twins if _parameter(path) in known[each]]:
+                    return takers
+                every = [parameter for each in known.values() for parameter in each]
+                raise InputError(
+                    f"{name} has no parameter '{_parameter(path)}'. "
+                    + suggest(_parameter(path), every)
+                )
+        return [name]
+
+    def input_for(self, name: str, detector: Entry, choice: Choice) -> str:
+        """The block that is to feed a detector: a shared one, unless it has settings of its own."""
+        last = _input_for(detector, self.inputs)
+        if last in (self.inputs[""], self.inputs["columns"]):
+            steps = {"selector": last}
+        else:
+            steps = {"selector": feeder(self.graph, last), "covariance": last}
+        if choice.settings_for("covariance") and "covariance" not in steps:
+            raise InputError(f"{name} uses no covariance. Leave its covariance settings out.")
+        if not choice.settings_for("selector"):
+            del steps["selector"]
+            if not choice.settings_for("covariance"):
+                return last
+        last = feeder(self.graph, next(iter(steps.values())))
+        for step, shared in steps.items():
+            last = _add(self.graph, f"{name}-{step}", self.graph.blocks[shared], last)
+            change(self.graph, _under(last, choice.settings_for(step)))
+            self.copied.add(shared)
+        return last
+
+    def finished(self) -> Flowgraph:
+        _prune(self.graph)
+        for path, names in self.reached.items():
+            if not any(name in self.graph.blocks or name in self.copied for name in names):
+                raise InputError(
+                    f"The setting {path} would have no effect, since no detector here uses the "
+                    "block that takes it. Leave it out, or choose another detector."
+                )
+        change(self.graph, self.late)
+        return self.graph
+
+
+def _shared_out(
+    graph: Flowgraph, old: str, detectors: Mapping[str, Choice], settings: Mapping[str, Any]
+) -> tuple[dict[str, Choice], dict[str, Any]]:
+    """The detectors with the settings that are theirs, and the other settings.
+
+    A setting is theirs if it names one of them, or names the old one but is not inherited from it.
+    """
+    model, chosen, rest = graph.blocks[old], dict(detectors), {}
+    others = set(graph.blocks).difference(adding(graph, "statistic"))
+    labels = {block_name(label): label for label in chosen if block_name(label) not in others}
+    for path, value in settings.items():
+        name, _, steps = path.partition(".")
+        if name in labels and steps not in ("type", "label", *Placement.model_fields):
+            chosen[labels[name]] = chosen[labels[name]].changed({steps: value})
+        elif name in (old, *labels) and steps in ("type", "label"):
+            raise InputError(f"--detectors gives each detector's {steps}. Leave {path} out.")
+        elif name != old or steps in Placement.model_fields:
+            rest[path] = value
+        else:
+            parameter, inherited = _parameter(path), _parameter(path) in _parameters(model)
+            takers = [
+                label
+                for label, choice in detectors.items()
+                if _takes(choice.entry(label), parameter, inherited)
+            ]
+            if not takers:
+                raise InputError(
+                    f"The setting {path} would have no effect: each detector here either has no "
+                    f"parameter '{parameter}' or gives its own. Leave it out."
+                )
+            if inherited and (parameter in AIM or any(chosen[t].type == model.type for t in takers)):
+                rest[path] = value
+            else:
+                chosen |= {label: chosen[label].changed({steps: value}) for label in takers}
+    return chosen, rest
+
+
+def _takes(detector: Entry, parameter: str, inherited: bool) -> bool:
+    """Whether a new detector would heed this parameter of the old one."""
+    if parameter not in AIM:
+        return parameter in _parameters(detector) and parameter not in detector.parameters
+    becomes_looks = inherited and parameter in _FIELD and "look_deg" in _parameters(detector)
+    own_aim = any(name in detector.parameters for name in AIM)
+    return not own_aim and (becomes_looks or parameter in _parameters(detector))
+
+
+def _parameter(path: str) -> str:
+    return path.partition(".")[2].partition(".")[0]
+
+
+def _parameters(entry: Entry) -> list[str]:
+    return [*entry.block_class().model_fields, *Placement.model_fields]
+
+
+def _under(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{name}.{path}": value for path, value in settings.items()}
 
 
 def only_detector(graph: Flowgraph) -> str:
@@ -106,7 +256,7 @@ def _inputs(graph: Flowgraph, last: str) -> dict[str, str]:
     estimators = {a: last for a in ("bin_covariance", "covariance") if last in adding(graph, a)}
     selector = feeder(graph, last) if estimators else last
     by_rows = selector in adding(graph, "columns")
-    entry = Entry("selector" if by_rows else "doppler-selector")
+    entry = Entry("selector", {"fair": True}) if by_rows else Entry("doppler-selector")
     other = _add(graph, entry.type, entry, next(iter(producers(graph, selector)), selector))
     along_doppler, along_range = (selector, other) if by_rows else (other, selector)
     return {
@@ -123,18 +273,17 @@ def _input_for(detector: Entry, inputs: dict[str, str]) -> str:
     return next(inputs[each] for each in inputs if each in (*detector.block_class().needs, ""))
 
 
-def _successor(graph: Flowgraph, old: str, choice: Choice) -> Entry:
-    """The chosen detector, with what it can take over from the old one."""
-    model, entry = graph.blocks[old], choice.entry(old)
+def _successor(model: Entry, entry: Entry, looks: Callable[[], dict[str, object]]) -> Entry:
+    """A new detector, with what it can take over from the old one."""
     takes = entry.block_class().model_fields
-    own_aim = any(name in entry.parameters for name in _AIM)
+    own_aim = any(name in entry.parameters for name in AIM)
     inherited = {
         name: value
         for name, value in model.parameters.items()
-        if (not own_aim and name in takes if name in _AIM else choice.type == model.type)
+        if (not own_aim and name in takes if name in AIM else entry.type == model.type)
     }
     if "field_deg" in model.block_class().model_fields and "look_deg" in takes and not own_aim:
-        inherited |= _looks_over_field(graph, old)
+        inherited |= looks()
     return replace(entry, parameters=inherited | entry.parameters, placement=model.placement)
 
 

@@ -15,6 +15,7 @@ from burnthrough.core.stream import MAX_CHANNELS, Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import DEFAULT_AXES, RANKS
 from burnthrough.formats.opening import named_dimensions
+from burnthrough.jobs.settings import refuse_rivals
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
 from burnthrough.runtime.flowgraph import entry_for
@@ -66,8 +67,14 @@ def sweep(
         if name not in tables or not parameter:
             raise InputError(f"'{path}' is not BLOCK.PARAMETER for one of: {', '.join(tables)}.")
         tables[name][parameter] = value
+    refuse_rivals(settings or {})
     blocks = {name: _block(name, table) for name, table in tables.items()}
     if "covariance" not in blocks["detector"].needs:
+        if tables["covariance"] != {"type": "sample-covariance"}:
+            raise InputError(
+                "This detector uses no covariance, so the covariance settings would have no "
+                "effect. Leave them out."
+            )
         del blocks["covariance"]
 
     statistic = None

@@ -1,7 +1,8 @@
 """A list of detectors, as users write it."""
 
+import hashlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,8 @@ Detectors: TypeAlias = BlockLike | Sequence[BlockLike] | Mapping[str, BlockLike]
 
 _BY_DEFAULT = "r-ncp,pooled,amf"
 MAX_DETECTORS = 32
+OWN_STEPS = ("selector", "covariance", "cfar")  # of which a detector may have a copy to itself
+_WINDOW = ("neighbours", "guard", "training", "inner_guard", "stride")
 _ENTRY = re.compile(r"(?P<type>.*\.py:\w+|[^\[\]]+?)\s*(?:\[(?P<settings>.*)\])?", re.IGNORECASE)
 _EXAMPLE = "Write them as in r-ncp,amf,beam[average=os,quantile=0.5],mine.py:energy."
 
@@ -28,8 +31,26 @@ class Choice(Parameters):
 
     def entry(self, name: str) -> Entry:
         entry = entry_for(self.type if self.code is None else self.code, name)
-        entry.parameters |= self.parameters
+        entry.parameters |= self.settings_for("")
         return entry
+
+    def settings_for(self, step: str) -> dict[str, Any]:
+        """Those for one of its `OWN_STEPS`, as in "selector.training"; with "", the block's own."""
+        paths = {path: path.partition(".") for path in self.parameters}
+        return {
+            rest if step else path: self.parameters[path]
+            for path, (head, _, rest) in paths.items()
+            if (head if rest and head in OWN_STEPS else "") == step
+        }
+
+    def changed(self, parameters: Mapping[str, Any]) -> "Choice":
+        """With further parameters. A count of the window needs no "selector." before it."""
+        own = self.entry(self.type).block_class().model_fields
+        further = {
+            f"selector.{name}" if name in _WINDOW and name not in own else name: value
+            for name, value in parameters.items()
+        }
+        return self.model_copy(update={"parameters": self.parameters | further})
 
 
 def absolute(type_name: str) -> str:
@@ -38,6 +59,12 @@ def absolute(type_name: str) -> str:
         return type_name
     file, _, name = type_name.rpartition(":")
     return f"{anchored_path(file, Path.cwd())}:{name}"
+
+
+def code_digests(type_names: Iterable[str]) -> dict[str, str]:
+    """A digest of each file of users' code that these types name."""
+    files = {Path(name.rpartition(":")[0]) for name in type_names if names_a_file(name)}
+    return {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(files)}
 
 
 def parse_detectors(given: Detectors | None) -> dict[str, Choice]:
@@ -62,7 +89,7 @@ def parse_detectors(given: Detectors | None) -> dict[str, Choice]:
 
 def _labelled(given: Detectors) -> Iterator[tuple[str, Choice]]:
     if isinstance(given, str):
-        yield from map(_from_text, _between_commas(given))
+        yield from map(_from_text, between_commas(given))
     elif isinstance(given, Mapping):
         for label, each in given.items():
             yield from ((str(label), choice) for _, choice in _labelled(each))
@@ -78,11 +105,11 @@ def _labelled(given: Detectors) -> Iterator[tuple[str, Choice]]:
 def _from_text(entry: str) -> tuple[str, Choice]:
     if not (match := _ENTRY.fullmatch(entry)):
         raise InputError(f"Cannot read {entry!r:.80} in --detectors. {_EXAMPLE}")
-    settings = _between_commas(match["settings"] or "")
+    settings = between_commas(match["settings"] or "")
     parameters = dict(map(_name_and_value, settings))
     name = match["type"].rpartition(":")[2]
     label = str(parameters.pop("label", f"{name}[{','.join(settings)}]" if settings else name))
-    return label, Choice(type=absolute(match["type"]), parameters=parameters)
+    return label, Choice(type=absolute(match["type"])).changed(parameters)
 
 
 def _name_and_value(setting: str) -> tuple[str, Any]:
@@ -92,7 +119,7 @@ def _name_and_value(setting: str) -> tuple[str, Any]:
     return name.strip(), parse_value(value.strip())
 
 
-def _between_commas(text: str) -> list[str]:
+def between_commas(text: str) -> list[str]:
     """Split at the commas that are not inside brackets."""
     parts, depth = [""], 0
     for letter in text:

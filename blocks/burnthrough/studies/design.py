@@ -1,27 +1,23 @@
 """What a study is to measure."""
 
-import hashlib
 import math
-from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import model_validator
 
-from burnthrough.core.catalogue import names_a_file
 from burnthrough.core.parameters import Parameters, param, validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.maths.window import MAX_SIDE_CELLS, Window, default_training
 from burnthrough.simulation.scene import Aperture
 from burnthrough.simulation.trials import TrialScene
-from burnthrough.studies.choices import Choice
+from burnthrough.studies.choices import Choice, code_digests
+from burnthrough.studies.vary import MAX_VALUES, Value
 
 Kind: TypeAlias = Literal["pd", "roc", "pfa"]
 Thresholds: TypeAlias = Literal["run", "scene"]
-Value: TypeAlias = int | float | str | None
 
-MAX_VALUES = 1000
 MAX_TRIALS = 10**9
 _FEWEST_ALARMS = 10
 _LONGEST_TAIL = 2**22
@@ -122,11 +118,6 @@ class Study(Parameters):
 
     def identity(self) -> dict[str, Any]:
         """The settings and the code: two studies that agree in these give the same figures."""
-        files = {
-            Path(choice.type.rpartition(":")[0])
-            for choice in (self.covariance, *self.detectors.values())
-            if names_a_file(choice.type)
-        }
-        code = {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(files)}
+        code = code_digests(each.type for each in (self.covariance, *self.detectors.values()))
         labels = list(self.detectors)  # a list, because their order is that of the stored counts
         return self.settings() | {"labels": labels, "own code": code}

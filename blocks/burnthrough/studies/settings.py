@@ -1,19 +1,20 @@
 """A study from what a user types."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from burnthrough.core.looks import stepped
 from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.maths.confidence import WANTED_ALARMS
-from burnthrough.runtime.values import Settings, assign, each_setting, parse_value, plain
-from burnthrough.studies.choices import Detectors, absolute, parse_detectors
-from burnthrough.studies.design import MAX_TRIALS, MAX_VALUES, Study, Value
+from burnthrough.runtime.values import Settings, assign, each_setting, plain
+from burnthrough.studies.choices import OWN_STEPS, Choice, Detectors, absolute, parse_detectors
+from burnthrough.studies.design import MAX_TRIALS, Study
+from burnthrough.studies.vary import Value, Vary, parse_vary, study_value
 
 _PAPERS_SCENE = {"cnr_db": 20, "jnr_db": 30}
 _SCNR_DB = 12
+_IN_A_TRIAL = {"samples", "usable", "covariance", "truth"}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "pd": {"vary": "scnr_db=0:36:2", "pfa": 1e-4},
     "roc": {"vary": None, "pfa": 1e-3, "thresholds": "scene"},
@@ -55,42 +56,41 @@ def build_study(
             raise InputError(f"A study has no '{group}' to set. {suggest(group, groups)}")
         assign(groups[group], steps, plain(value), group)
 
+    estimator_is_set = groups["covariance"] != {"type": "sample-covariance"}
     common, estimator = groups.pop("detector"), groups.pop("covariance")
     values["covariance"] = {"type": absolute(str(estimator.pop("type"))), "parameters": estimator}
     values["detectors"] = {
         label: choice.model_copy(update={"parameters": common | choice.parameters})
         for label, choice in parse_detectors(detectors).items()
     }
+    _check_detectors(values["detectors"], estimator_is_set)
     return validated(Study, values | groups | {"kind": kind}, "study")
 
 
-def study_value(text: str) -> Any:
-    return None if text.strip().lower() == "none" else parse_value(text.strip())
-
-
-def _varied(text: str | Mapping[str, Iterable[Value]]) -> tuple[str, list[Value]]:
-    """From NAME=FIRST:LAST:STEP, NAME=A,B,C or {NAME: values}."""
-    if isinstance(text, Mapping):
-        if len(text) != 1 or not isinstance(given := next(iter(text.values())), Iterable):
-            raise InputError("vary takes one parameter and its values: {'jnr_db': [20, 40]}.")
-        listed = given if isinstance(given, str) else ",".join(map(str, given))
-        text = f"{next(iter(text))}={listed}"
-    name, _, listed = text.partition("=")
-    try:
-        values = (
-            _steps(listed) if ":" in listed else [study_value(each) for each in listed.split(",")]
-        )
-    except (ValueError, ArithmeticError):
-        values = []
-    if not (listed and 1 <= len(values) < MAX_VALUES):
+def _check_detectors(detectors: Mapping[str, Choice], estimator_is_set: bool) -> None:
+    needs = {label: set(each.entry(label).block_class().needs) for label, each in detectors.items()}
+    for label, choice in detectors.items():
+        if not needs[label] <= _IN_A_TRIAL:
+            raise InputError(
+                f"A study cannot test {label}: a trial is one window along range, and {label} "
+                "needs whole radar frames. Use `burnthrough compare pulsed-search --detectors "
+                f"{label} --vary source.targets.0.snr_db=10:30:2`."
+            )
+        if step := next((step for step in OWN_STEPS if choice.settings_for(step)), None):
+            raise InputError(
+                f"The detectors of a study share their {step}, so {label} cannot have its own. "
+                "Use --set or --pfa for all of them, or `burnthrough compare`."
+            )
+    if estimator_is_set and not any("covariance" in each for each in needs.values()):
         raise InputError(
-            f"--vary {text} does not give 1 to {MAX_VALUES - 1} values. "
-            "Write it as scnr_db=0:30:2 (first, last, step) or as jnr_db=none,20,40."
+            "None of these detectors uses a covariance, so the covariance settings would have no "
+            "effect. Leave them out."
         )
-    if all(isinstance(value, int | float) for value in values):
-        values.sort()
-    return name.strip().removeprefix("scene."), values
 
 
-def _steps(text: str) -> list[Any]:
-    return [int(value) if value.is_integer() else value for value in stepped(text, MAX_VALUES + 1)]
+def _varied(vary: Vary) -> tuple[str, list[Value]]:
+    varied = parse_vary(vary)
+    if len(varied) != 1:
+        raise InputError("A study varies one parameter: {'jnr_db': [20, 40]}. `compare` takes two.")
+    ((name, values),) = varied.items()
+    return name.removeprefix("scene."), values

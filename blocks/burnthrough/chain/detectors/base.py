@@ -1,7 +1,7 @@
 """What all detectors share: look directions, and a second try in double precision."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -155,7 +155,8 @@ class DetectorBlock(Block):
 
     def tested_arrays(self, frame: Frame, cells: Cells) -> dict[str, Array]:
         if self._levels is not None:
-            return screened(self, frame, cells, self._levels)
+            bounds = [partial(self.computed, bound, frame) for bound in self.upper_bounds()]
+            return screened(frame, cells, self._levels, bounds, partial(self.by_looks, frame))
         statistic = None
         for looks, values in self.by_looks(frame, cells):
             if len(values) == len(self.outgoing.looks_deg):

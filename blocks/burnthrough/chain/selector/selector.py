@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from pydantic import Field
 
+from burnthrough.chain.frontend.responses import range_response
 from burnthrough.core.frame import Frame, frame_cells, frame_pulses
 from burnthrough.core.measuring import MeasuringBlock
 from burnthrough.core.parameters import param
@@ -21,6 +22,10 @@ from burnthrough.maths.window import MAX_SIDE_CELLS, Window, default_training
 _Cells = Annotated[int, Field(ge=0, le=MAX_SIDE_CELLS)]
 _SomeCells = Annotated[int, Field(ge=1, le=MAX_SIDE_CELLS)]
 _NEIGHBOURS, _GUARD = 10, 5
+# With 8 cells a channel, adapting loses 0.6 dB. With 64 in all, so does the estimate of the level
+# at a Pfa of 1e-7. The paper's 2 cells a channel lose about 7 dB there.
+_FAIR_TRAINING_A_CHANNEL, _FAIR_TRAINING = 4, 32  # on each side
+_FAIR_NEIGHBOURS = 5  # a short profile keeps so many for as long as it can
 _MARGIN_REACHES = 4  # a part of a profile keeps this much around it, for `pooled` to censor in
 
 
@@ -47,6 +52,10 @@ class Selector(MeasuringBlock):
     stride: _SomeCells | Literal["auto"] = param(
         "auto", "Spacing of the window's cells, so that they are independent", unit="bins"
     )
+    fair: bool = param(
+        False,
+        "Take unset guards from the pulse, and four times the channels to train (32 at least)",
+    )
 
     def on_stream(self, stream: Stream) -> Stream:
         check_compressed(stream)
@@ -58,25 +67,32 @@ class Selector(MeasuringBlock):
     def set_up(self, stream: Stream, profiles: Array) -> Stream:
         bins = stream.profile_bins
         stride = self._auto_stride(stream, profiles) if self.stride == "auto" else self.stride
-        wanted = Window(
-            neighbours=_NEIGHBOURS if self.neighbours is None else self.neighbours,
-            guard=_GUARD if self.guard is None else self.guard,
-            training=self.training or default_training(stream.channels),
-            inner_guard=int(stride > 1) if self.inner_guard == "auto" else self.inner_guard,
-            stride=stride,
+        counts = ("neighbours", "guard", "training", "inner_guard")
+        given = {n: getattr(self, n) for n in counts if getattr(self, n) not in (None, "auto")}
+        paper = Window(
+            _NEIGHBOURS, _GUARD, default_training(stream.channels), int(stride > 1), stride
         )
+        wanted = msgspec.structs.replace(_suited(paper, stream) if self.fair else paper, **given)
+        self.window = window = self._fitted(wanted, bins, paper.training)
+        if self.fair:
+            cut = ", as many as fit the profile" if window != wanted else ""
+            self.context.note(
+                f"The window of '{self.context.name}' has {window.neighbours} neighbours, "
+                f"{window.guard} guard and {window.training} training cells a side{cut}, with "
+                f"stride {stride} and inner guard {window.inner_guard}."
+            )
+            return stream.changed(window=window)
         if self.stride == "auto" and (stride > 1 or self.measures(stream)):
             how = "measured" if self.measures(stream) else "from the range window"
             self.context.note(
                 f"Stride {stride} and inner guard {wanted.inner_guard} for the window ({how})."
             )
-        self.window = self._fitted(wanted, bins)
-        if self.window != wanted:
+        if window != wanted:
             self.context.note(
                 f"Profiles of {bins} bins are too short for the default window, so it has "
-                f"{self.window.neighbours} neighbours and {self.window.guard} guard cells a side."
+                f"{window.neighbours} neighbours and {window.guard} guard cells a side."
             )
-        return stream.changed(window=self.window)
+        return stream.changed(window=window)
 
     def _auto_stride(self, stream: Stream, profiles: Array) -> int:
         correlation = stream.bin_correlation
@@ -92,8 +108,15 @@ class Selector(MeasuringBlock):
         )
         return 1
 
-    def _fitted(self, window: Window, bins: int) -> Window:
-        for name, least in ("guard", 0), ("neighbours", 1):
+    def _fitted(self, window: Window, bins: int, least_training: int) -> Window:
+        """Unset counts give way in turn, those that cost the least sensitivity first."""
+        for name, least in (
+            ("guard", 0),
+            ("training", 2 * least_training),
+            ("neighbours", _FAIR_NEIGHBOURS),
+            ("training", least_training),
+            ("neighbours", 1),
+        ):
             spare = getattr(window, name) - least if getattr(self, name) is None else 0
             excess = -((bins - window.shortest_profile) // (2 * window.stride))
             kept = getattr(window, name) - max(min(spare, excess), 0)
@@ -109,6 +132,20 @@ class Selector(MeasuringBlock):
     def apply(self, frame: Frame) -> Iterator[Frame]:
         for part in _cut_to_fit(frame, _MARGIN_REACHES * self.window.reach):
             yield part.adding(usable=usable_cells(part["samples"]))
+
+
+def _suited(paper: Window, stream: Stream) -> Window:
+    """The paper's window, with the guards and the training that this radar needs."""
+    # The first neighbour lies beyond an echo's main lobe.
+    inner_guard = max(range_response(stream).lobe_bins + 1 - paper.stride, paper.inner_guard)
+    spread_bins = 0
+    if stream.compression and stream.compression.kind == "matched-filter":
+        # The filter spreads a cover pulse by half a pulse to each side, and an echo by a whole one.
+        pulse_bins = stream.compression.samples
+        spread_bins = max(pulse_bins // 2, pulse_bins - paper.neighbours * paper.stride)
+    guard = max(-(-spread_bins // paper.stride), paper.guard)
+    training = max(_FAIR_TRAINING_A_CHANNEL * stream.channels, _FAIR_TRAINING)
+    return Window(paper.neighbours, min(guard, MAX_SIDE_CELLS), training, inner_guard, paper.stride)
 
 
 def check_compressed(stream: Stream) -> None:
