@@ -1,7 +1,7 @@
 """Thresholds from a statistic's own upper tail: simulated for a scene, or learnt from data."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
+from burnthrough.core.time_left import TimeLeft
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import WANTED_ALARMS
@@ -77,7 +78,8 @@ def simulated(
         levels, error = by_splitting(source, blocks, stream, pfa, context)
     else:
         status.info(f"Simulating {trials:,} trials for the threshold of {stream.detector}.")
-        levels, _ = _upper_quantile(run_chain({"source": source} | blocks), pfa, trials, context)
+        frames = _with_time_left(run_chain({"source": source} | blocks), stream, trials)
+        levels, _ = _upper_quantile(frames, pfa, trials, context)
         error = (trials * pfa) ** -0.5
     if not found:
         remember(file, levels, error)
@@ -119,6 +121,14 @@ def learnt(context: Context, pfa: float, recording: Path) -> tuple[Array, str]:
             f"{math.ceil(_FEWEST_ALARMS / pfa):,}. Use a longer recording, or raise the Pfa."
         )
     return levels, f"learnt from {cells:,} cells of {recording.name}"
+
+
+def _with_time_left(frames: Iterable[Frame], stream: Stream, trials: int) -> Iterator[Frame]:
+    time_left, done = TimeLeft(f"The threshold of {stream.detector}", "trials"), 0
+    for frame in frames:
+        done += frame["statistic"][0].size
+        time_left.update(done, trials)
+        yield frame
 
 
 def _depends_on_scale(source: Trials, blocks: dict[str, Block]) -> bool:
