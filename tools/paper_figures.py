@@ -16,6 +16,7 @@ import numpy as np
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.display import plots
+from burnthrough.display.curves import chart_of
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
 from burnthrough.simulation.scene import Aperture
@@ -158,7 +159,8 @@ def main() -> int:
     with local_cores() as workers:
         for case in REFERENCE_DB:
             study, curves = pd_curves(case, size, workers)
-            plots.plot_curves(options.out / case.file, study, curves, f"{case}, Pfa {size.pfa:g}")
+            charts, title = [chart_of(study, curves)], f"{case}, Pfa {size.pfa:g}"
+            plots.plot_charts(options.out / case.file, charts, title)
             row, distance_db = table_row(case, curves)
             worst_db = max(worst_db, distance_db)
             print(row, flush=True)

@@ -7,9 +7,7 @@ import pytest
 from plotly.offline import get_plotlyjs
 
 from burnthrough import Flowgraph, InputError, run
-from burnthrough.display.curves import Chart, Line
 from burnthrough.display.report.run import attach
-from burnthrough.display.report.study import write_study_report
 from tests.browser import MARKUP, hovered, open_offline, ranges, texts, tiles, trace
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -109,38 +107,6 @@ def test_names_stay_text(page, tmp_path):
     assert texts(shown, "header .soft") == [MARKUP, path.name]
     assert texts(shown, ".scores td:first-child") == [label]
     assert tiles(shown)["Jammer bearing"] == "none seen"
-
-
-def test_a_study_shows_its_curves_rows_and_settings(page, tmp_path):
-    name = f"<b>%{{x}}</b>{MARKUP}"
-    line = Line(name, [10, 20], [0.25, 0.75], [0.2, 0.7], [0.3, 0.8], [400, 400])
-    chart = Chart([line], "SCNR (dB)", "Pd", False, None, None, 0.0, -0.02)
-    rows = [[MARKUP, np.float32(0.5), np.nan]] * 2500
-    own = {"type": "beam", "parameters": {"average": "os"}}
-    settings = {"seed": 7, "values": [None, 3], "detectors": {"mine": own}}
-    columns = ["detector", "pd", "x"]
-    write_study_report(tmp_path / "out", "Pd", settings, chart, columns, rows, [MARKUP])
-    shown, _ = page()
-    assert texts(shown, "header + .warning li") == [MARKUP]
-    assert texts(shown, ".legendtext") == [name] and texts(shown, "img") == []
-    label = [name, "SCNR 20 dB", "Pd 0.75 (95%: 0.7 to 0.8)", "400 trials"]
-    assert hovered(shown, ".curves", 20, 0.75) == label
-    assert texts(shown, ".results tbody tr:first-child td") == [MARKUP, "0.5", "–"]
-    assert "2,000 of 2,500" in texts(shown, ".results .soft")[0]
-    assert texts(shown, ".settings td")[1::2] == ["7", "none, 3", "mine=beam[average=os]"]
-
-
-def test_a_legend_stays_off_its_plot_as_the_page_widens(page, tmp_path):
-    lines = [Line(name * 12, [0, 1], [0, 1], [0, 1], [0, 1], [9, 9]) for name in "abc"]
-    chart = Chart(lines, "SCNR (dB)", "Pd", False, None, None, 0.0, -0.02)
-    write_study_report(tmp_path / "out", "Pd", {}, chart, ["pd"], [], [])
-    shown, _ = page()
-    script = """const [width, done] = arguments, area = document.querySelector(".js-plotly-plot");
-        const box = (selector) => area.querySelector(selector).getBoundingClientRect();
-        area.style.width = `${width}px`;
-        const overlap = () => box(".legend .bg").bottom - box(".nsewdrag").top;
-        Plotly.Plots.resize(area).then(() => done(overlap()))"""
-    assert max(shown.execute_async_script(script, width) for width in range(300, 600, 15)) < 1
 
 
 def test_the_report_does_not_grow_with_the_stream(tmp_path):

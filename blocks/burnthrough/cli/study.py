@@ -71,7 +71,7 @@ def study(
 
 def _show(design: "Study", curves: "Curves") -> None:
     from burnthrough.cli.display import show_grid
-    from burnthrough.studies.measure import crossing
+    from burnthrough.jobs.study import for_wanted_pd
 
     rows = []
     for points in zip(*curves.values(), strict=True):
@@ -80,7 +80,6 @@ def _show(design: "Study", curves: "Curves") -> None:
         name, style = "none" if place is None else str(place), ".1e" if no_target else ".3f"
         rows.append([name, *(format(point.rate, style) for point in points)])
     rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-    if design.kind == "pd" and design.vary == "scnr_db":
-        needed = [crossing(curve, 0.9) for curve in curves.values()]
-        rows.append(["for Pd 0.9", *("-" if db is None else f"{db:.1f} dB" for db in needed)])
+    if needed := for_wanted_pd(design, curves):
+        rows.append(["for Pd 0.9", *needed.values()])
     show_grid([design.vary or "Pfa", *curves], rows)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 
-from burnthrough.display.plots import COLOURS, figure, log_scale
+from burnthrough.display.plots import COLOURS, PAGE_IN, figure, for_paper, log_scale
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]]  # as in compare.csv
 
@@ -19,7 +19,8 @@ def plot_comparison(path: Path, rows: Rows) -> None:
     if f"agreement_with_{rows[0]['detector']}" in rows[0]:
         panels.append(_agreement)
     panels.append(_speed)
-    with figure(path, 11, 1.7 + 0.42 * len(rows)) as drawing:
+    size = (PAGE_IN, 1.1 + 0.25 * len(rows)) if for_paper(path) else (11, 1.7 + 0.42 * len(rows))
+    with figure(path, *size) as drawing:
         for panel, axes in zip(panels, drawing.subplots(1, len(panels), sharey=True), strict=True):
             panel(axes, rows)
             axes.set_yticks(range(len(rows)), [row["detector"][:40] for row in rows])

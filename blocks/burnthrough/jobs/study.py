@@ -1,10 +1,12 @@
 """Running a Monte Carlo study, and writing its results."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from burnthrough.core.block import status
-from burnthrough.display.curves import chart_of
+from burnthrough.display.curves import Needed, chart_of, figure_files, with_unit
 from burnthrough.display.report.study import write_study_report
 from burnthrough.display.report.writing import FILE as REPORT
 from burnthrough.errors import RunError
@@ -12,12 +14,13 @@ from burnthrough.jobs.earlier import Replacing
 from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar
 from burnthrough.studies.design import Study
-from burnthrough.studies.measure import Curves, excess_pfas, measure
+from burnthrough.studies.measure import Curves, crossing, excess_pfas, measure
 from burnthrough.studies.tables import write_csv
+from burnthrough.studies.vary import WANTED_PD, is_number
 from burnthrough.studies.workers import pool_of
 
-CHECKPOINT, TABLE, PLOT = "checkpoint.npz", "study.csv", "study.png"
-FILES = (TABLE, PLOT, REPORT)
+CHECKPOINT, TABLE, FIGURES = "checkpoint.npz", "study.csv", figure_files("study")
+FILES = (TABLE, *FIGURES, REPORT)
 
 
 def run_study(
@@ -30,19 +33,30 @@ def run_study(
     progress: bool = True,
 ) -> tuple[Curves, Path]:
     """The curves, and the folder that holds them. A checkpoint in `out` is resumed."""
-    resuming = out is not None and not overwrite and (out / CHECKPOINT).is_file()
     with (
-        results_folder(
-            out, f"study-{study.kind}", FILES, overwrite=overwrite or resuming
-        ) as folder,
-        Replacing(folder, FILES if resuming or not overwrite else (*FILES, CHECKPOINT)) as earlier,
+        resumable(out, f"study-{study.kind}", FILES, overwrite) as (folder, earlier, resuming),
         pool_of(workers, scheduler) as pool,
     ):
+        with progress_bar(title(study), "trials", shown=progress) as show_progress:
+            on_progress = earlier.committing(show_progress)
+            curves = measure(study, pool, folder / CHECKPOINT, on_progress, resume=resuming)
+        _write(folder, study, curves)
+    _remark_on(study, curves)
+    return curves, folder
+
+
+@contextmanager
+def resumable(
+    out: Path | None, name: str, files: Sequence[str], overwrite: bool
+) -> Iterator[tuple[Path, Replacing, bool]]:
+    """The folder of long work, the results that it replaces, and whether to resume a checkpoint."""
+    resuming = out is not None and not overwrite and (out / CHECKPOINT).is_file()
+    with (
+        results_folder(out, name, files, overwrite=overwrite or resuming) as folder,
+        Replacing(folder, (*files, CHECKPOINT) if overwrite else files) as earlier,
+    ):
         try:
-            with progress_bar(title(study), "trials", shown=progress) as show_progress:
-                on_progress = earlier.committing(show_progress)
-                curves = measure(study, pool, folder / CHECKPOINT, on_progress, resume=resuming)
-            _write(folder, study, curves)
+            yield folder, earlier, resuming
         except OSError as error:
             raise RunError(f"Cannot write in {folder}: {error.strerror}.") from None
         except (KeyboardInterrupt, RunError):
@@ -50,8 +64,6 @@ def run_study(
                 how = " in place of --overwrite" if overwrite else ""
                 status.info(f"To resume, give the same command with --out {folder}{how}")
             raise
-    _remark_on(study, curves)
-    return curves, folder
 
 
 def study_in_memory(
@@ -102,12 +114,22 @@ def rows(study: Study, curves: Curves) -> list[dict[str, Any]]:
 
 
 def _write(folder: Path, study: Study, curves: Curves) -> None:
-    from burnthrough.display.plots import plot_curves
+    from burnthrough.display.plots import plot_charts
 
-    table = rows(study, curves)
+    table, charts = rows(study, curves), [chart_of(study, curves)]
     write_csv(folder / TABLE, table)
-    plot_curves(folder / PLOT, study, curves, title(study))
-    listed = [list(row.values()) for row in table]
-    chart, warnings = chart_of(study, curves), _warnings(study, curves)
-    columns = list(table[0])
-    write_study_report(folder, title(study), study.settings(), chart, columns, listed, warnings)
+    for file in FIGURES:
+        plot_charts(folder / file, charts, title(study))
+    needed = [Needed(label, text) for label, text in for_wanted_pd(study, curves).items()]
+    warnings = _warnings(study, curves)
+    write_study_report(folder, title(study), study.settings(), charts, table, needed, warnings)
+
+
+def for_wanted_pd(study: Study, curves: Curves) -> dict[str, str]:
+    """The value that each detector needs, as the terminal and the page show it."""
+    if study.kind != "pd" or not any(map(is_number, study.values)):
+        return {}
+    return {
+        label: with_unit(study.vary or "", crossing(curve, WANTED_PD))
+        for label, curve in curves.items()
+    }

@@ -16,7 +16,7 @@ from burnthrough.maths.confidence import is_excess, wilson
 from burnthrough.studies import tasks
 from burnthrough.studies.checkpoint import Checkpoint
 from burnthrough.studies.design import Study
-from burnthrough.studies.vary import WANTED_PD, Value, crossing_at, is_number
+from burnthrough.studies.vary import Value, crossing_at
 from burnthrough.studies.workers import Workers
 
 _PROBE_TRIALS = 256
@@ -153,10 +153,3 @@ def excess_pfas(study: Study, curves: Curves) -> dict[str, float]:
 def crossing(curve: list[Point], rate: float) -> float | None:
     """The value at which a curve first passes through `rate`."""
     return crossing_at([(point.value, point.rate) for point in curve], rate)
-
-
-def values_for_pd(study: Study, curves: Curves) -> dict[str, float | None]:
-    """Where each detector has the `WANTED_PD`, if the study is of Pd against a number."""
-    if study.kind != "pd" or not any(is_number(value) for value in study.values):
-        return {}
-    return {label: crossing(curve, WANTED_PD) for label, curve in curves.items()}

@@ -1,4 +1,4 @@
-// The report of a study.
+// The report of a study, or of a comparison in which a parameter varies.
 
 const cellText = (value) => (typeof value === "string" ? value : typeof value === "number" ? number(value, 4) : value === null ? "–" : JSON.stringify(value));
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "triangle-left", "x"];
@@ -28,18 +28,30 @@ function lineTraces(chart, { label, places, rates, lows, highs, trials }, index)
   ];
 }
 
-function curves(chart) {
+function curves(chart, index) {
   const { names, design_pfa: design } = chart;
   const named = names && { tickvals: names.map((_, at) => at), ticktext: names.map(plain), range: [-0.5, names.length - 0.5] };
   const top = 2 * Math.max(design, ...chart.lines.flatMap((line) => line.highs));
   const layout = {
     xaxis: (chart.x_log ? logAxis : axis)(chart.x_title, named ?? {}),
-    yaxis: design ? logAxis(chart.y_title, { range: [chart.bottom, top].map(Math.log10) }) : axis(chart.y_title, { range: [chart.bottom, 1.02] }),
-    shapes: design ? [{ ...rule("y", design), name: "design Pfa", showlegend: true }] : [],
+    yaxis: design ? logAxis(chart.y_title, { range: [chart.bottom, top].map(Math.log10) }) : axis(chart.y_title, chart.top === null ? { rangemode: "tozero" } : { range: [chart.bottom, chart.top] }),
+    shapes: [
+      ...(design ? [{ ...rule("y", design), name: "design Pfa", showlegend: true }] : []),
+      ...chart.marks.map(([name, place]) => ({ ...rule("x", place), name: plain(name), showlegend: true })),
+    ],
     showlegend: true,
   };
-  const traces = chart.lines.map((line, index) => lineTraces(chart, line, index));
-  return card("curves", `${chart.y_title}, with 95% intervals`, plot("", 500, traces, layout));
+  const traces = chart.lines.map((line, at) => lineTraces(chart, line, at));
+  return card("curves", `${chart.y_title}, with 95% intervals`, plot("", index ? 300 : 500, traces, layout));
+}
+
+function heatMap({ label, x_title, y_title, rate_title, x_names, y_names, rates, top }) {
+  const named = (names) => ({ tickvals: names.map((_, at) => at), ticktext: names.map(plain) });
+  const hovertext = rates.map((line, y) => line.map((rate, x) => [
+    reading(plain(x_title), plain(x_names[x])), reading(plain(y_title), plain(y_names[y])), `${rate_title} ${number(rate)}`,
+  ].join("<br>")));
+  const heat = { type: "heatmap", z: rates, zmin: 0, zmax: top, colorscale: "Viridis", hoverinfo: "text", hovertext, colorbar: { thickness: 12 } };
+  return card("heat", `${rate_title}: ${label}`, plot("", 340, [heat], { xaxis: axis(x_title, named(x_names)), yaxis: axis(y_title, named(y_names)) }));
 }
 
 // Settings are written as --set and --vary take them.
@@ -56,7 +68,10 @@ const leftOut = DATA.rows_in_all > DATA.rows.length;
 show(
   header(),
   list("warning", "Warnings", DATA.warnings),
-  curves(DATA.chart),
+  DATA.needed.length > 0 && card("needed", "For Pd 0.9", table(["Detector", DATA.needed_title], DATA.needed)),
+  DATA.charts.map(curves),
+  row(DATA.maps.map(heatMap)),
+  list("notes", "Choices that were made", DATA.notes),
   card(
     "results",
     "Results",
@@ -65,7 +80,7 @@ show(
   ),
   card(
     "settings",
-    "To repeat this study",
+    "To repeat this",
     table(["Setting", "Value"], Object.entries(DATA.settings).map(([name, value]) => [name, settingText(value)])),
   ),
 );
