@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from burnthrough.cli.options import (
     Detectors,
@@ -10,6 +10,7 @@ from burnthrough.cli.options import (
     NoReport,
     Out,
     Overwrite,
+    Scheduler,
     Set,
     Transport,
     TransportName,
@@ -19,7 +20,15 @@ from burnthrough.core.parameters import validated
 from burnthrough.jobs.chain_options import Options
 
 if TYPE_CHECKING:
+    from burnthrough.jobs.compare import Recorded
     from burnthrough.runtime.flowgraph import Flowgraph
+    from burnthrough.studies.comparison import Comparison
+
+_VARY_HELP = (
+    "Run for each value, as in `source.targets.0.snr_db=10:30:2` or `source.channels=4,8,16`. "
+    "Give it twice for a map."
+)
+_MOST_ROWS = 24
 
 
 @with_reading_options
@@ -32,8 +41,10 @@ def compare(
         ),
     ],
     detectors: Detectors = None,
+    vary: Annotated[list[str] | None, Option(metavar="BLOCK.PARAM=VALUES", help=_VARY_HELP)] = None,
     settings: Set = None,
     transport: Transport = TransportName.inproc,
+    scheduler: Scheduler = None,
     out: Out = None,
     overwrite: Overwrite = False,
     live: Live = False,
@@ -43,35 +54,62 @@ def compare(
     reading: dict[str, Any],
 ) -> None:
     """Feed one stream to several detectors, and set their results side by side."""
-    from burnthrough.cli.display import show_summary
+    from burnthrough.cli.display import say, show_summary
     from burnthrough.jobs import compare as job
+    from burnthrough.jobs.compare_varied import Running, Varied, compare_varied
 
-    graph = _flowgraph(stream, settings or [], chain, reading)
-    options: dict[str, Any] = {
-        "transport": transport,
-        "live": live,
-        "report": not no_report,
-        "progress": True,
-    }
-    summary, rows = job.compare(graph, detectors, out, overwrite=overwrite, **options)
+    job.check_flags(vary=bool(vary), live=live, scheduler=scheduler)
+    subject = _subject(stream, chain, reading)
+    options: dict[str, Any] = {"overwrite": overwrite, "report": not no_report}
+    if vary:
+        varied, running = (
+            Varied(subject, detectors, vary, settings or ()),
+            Running(transport, scheduler),
+        )
+        comparison, folder, files = compare_varied(varied, out, running, **options)
+        _show_curves(comparison)
+        say(f"Results in {folder}: {', '.join(files)}")
+        return
+    options |= {"transport": transport, "live": live, "progress": True}
+    summary, rows = job.compare(subject, detectors, out, settings=settings or (), **options)
     if rows:
         _show(rows)
     show_summary(summary, detectors=False)
 
 
-def _flowgraph(
-    stream: str, settings: list[str], chain: dict[str, Any], reading: dict[str, Any]
-) -> "Flowgraph":
-    from burnthrough.jobs.compare import change, names_a_flowgraph
-    from burnthrough.jobs.detect import build_flowgraph
+def _subject(stream: str, chain: dict[str, Any], reading: dict[str, Any]) -> "Flowgraph | Recorded":
+    from burnthrough.jobs.compare import Recorded, names_a_flowgraph, refuse_options
     from burnthrough.runtime.flowgraph import Flowgraph
 
     if not names_a_flowgraph(stream):
-        options = validated(Options, chain, "compare")
-        return build_flowgraph({"path": stream} | reading, options, settings, "r-ncp")
+        return Recorded({"path": stream} | reading, validated(Options, chain, "compare"))
     graph = Flowgraph.load(stream)
-    change(graph, [*chain, *reading], settings)
+    refuse_options([*chain, *reading])
     return graph
+
+
+def _show_curves(comparison: "Comparison") -> None:
+    from burnthrough.cli.display import say, show_grid
+    from burnthrough.display import comparison_curves as curves
+    from burnthrough.display.curves import value_name
+
+    say(curves.title_of(comparison), style="bold")
+    measures = curves.measures(comparison)
+    first, *others = measures
+    say(first + "".join(f", and in brackets: {name.lower()}" for name in others))
+    cells: dict[tuple[str, ...], list[str]] = {}
+    for row in comparison.rows:
+        rate, *more = (found[0] if (found := each(row)) else None for each in measures.values())
+        text = _text(rate, ".3f" if first == "Pd" else ",") + "".join(
+            f" ({_text(each, '.2g')})" for each in more
+        )
+        point = tuple(value_name(row[path]) for path in comparison.varied)
+        cells.setdefault(point, []).append(text)
+    rows = [[*point, *texts] for point, texts in cells.items()]
+    names = [path.rpartition(".")[2] for path in comparison.varied]
+    show_grid([*names, *comparison.labels], rows[:: -(-len(rows) // _MOST_ROWS)])
+    if needed := curves.needed_of(comparison):
+        show_grid(["for Pd 0.9", curves.needed_title(comparison)], needed)
 
 
 def _show(rows: list[dict[str, Any]]) -> None:

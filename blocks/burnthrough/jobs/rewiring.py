@@ -1,7 +1,6 @@
 """Putting other detectors in a flowgraph, in place of its own. Several share one covariance."""
 
 import itertools
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -11,14 +10,10 @@ from burnthrough.core.block import Source, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.looks import MAX_LOOKS, field_grid
 from burnthrough.errors import InputError, suggest
-from burnthrough.jobs.settings import change
+from burnthrough.jobs.settings import AIM, block_name, change, declared, parameter_in, shared_out
 from burnthrough.runtime.check import build, consumers, producers
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
-from burnthrough.runtime.tables import Placement
 from burnthrough.studies.choices import Choice
-
-_FIELD = ("field_deg", "elevation_deg")
-AIM = ("look_deg", "look_elevation_deg", "steering", *_FIELD)
 
 
 def adding(graph: Flowgraph, array: str) -> list[str]:
@@ -30,11 +25,6 @@ def feeder(graph: Flowgraph, name: str) -> str:
     if feeding := producers(graph, name):
         return feeding[0]
     raise InputError(f"Nothing feeds the block '{name}'. Connect it.")
-
-
-def block_name(label: str) -> str:
-    """The name of the block of the detector with this label, unless another block has it."""
-    return re.sub(r"[^\w-]+", "-", label).strip("-")[:50] or "detector"
 
 
 def with_detectors(
@@ -51,7 +41,7 @@ def with_detectors(
             "that has them, such as cover-pulse."
         )
     cfar = next((name for name in cfars if (old[0], name) in given.edges), cfars[0])
-    detectors, rest = _shared_out(given, old[0], detectors, settings or {})
+    detectors, rest = shared_out(given, old[0], detectors, settings or {})
     work = _Rewiring(given, old[0], rest, later={*old[1:], *cfars} - {cfar})
     graph, before = work.graph, work.graph.copy()
     mergers = [
@@ -112,26 +102,28 @@ class _Rewiring:
         self.copied: set[str] = set()  # blocks that live on in their copies
         self.late: dict[str, Any] = {}
         self.reached = {path: [names[path]] for path in types}
-        early = {}
+        early: dict[str, Any] = {}
         for path, value in settings.items():
             if names[path] not in graph.blocks or names[path] in later:
                 self.late[path] = value
             elif path not in types:
-                self.reached[path] = self._takers(path) if names[path] in kept else [names[path]]
-                early |= {name + path.removeprefix(names[path]): value for name in self.reached[path]}
+                self.reached[path] = self._takers(path)
+                early |= {
+                    name + path.removeprefix(names[path]): value for name in self.reached[path]
+                }
         change(graph, early)
 
     def _takers(self, path: str) -> list[str]:
         name = path.partition(".")[0]
         for step in ("", "columns"), ("covariance", "bin_covariance"):
             if name in (twins := [self.inputs[array] for array in step]):
-                known = {each: _parameters(self.graph.blocks[each]) for each in twins}
-                if takers := [each for each in twins if _parameter(path) in known[each]]:
+                known = {each: declared(self.graph.blocks[each]) for each in twins}
+                if takers := [each for each in twins if parameter_in(path) in known[each]]:
                     return takers
                 every = [parameter for each in known.values() for parameter in each]
                 raise InputError(
-                    f"{name} has no parameter '{_parameter(path)}'. "
-                    + suggest(_parameter(path), every)
+                    f"{name} has no parameter '{parameter_in(path)}'. "
+                    + suggest(parameter_in(path), every)
                 )
         return [name]
 
@@ -165,60 +157,6 @@ class _Rewiring:
                 )
         change(self.graph, self.late)
         return self.graph
-
-
-def _shared_out(
-    graph: Flowgraph, old: str, detectors: Mapping[str, Choice], settings: Mapping[str, Any]
-) -> tuple[dict[str, Choice], dict[str, Any]]:
-    """The detectors with the settings that are theirs, and the other settings.
-
-    A setting is theirs if it names one of them, or names the old one but is not inherited from it.
-    """
-    model, chosen, rest = graph.blocks[old], dict(detectors), {}
-    others = set(graph.blocks).difference(adding(graph, "statistic"))
-    labels = {block_name(label): label for label in chosen if block_name(label) not in others}
-    for path, value in settings.items():
-        name, _, steps = path.partition(".")
-        if name in labels and steps not in ("type", "label", *Placement.model_fields):
-            chosen[labels[name]] = chosen[labels[name]].changed({steps: value})
-        elif name in (old, *labels) and steps in ("type", "label"):
-            raise InputError(f"--detectors gives each detector's {steps}. Leave {path} out.")
-        elif name != old or steps in Placement.model_fields:
-            rest[path] = value
-        else:
-            parameter, inherited = _parameter(path), _parameter(path) in _parameters(model)
-            takers = [
-                label
-                for label, choice in detectors.items()
-                if _takes(choice.entry(label), parameter, inherited)
-            ]
-            if not takers:
-                raise InputError(
-                    f"The setting {path} would have no effect: each detector here either has no "
-                    f"parameter '{parameter}' or gives its own. Leave it out."
-                )
-            if inherited and (parameter in AIM or any(chosen[t].type == model.type for t in takers)):
-                rest[path] = value
-            else:
-                chosen |= {label: chosen[label].changed({steps: value}) for label in takers}
-    return chosen, rest
-
-
-def _takes(detector: Entry, parameter: str, inherited: bool) -> bool:
-    """Whether a new detector would heed this parameter of the old one."""
-    if parameter not in AIM:
-        return parameter in _parameters(detector) and parameter not in detector.parameters
-    becomes_looks = inherited and parameter in _FIELD and "look_deg" in _parameters(detector)
-    own_aim = any(name in detector.parameters for name in AIM)
-    return not own_aim and (becomes_looks or parameter in _parameters(detector))
-
-
-def _parameter(path: str) -> str:
-    return path.partition(".")[2].partition(".")[0]
-
-
-def _parameters(entry: Entry) -> list[str]:
-    return [*entry.block_class().model_fields, *Placement.model_fields]
 
 
 def _under(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:

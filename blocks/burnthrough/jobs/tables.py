@@ -1,9 +1,9 @@
 """`burnthrough.compare` and `burnthrough.study`: the commands as functions that return tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,8 @@ from burnthrough.errors import InputError
 from burnthrough.jobs import compare as compare_job
 from burnthrough.jobs import study as study_job
 from burnthrough.jobs.chain_options import Options
-from burnthrough.jobs.detect import build_flowgraph
+from burnthrough.jobs.compare_varied import Running, Varied, compare_varied, measured
 from burnthrough.jobs.keywords import (
-    CompareKeywords,
     PathName,
     source_of,
     split_keywords,
@@ -26,7 +25,8 @@ from burnthrough.maths.arrays import Array
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.studies.choices import Detectors
-from burnthrough.studies.settings import build_study, study_value
+from burnthrough.studies.settings import build_study
+from burnthrough.studies.vary import Vary, study_value
 
 
 @with_keywords(Options)
@@ -34,6 +34,7 @@ def compare(
     data: ArrayLike | PathName | Flowgraph,
     detectors: Detectors | None = None,
     *,
+    vary: Vary | None = None,
     out: PathName | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -41,43 +42,58 @@ def compare(
     live: bool = False,
     progress: bool = True,
     transport: str = "inproc",
-    **options: Unpack[CompareKeywords],
+    scheduler: str | None = None,
+    **options: Any,
 ) -> Array:
     """Feed one stream to several detectors, and return compare.csv as a structured array.
 
     `data` is an array, a recording, a Flowgraph, a .toml file or a shipped flowgraph's name.
 
     detectors: Type names and your own functions, in a list or by their labels in a dict.
+    vary: One or two parameters and their values: {"source.targets.0.snr_db": range(10, 31, 2)}.
     out: A folder for the files that the command writes. Without it, nothing is written.
+    scheduler: With `vary`, the address of a Dask scheduler, whose cluster runs the points.
     overwrite, report, no_report, live, progress, transport: As for `search`.
     """
     reading, chain, settings = split_keywords(compare, options, Options)
+    compare_job.check_flags(vary=vary is not None, live=live, scheduler=scheduler)
+    report = report and not no_report
     with as_warnings(notes=live), ExitStack() as stack:
+        subject: Flowgraph | compare_job.Recorded
         if isinstance(data, Flowgraph) or compare_job.names_a_flowgraph(data):
-            graph = data.copy() if isinstance(data, Flowgraph) else Flowgraph.load(str(data))
-            compare_job.change(graph, [*reading, *chain.model_fields_set], settings)
+            subject = data if isinstance(data, Flowgraph) else Flowgraph.load(str(data))
+            compare_job.refuse_options([*reading, *chain.model_fields_set])
         else:
-            source = stack.enter_context(source_of(data, reading))
-            graph = build_flowgraph(source, chain, settings, "r-ncp")
-        _, rows = compare_job.compare(
-            graph,
-            detectors,
-            None if out is None else Path(out),
-            writes=out is not None,
-            overwrite=overwrite,
-            report=report and not no_report,
-            live=live,
-            progress=progress,
-            transport=transport,
-        )
-    return _table(rows)
+            subject = compare_job.Recorded(stack.enter_context(source_of(data, reading)), chain)
+            if scheduler and "path" not in subject.source:
+                raise InputError("scheduler needs the data in a file. Save it with numpy.save.")
+        if vary is None:
+            _, rows = compare_job.compare(
+                subject,
+                detectors,
+                None if out is None else Path(out),
+                settings=settings,
+                writes=out is not None,
+                overwrite=overwrite,
+                report=report,
+                live=live,
+                progress=progress,
+                transport=transport,
+            )
+            return _table(rows)
+        varied = Varied(subject, detectors, vary, settings)
+        running = Running(transport, scheduler, progress)
+        if out is None:
+            return _table(measured(varied, running).rows)
+        found, *_ = compare_varied(varied, Path(out), running, overwrite=overwrite, report=report)
+        return _table(found.rows)
 
 
 def study(
     kind: Literal["pd", "roc", "pfa"] = "pd",
     detectors: Detectors | None = None,
     *,
-    vary: str | Mapping[str, Iterable[float | str | None]] | None = None,
+    vary: Vary | None = None,
     settings: Settings | None = None,
     set: Settings | None = None,
     pfa: float | None = None,

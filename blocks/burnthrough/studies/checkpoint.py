@@ -58,7 +58,10 @@ class Checkpoint:
                 self._compare(path, json.loads(stored["header"].item()))
                 arrays = {name: stored[name] for name in self.arrays}
             for name, blank in self.arrays.items():
-                if (arrays[name].shape, arrays[name].dtype) != (blank.shape, blank.dtype):
+                alike = arrays[name].dtype == blank.dtype or (
+                    arrays[name].dtype.kind == blank.dtype.kind == "U"  # text of any length
+                )
+                if arrays[name].shape != blank.shape or not alike:
                     raise ValueError(name)
         except InputError:
             raise
