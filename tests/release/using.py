@@ -7,8 +7,9 @@ import os
 import runpy
 import shlex
 import sys
+import tempfile
 import zlib
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest import mock
 
@@ -98,18 +99,22 @@ def detections(folder, file="detections.csv"):
     }
 
 
-def assert_covers(now, then, where="it"):
-    """`now` has all that `then` has, with the same values. A table may have gained keys."""
+def assert_covers(now, then, where="it", errors=None, tolerance=TOLERANCE):
+    """`now` has all that `then` has, with the same values. A table may have gained keys.
+
+    `errors` has wider tolerances for the numbers under some keys.
+    """
     if isinstance(then, dict):
         for key, value in then.items():
             assert key in now, f"{where} has lost {key!r}"
-            assert_covers(now[key], value, f"{where}[{key!r}]")
+            allowed = (errors or {}).get(key, TOLERANCE)
+            assert_covers(now[key], value, f"{where}[{key!r}]", errors, allowed)
     elif isinstance(then, list):
         assert len(now) == len(then), f"{where} is {now}, and was {then}"
         for at, value in enumerate(then):
-            assert_covers(now[at], value, f"{where}[{at}]")
+            assert_covers(now[at], value, f"{where}[{at}]", errors, tolerance)
     else:
-        expected = pytest.approx(then, **TOLERANCE) if isinstance(then, float) else then
+        expected = pytest.approx(then, **tolerance) if isinstance(then, float) else then
         assert now == expected, f"{where} is {now!r}, and was {then!r}"
 
 
@@ -136,3 +141,13 @@ def lasting(summary):
         | {"files": dict.fromkeys(summary["files"]), "blocks": blocks}
         | {"link": kinds(link, "frames", "peak_bytes", "refused", "disconnects")}
     )
+
+
+def write_answers(questions, file):
+    """Add the answers of the code that is running to the questions that have none."""
+    answers = json.loads(file.read_text()) if file.exists() else {}
+    for name in questions.keys() - answers.keys():
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            answers[name] = questions[name]()
+    lines = (f"{json.dumps(name)}: {json.dumps(answers[name])}" for name in sorted(answers))
+    file.write_text("{\n" + ",\n".join(lines) + "\n}\n")

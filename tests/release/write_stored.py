@@ -6,7 +6,6 @@
 Files and answers that are there are kept, so this only adds the answers to new questions.
 """
 
-import json
 import shutil
 import tempfile
 from contextlib import chdir, suppress
@@ -23,7 +22,7 @@ from burnthrough.studies.settings import build_study
 from burnthrough.studies.workers import local_cores
 from tests.release import peers
 from tests.release.program import QUESTIONS
-from tests.release.using import CHAIN, STORED, STUDY, command
+from tests.release.using import CHAIN, STORED, STUDY, command, write_answers
 
 SCENE = {
     "bins": 64,
@@ -87,16 +86,6 @@ def write_study(scratch):
     shutil.copy(scratch / "study/study.csv", "study")
 
 
-def write_answers():
-    file = STORED / "answers.json"
-    answers = json.loads(file.read_text()) if file.exists() else {}
-    for name in QUESTIONS.keys() - answers.keys():
-        with tempfile.TemporaryDirectory() as folder, chdir(folder):
-            answers[name] = QUESTIONS[name]()
-    lines = (f"{json.dumps(name)}: {json.dumps(answers[name])}" for name in sorted(answers))
-    file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
 if __name__ == "__main__":
     if not STORED.exists():
         STORED.mkdir()
@@ -105,4 +94,4 @@ if __name__ == "__main__":
             write_wire_messages(Path(scratch))
             write_study(Path(scratch))
             command("keys test-only-not-secret")
-    write_answers()
+    write_answers(QUESTIONS, STORED / "answers.json")
