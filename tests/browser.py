@@ -27,12 +27,6 @@ def chromium():
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as session:
-        yield session
-
-
 def texts(browser, selector):
     script = "return [...document.querySelectorAll(arguments[0])].map((node) => node.textContent)"
     return browser.execute_script(script, selector)
@@ -104,6 +98,12 @@ def ranges(browser, selector):
     script = """const { layout } = document.querySelector(arguments[0] + " .js-plotly-plot");
         return [layout.xaxis.range, layout.yaxis.range]"""
     return browser.execute_script(script, selector)
+
+
+def place(row):
+    """Where the plan view has a row."""
+    bearing_rad = np.deg2rad(row["bearing_deg"])
+    return row["range_m"] * np.sin(bearing_rad), row["range_m"] * np.cos(bearing_rad)
 
 
 def mouse_at(browser, selector, x, y):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from burnthrough import Flowgraph, run, search
-from tests.browser import clicked, column, open_offline, pressed, showing, texts, tiles
+from tests.browser import clicked, column, open_offline, place, pressed, showing, texts, tiles
 
 FRAMES = 24
 STREET = {
@@ -31,12 +31,7 @@ def test_a_click_in_a_crowd_takes_the_strong_echo_and_shows_its_row(browser, str
     car = int(np.flatnonzero(abs(targets["range_m"] - 19) < 2)[0])
     for at in (1, car, 0):
         page.execute_script("document.querySelector('.targets .scroll').scrollTop = 9999")
-        bearing_rad = np.deg2rad(targets["bearing_deg"][at])
-        clicked(
-            page,
-            ".plan",
-            *targets["range_m"][at] * np.array([np.sin(bearing_rad), np.cos(bearing_rad)]),
-        )
+        clicked(page, ".plan", *place(targets[at]))
         assert texts(page, ".targets .chosen td:first-child") == [str(at + 1)]
         assert page.execute_script(in_view)
 
@@ -45,8 +40,8 @@ def test_the_three_objects_of_the_street_are_marked(browser, street):
     script = """return document.querySelector(".plan .plot").layout.annotations
         .filter(({ text }) => text.includes("Object")).map(({ x, y }) => [x, y])"""
     marked = np.reshape(showing(browser, street[0]).execute_script(script), (-1, 2))
-    for place in (1.4, 3.3), (-1.7, 2.7), (-3.8, 18.5):  # the pedestrian, the cyclist and the car
-        assert (np.linalg.norm(marked - place, axis=1) < 1).any()
+    for point in (1.4, 3.3), (-1.7, 2.7), (-3.8, 18.5):  # the pedestrian, the cyclist and the car
+        assert (np.linalg.norm(marked - point, axis=1) < 1).any()
 
 
 @pytest.fixture(scope="module")
