@@ -19,12 +19,12 @@ from burnthrough.display import plots
 from burnthrough.display.curves import chart_of
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.window import Window
+from burnthrough.runtime.pools import Workers, local_cores
 from burnthrough.simulation.scene import Aperture
 from burnthrough.simulation.trials import Trials, TrialScene
 from burnthrough.studies.choices import Choice
 from burnthrough.studies.design import Cells, Study
 from burnthrough.studies.measure import Curves, crossing, measure
-from burnthrough.studies.workers import Workers, local_cores
 
 TOLERANCE_DB = 0.6
 CYCLIC = {"method": "cyclic", "iterations": 10}

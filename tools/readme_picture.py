@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from burnthrough import search
-from burnthrough.jobs.found import Found
+from burnthrough.results.found import Found
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
 

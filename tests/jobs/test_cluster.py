@@ -14,7 +14,7 @@ from burnthrough import InputError, search
 from burnthrough.cli.main import app
 from burnthrough.formats.options import as_arguments
 from burnthrough.jobs import cluster
-from burnthrough.studies.workers import Workers
+from burnthrough.runtime.pools import Workers
 from tools.search_scenes import dwell, search_options
 
 RADAR = search_options("small")

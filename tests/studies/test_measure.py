@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from burnthrough.errors import InputError, RunError
+from burnthrough.runtime.pools import dask_cluster, local_cores
 from burnthrough.studies import tasks, workers
 from burnthrough.studies.measure import Point, crossing, excess_pfas, measure
 from burnthrough.studies.settings import build_study
-from burnthrough.studies.workers import dask_cluster, local_cores
 
 OWN = """
 import numpy as np

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from burnthrough.studies.workers import local_cores
+from burnthrough.runtime.pools import local_cores
 from tests.conftest import ROOT
 from tools import paper_figures
 from tools.paper_figures import FULL, QUICK, Case

@@ -15,7 +15,7 @@ from burnthrough.errors import InputError
 from burnthrough.jobs.parts import SENT_BACK, Part, PartChain, search_part, spread_blocks
 from burnthrough.jobs.run import Results, run_and_gather
 from burnthrough.runtime.flowgraph import Flowgraph
-from burnthrough.studies.workers import Workers, dask_cluster
+from burnthrough.runtime.pools import Workers, dask_cluster
 
 _MOST_PART_VALUES = 2**26  # a few seconds of work, which is all that a dead worker loses
 _LEAST_PART_STARTS = 4  # each part searches the stream's start again, which must not outweigh it

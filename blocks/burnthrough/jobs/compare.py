@@ -11,10 +11,10 @@ from burnthrough.display.report.run import cells_per_s
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.detect import build_flowgraph
-from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.rewiring import adding, with_detectors, with_score
 from burnthrough.jobs.run import Interrupted, run_and_gather
 from burnthrough.jobs.settings import AIM, block_name, change, parameter_in
+from burnthrough.results.folder import results_folder
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph, shipped
 from burnthrough.runtime.values import Settings, each_setting

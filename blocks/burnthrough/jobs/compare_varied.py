@@ -27,13 +27,13 @@ from burnthrough.jobs.progress import ShowProgress, progress_bar, stderr
 from burnthrough.jobs.study import CHECKPOINT, resumable
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.pools import dask_cluster
 from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.studies.checkpoint import Checkpoint
 from burnthrough.studies.choices import Detectors, code_digests
 from burnthrough.studies.comparison import NEEDED, Comparison
 from burnthrough.studies.tables import write_csv
 from burnthrough.studies.vary import MAX_VALUES, Value, Vary, parse_vary
-from burnthrough.studies.workers import dask_cluster
 from burnthrough.version import __version__
 
 Outcome = dict[str, list[Any]]  # a point's "rows", "notes" and "warnings"

@@ -10,11 +10,11 @@ from burnthrough.chain.sinks.gather import Gather, Gathered, gathered
 from burnthrough.core.block import Block, Source
 from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
-from burnthrough.jobs.earlier import Replacing, check_sources_survive, stale_results
-from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import ShowProgress, progress_bar, showing_status
-from burnthrough.jobs.summary import summarise, write_summary
 from burnthrough.links.state import RunState
+from burnthrough.results.earlier import Replacing, check_sources_survive, stale_results
+from burnthrough.results.folder import results_folder
+from burnthrough.results.summary import summarise, write_summary
 from burnthrough.runtime.assignments import check_transport, local_workers
 from burnthrough.runtime.check import check, consumers
 from burnthrough.runtime.execute import execute

@@ -9,7 +9,6 @@ from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.cluster import runner
 from burnthrough.jobs.draft import save_chain
-from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import (
     PathName,
     source_of,
@@ -20,6 +19,7 @@ from burnthrough.jobs.progress import as_warnings
 from burnthrough.jobs.radar_file import save_radar_in
 from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.search_chain import search_flowgraph
+from burnthrough.results.found import Found
 from burnthrough.runtime.flowgraph import BlockLike
 
 

@@ -20,7 +20,6 @@ from burnthrough.formats.opening import open_array
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.jobs.chain_options import SearchOptions
-from burnthrough.jobs.found import Found
 from burnthrough.jobs.keywords import PathName, source_of, split_keywords, with_keywords
 from burnthrough.jobs.progress import as_warnings
 from burnthrough.jobs.radar_file import save_radar_in
@@ -28,6 +27,7 @@ from burnthrough.jobs.record_tables import tables_of
 from burnthrough.jobs.run import gathering
 from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.maths import buffers
+from burnthrough.results.found import Found
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
 from burnthrough.runtime.outcome import Remarks

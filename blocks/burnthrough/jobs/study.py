@@ -10,14 +10,14 @@ from burnthrough.display.curves import Needed, chart_of, figure_files, with_unit
 from burnthrough.display.report.study import write_study_report
 from burnthrough.display.report.writing import FILE as REPORT
 from burnthrough.errors import RunError
-from burnthrough.jobs.earlier import Replacing
-from burnthrough.jobs.folder import results_folder
 from burnthrough.jobs.progress import progress_bar
+from burnthrough.results.earlier import Replacing
+from burnthrough.results.folder import results_folder
+from burnthrough.runtime.pools import pool_of
 from burnthrough.studies.design import Study
 from burnthrough.studies.measure import Curves, crossing, excess_pfas, measure
 from burnthrough.studies.tables import write_csv
 from burnthrough.studies.vary import WANTED_PD, is_number
-from burnthrough.studies.workers import pool_of
 
 CHECKPOINT, TABLE, FIGURES = "checkpoint.npz", "study.csv", figure_files("study")
 FILES = (TABLE, *FIGURES, REPORT)

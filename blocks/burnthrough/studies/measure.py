@@ -13,11 +13,11 @@ from burnthrough.core.driver import run_chain
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.confidence import is_excess, wilson
+from burnthrough.runtime.pools import Workers
 from burnthrough.studies import tasks
 from burnthrough.studies.checkpoint import Checkpoint
 from burnthrough.studies.design import Study
 from burnthrough.studies.vary import Value, crossing_at
-from burnthrough.studies.workers import Workers
 
 _PROBE_TRIALS = 256
 

@@ -9,8 +9,8 @@ from typing import Self
 from burnthrough.core.block import Block, Source
 from burnthrough.errors import InputError
 from burnthrough.formats.sigmf.meta import DATA, META, TRUTH
-from burnthrough.jobs.locks import clear_dead_locks
 from burnthrough.jobs.progress import ShowProgress
+from burnthrough.results.locks import clear_dead_locks
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Remarks
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from burnthrough.errors import InputError
-from burnthrough.jobs.locks import locked
+from burnthrough.results.locks import locked
 
 
 @contextmanager

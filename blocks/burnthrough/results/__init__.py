@@ -1,0 +1,1 @@
+"""What a job leaves behind: its folder, its summary and its tables."""
