@@ -54,6 +54,7 @@ SHIPPED = {
     "clairvoyant": "chain.detectors.clairvoyant:Clairvoyant",
     "cfar": "chain.cfar.cfar:Cfar",
     "extractor": "chain.targets.extractor:Extractor",
+    "unfold": "chain.targets.unfold:Unfold",
     "tracker": "chain.targets.tracker:Tracker",
     "csv": "chain.sinks.csv:Csv",
     "detections": "chain.sinks.csv:DetectionsCsv",

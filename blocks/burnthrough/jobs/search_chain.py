@@ -1,6 +1,7 @@
 """Choosing the chain that `search` runs: the front end, the detector and its grid."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
+from burnthrough.chain.targets.cycle import Cycle
 from burnthrough.core.block import silent_context
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
@@ -31,6 +33,7 @@ _TYPES = {
     "covariance": "robust-covariance",
     "detector": "scan",
     "extractor": "extractor",
+    "unfold": "unfold",
     "detections": "detections",
     "targets": "csv",
     "jammers": "csv",
@@ -39,7 +42,7 @@ _TYPES = {
     "tracks": "csv",
     "score": "score",
 }
-_BRANCHES = (("cfar", "extractor"), ("extractor", "tracker"), ("cfar", "score"))
+_ON_ROWS = ("unfold", "tracker")  # those that are needed follow the extractor, in this order
 # Peaks are told apart by the point response alone. A second wave in a cell may be 20 dB weaker.
 _EXTRACTOR = {"dip_db": 0.0, "sidelobe_db": 20.0, "within_looks": True}
 _FEWEST_TAPERED_PULSES = 4
@@ -92,12 +95,22 @@ def chosen_chain(
         draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
     elif options.false_targets:
         raise InputError("--false-targets and --set both give the threshold. Leave one out.")
-    tracks = bool(options.track or draft.asked & {"tracker", "tracks"})
+    draft.need({"score": False})
+    line = ["cfar", "extractor", *_choose_blocks_on_rows(draft, options, stream)]
+    draft.prefer("links.direct", True)
+    return connect_tables(draft.joined([*pairwise(line), ("cfar", "score")]))
+
+
+def _choose_blocks_on_rows(draft: Draft, options: SearchOptions, stream: Stream) -> list[str]:
+    if stream.prfs_hz or stream.max_range_m or stream.max_speed_mps:
+        Cycle.of(stream, least_prfs=2)  # which refuses limits that cannot be reached
+    if options.false_targets:
+        draft.prefer("unfold.false_targets", options.false_targets)
     if options.repeaters:
         draft.prefer("tracker.repeaters", True)
-    draft.need({"score": False, "tracker": tracks, "tracks": tracks})
-    draft.prefer("links.direct", True)
-    return connect_tables(draft.joined(_BRANCHES))
+    tracks = bool(options.track or draft.asked & {"tracker", "tracks"})
+    draft.need({"unfold": bool(stream.prfs_hz), "tracker": tracks})
+    return [name for name in _ON_ROWS if draft.needs[name]]
 
 
 def _choose_front_end(draft: Draft, stream: Stream) -> Stream:

@@ -1,4 +1,6 @@
-"""Where ranges and speeds fold, and how a row changes when its speed is unfolded."""
+"""Where ranges and speeds fold, and how a row changes when they are unfolded."""
+
+import math
 
 import numpy as np
 
@@ -6,18 +8,22 @@ from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.maths.arrays import Array
 
 
-def is_fmcw(stream: Stream) -> bool:
-    """A beat's phase grows with range, and a pulse's falls."""
-    if stream.compression:
-        return stream.compression.kind == "range-fft"
-    return bool(stream.slope_hz_per_s) and not stream.pulse_length_s
-
-
 def fold_range_m(stream: Stream) -> float | None:
     """An echo from further than this comes back after the next pulse. None unless it is pulsed."""
-    pulsed = (stream.compression or stream.pulse_length_s) and not is_fmcw(stream)
+    pulsed = stream.compression.kind == "matched-filter" if stream.compression else stream.pulsed
     interval_s = stream.pulse_interval_s
     return SPEED_OF_LIGHT_MPS * interval_s / 2 if pulsed and interval_s else None
+
+
+def searched_m(stream: Stream) -> Array:
+    """The nearest and the furthest range in a profile."""
+    bins = np.array([0, stream.profile_bins - 1]) + stream.first_bin
+    return np.sort(stream.range_start_m + bins * (stream.range_step_m or 0))
+
+
+def away(stream: Stream) -> float:
+    """The sign that turns `velocity_mps` into a range rate, and back."""
+    return math.copysign(1, (stream.range_rate_step_mps or 1) * (stream.velocity_step_mps or 1))
 
 
 def coupling_s(stream: Stream) -> float:
@@ -25,16 +31,20 @@ def coupling_s(stream: Stream) -> float:
     return (stream.carrier_hz or 0) / stream.slope_hz_per_s if stream.slope_hz_per_s else 0.0
 
 
-def folded(values: Array, span: float) -> Array:
+def folded(values: Array, spans: Array | float) -> Array:
     """The values less whole spans, as near to zero as can be. Nothing folds in a span of zero."""
-    return values - span * np.rint(values / span) if span else values
+    rest: Array = values - spans * np.rint(values / np.where(spans, spans, np.inf))
+    return rest
 
 
-def with_range_rates(stream: Stream, rows: Array, rates_mps: Array) -> Array:
-    """A copy of the rows with other range rates, and the ranges that follow from those."""
+def unfolded(stream: Stream, rows: Array, rates_mps: Array, ranges_m: Array | None = None) -> Array:
+    """A copy of the rows with other range rates, and these ranges or those that follow."""
     rows = rows.copy()
-    shift_m = (rows["range_rate_mps"] - rates_mps) * coupling_s(stream)
-    rows["range_m"] += shift_m
-    rows["range_rate_mps"] = rates_mps
-    rows["velocity_mps"] = rates_mps if is_fmcw(stream) else -rates_mps
+    if "range_m" in (names := rows.dtype.names or ()):
+        if ranges_m is None:
+            ranges_m = rows["range_m"] + (rows["range_rate_mps"] - rates_mps) * coupling_s(stream)
+        for name in {"x_m", "y_m", "z_m"} & set(names):
+            rows[name] *= ranges_m / np.where(rows["range_m"], rows["range_m"], np.inf)
+        rows["range_m"] = ranges_m
+    rows["range_rate_mps"], rows["velocity_mps"] = rates_mps, rates_mps * away(stream)
     return rows

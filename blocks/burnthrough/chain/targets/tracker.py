@@ -10,7 +10,8 @@ import numpy as np
 
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.targets import deception, kalman
-from burnthrough.chain.targets.folds import is_fmcw
+from burnthrough.chain.targets.cycle import Cycle
+from burnthrough.chain.targets.folds import away, searched_m
 from burnthrough.chain.targets.rejection import REJECTED, rejecting
 from burnthrough.chain.targets.rows import fold_speed_mps
 from burnthrough.chain.targets.tracks import ECHO, Rules, Tracks
@@ -77,10 +78,12 @@ class Tracker(Block):
                 f"own length, {interval_s:.4g} s. If the radar pauses, their speeds are wrong. "
                 "Give --frame-interval-s." + " Until then none is rejected." * self.repeaters
             )
-        ends = np.array([0, stream.profile_bins]) + stream.first_bin
-        longest_m = np.abs(stream.range_start_m + ends * stream.range_step_m).max()
-        # A radar that sees further sees faster things, however soon its speeds fold.
+        longest_m = np.abs(searched_m(stream)).max()
         widest_mps = 2 * abs(fold_speed_mps(stream) or 0)
+        if stream.prfs_hz:
+            cycle = Cycle.of(stream, least_prfs=2)
+            longest_m, widest_mps = cycle.max_range_m, 2 * cycle.max_speed_mps
+        # A radar that sees further sees faster things, however soon its speeds fold.
         speed_mps = max(widest_mps, np.sqrt(self.acceleration_mps2 * longest_m)) / 2
         step_mps = abs(stream.velocity_step_mps or 0)
         rules = Rules(
@@ -89,17 +92,19 @@ class Tracker(Block):
             range_step_m=abs(stream.range_step_m),
             velocity_step_mps=step_mps,
             # Transmitters in turn tell further folds apart, but not without fail.
-            span_mps=step_mps * dwell_rows(stream),
+            span_mps=0 if stream.prfs_hz else step_mps * dwell_rows(stream),
             speed_mps=self.speed_mps or speed_mps,
             acceleration_mps2=self.acceleration_mps2,
             hits=self.hits,
             misses=self.misses,
         )
         self.tracks, self.latest = Tracks(rules), None
-        self.frame_pulses = stream.pulses_per_frame
+        self.frame_pulses = stream.pulses_per_frame * stream.dwells_per_frame
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
+        if frame.stream.prfs_hz and "prfs" not in (frame["targets"].dtype.names or ()):
+            raise InputError("the dwells have several PRFs. Put an `unfold` block before it.")
         yield from self._coasting(frame.first_pulse)
         self.latest = frame
         yield self._tracked(frame)
@@ -205,7 +210,7 @@ def stone_soup(purpose: str) -> ModuleType:
 
 def frame_interval_s(stream: Stream, purpose: str) -> float:
     """The time between radar frames, for a stream whose targets have a place and a time."""
-    interval_s = stream.frame_interval_s or stream.dwell_s
+    interval_s = stream.frame_interval_s or float(stream.dwell_starts_s[-1]) or stream.dwell_s
     if not stream.doppler:
         lack = "radar frames with a Doppler FFT. Give --doppler, and several pulses to a frame"
     elif not interval_s:
@@ -225,7 +230,7 @@ def _echoes(stream: Stream, targets: Array, time_s: float) -> Array:
     for name in set(names) & set(ECHO.names or ()):
         echoes[name] = targets[name]
     if "velocity_mps" in names:
-        echoes["range_rate_mps"] = targets["velocity_mps"] * (1 if is_fmcw(stream) else -1)
+        echoes["range_rate_mps"] = targets["velocity_mps"] * away(stream)
     echoes["time_s"] = time_s
     return echoes
 
