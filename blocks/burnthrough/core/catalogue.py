@@ -55,6 +55,8 @@ SHIPPED = {
     "cfar": "chain.cfar.cfar:Cfar",
     "extractor": "chain.targets.extractor:Extractor",
     "unfold": "chain.targets.unfold:Unfold",
+    "platform": "chain.targets.platform:Platform",
+    "hints": "chain.targets.hints:Hints",
     "tracker": "chain.targets.tracker:Tracker",
     "csv": "chain.sinks.csv:Csv",
     "detections": "chain.sinks.csv:DetectionsCsv",

@@ -33,7 +33,10 @@ _TYPES = {
     "covariance": "robust-covariance",
     "detector": "scan",
     "extractor": "extractor",
+    "hints": "hints",
     "unfold": "unfold",
+    "platform": "platform",
+    "platform-csv": "csv",
     "detections": "detections",
     "targets": "csv",
     "jammers": "csv",
@@ -42,7 +45,7 @@ _TYPES = {
     "tracks": "csv",
     "score": "score",
 }
-_ON_ROWS = ("unfold", "tracker")  # those that are needed follow the extractor, in this order
+_ON_ROWS = ("unfold", "platform", "tracker")  # those that are needed follow the extractor
 # Peaks are told apart by the point response alone. A second wave in a cell may be 20 dB weaker.
 _EXTRACTOR = {"dip_db": 0.0, "sidelobe_db": 20.0, "within_looks": True}
 _FEWEST_TAPERED_PULSES = 4
@@ -72,6 +75,7 @@ def search_draft(
         source = {"join_parts": True, **source}
     given = {"source": source, "extractor": _EXTRACTOR}
     given |= {name: {"records": name} for name in ("jammers", "rejected", "tracks")}
+    given["platform-csv"] = {"records": "platform"}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
     if detector:
         draft.named.add("detector.type")
@@ -84,11 +88,13 @@ def chosen_chain(
     """Fit a draft to the stream that leaves its `channels` block, and to its first samples."""
     if fault := next(radar_faults(stream), None):
         raise InputError(fault)
+    if "platform" in draft.asked:
+        options = options.model_copy(update={"moving": True})
     unit = "range bins" if stream.compressed else "samples"
     draft.tell(
         f"The data has {stream.channels} channel(s), with {stream.profile_bins:,} {unit} a pulse."
     )
-    stream = _choose_front_end(draft, stream)
+    stream = _choose_front_end(draft, options, stream)
     _choose_detector(draft, stream, profiles)
     _aim(draft, options, stream)
     if not draft.named & {"cfar.pfa", "cfar.threshold"}:
@@ -98,7 +104,8 @@ def chosen_chain(
     draft.need({"score": False})
     line = ["cfar", "extractor", *_choose_blocks_on_rows(draft, options, stream)]
     draft.prefer("links.direct", True)
-    return connect_tables(draft.joined([*pairwise(line), ("cfar", "score")]))
+    sinks = ("cfar", "score"), ("extractor", "hints"), ("platform", "platform-csv")
+    return connect_tables(draft.joined([*pairwise(line), *sinks]))
 
 
 def _choose_blocks_on_rows(draft: Draft, options: SearchOptions, stream: Stream) -> list[str]:
@@ -108,16 +115,25 @@ def _choose_blocks_on_rows(draft: Draft, options: SearchOptions, stream: Stream)
         draft.prefer("unfold.false_targets", options.false_targets)
     if options.repeaters:
         draft.prefer("tracker.repeaters", True)
+    if options.remove_clutter:
+        draft.prefer("platform.remove_still", True)
+    for option in "moving", "repeaters":
+        if getattr(options, option):
+            draft.prefer(f"hints.{option}", False)
+    draft.need(dict.fromkeys(("platform", "platform-csv"), bool(options.moving)))
+    draft.need({"hints": stream.doppler and not (options.moving and options.repeaters)})
     tracks = bool(options.track or draft.asked & {"tracker", "tracks"})
     draft.need({"unfold": bool(stream.prfs_hz), "tracker": tracks})
     return [name for name in _ON_ROWS if draft.needs[name]]
 
 
-def _choose_front_end(draft: Draft, stream: Stream) -> Stream:
+def _choose_front_end(draft: Draft, options: SearchOptions, stream: Stream) -> Stream:
     """Returns the stream that the front end passes on."""
     pulses = stream.pulses_per_frame or stream.pulses or FEWEST_ROWS
     draft.choose_front_end(stream, doppler=pulses > 1 and not stream.doppler)
     needs = draft.needs
+    if options.moving:  # the ground is not at zero speed, so `platform` removes it
+        draft.need({"clutter-removal": False})
     draft.need({"burst-removal": needs["range-fft"] and pulses > 1 and not stream.doppler})
     if pulses < _FEWEST_TAPERED_PULSES:
         draft.prefer("doppler-fft.window", "none")
@@ -175,6 +191,8 @@ def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> No
         draft.tell("The detector is 'scan', trained along range.")
     if "bin_covariance" not in draft.block("detector").needs:
         draft.prefer("selector.type", "selector")
+        if draft.graph.blocks["selector"].type == "selector":
+            draft.prefer("selector.fair", True)
         draft.prefer("covariance.type", "sample-covariance")
     draft.need_covariance("covariance", "bin_covariance")
 

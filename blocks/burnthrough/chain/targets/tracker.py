@@ -169,7 +169,7 @@ class Tracker(Block):
     def _change_of_velocity(self, frame: Frame) -> Array:
         """By how much the radar's own velocity has changed. It is taken to stay level."""
         before = self.radar_mps
-        if len(table := frame.arrays.get("targets.platform", ())):
+        if len(table := frame.arrays.get("targets.platform", np.empty(0))):
             now = np.array([table[-1]["vx_mps"], table[-1]["vy_mps"], 0])
             self.radar_mps = np.where(np.isnan(now), before, now)
         change_mps: Array = np.nan_to_num(self.radar_mps - before)
