@@ -22,9 +22,11 @@ from burnthrough.simulation.scene import Jammer, Target
 FRONT_END = (
     "channels",
     "burst-removal",
+    "receiver-correction",
     "dc-removal",
     "matched-filter",
     "range-fft",
+    "jump-removal",
     "clutter-removal",
     "doppler-fft",
     "mimo",
@@ -104,7 +106,7 @@ class Draft:
                 "The recording holds no whole pulse. Check it with `burnthrough inspect`."
             )
         found = blocks["channels"].results()
-        self.needs["channels"] = self.live or bool(found.get("dead") or found.get("copies"))
+        self.needs["channels"] = self.live or any(map(found.get, ("dead", "copies", "deaf")))
         return first
 
     def is_fmcw(self, stream: Stream) -> bool:
@@ -131,6 +133,8 @@ class Draft:
         self.need(
             {
                 "burst-removal": False,
+                "receiver-correction": False,
+                "jump-removal": False,
                 "dc-removal": bool(options.remove_dc),
                 "matched-filter": not stream.compressed and not fmcw,
                 "range-fft": fmcw,
@@ -141,6 +145,18 @@ class Draft:
                 "channels": self.needs.get("channels", False),
             }
         )
+
+    def correct_receiver(self, stream: Stream) -> None:
+        """Add the blocks that remove a receiver's flaws, if there are dwells to measure them on."""
+        dwells = self.needs["doppler-fft"]
+        self.need({"receiver-correction": dwells, "jump-removal": dwells})
+        if (beats := self.needs["range-fft"]) == stream.pulsed and not stream.compressed:
+            self.prefer("receiver-correction.beats", beats)
+        if "channels.gains_db" in self.named:
+            self.prefer("receiver-correction.gains", False)
+        if pulses := getattr(self.block("doppler-fft"), "pulses", None):
+            for name in ("receiver-correction", "jump-removal"):
+                self.prefer(f"{name}.pulses", pulses)
 
     def need(self, needs: Mapping[str, bool]) -> None:
         self.needs |= {name: needed or name in self.asked for name, needed in needs.items()}

@@ -73,7 +73,7 @@ def search_draft(
 ) -> Draft:
     if "path" in source and len(parts_beside(Path(source["path"]))) > 1:
         source = {"join_parts": True, **source}
-    given = {"source": source, "extractor": _EXTRACTOR}
+    given = {"source": source, "channels": {"by_noise": True}, "extractor": _EXTRACTOR}
     given |= {name: {"records": name} for name in ("jammers", "rejected", "tracks")}
     given["platform-csv"] = {"records": "platform"}
     draft = Draft(name, _TYPES | {"detector": detector or "scan"}, given, options, settings)
@@ -135,6 +135,7 @@ def _choose_front_end(draft: Draft, options: SearchOptions, stream: Stream) -> S
     if options.moving:  # the ground is not at zero speed, so `platform` removes it
         draft.need({"clutter-removal": False})
     draft.need({"burst-removal": needs["range-fft"] and pulses > 1 and not stream.doppler})
+    draft.correct_receiver(stream)
     if pulses < _FEWEST_TAPERED_PULSES:
         draft.prefer("doppler-fft.window", "none")
     if needs["doppler-fft"]:

@@ -8,6 +8,7 @@ from burnthrough.maths.arrays import Array
 # float32 leaves about 1e-15; receiver noise under a 120 dB jammer still leaves 1e-12.
 _COPY_RESIDUE = 1e-13
 _FEWEST_CELLS = 8
+_RANK = 32
 
 
 @np.errstate(invalid="ignore")  # a damaged file can hold signalling NaNs
@@ -27,6 +28,17 @@ def faulty_channels(samples: Array) -> dict[int, int | None]:
         if alike[index, :index].any():
             faults[channel] = live[int(alike[index].argmax())]
     return dict(sorted(faults.items()))
+
+
+def has_noise(samples: Array) -> bool:
+    """False for a simulation of a few echoes alone, where one makes all channels look copied.
+
+    Noise gives a (pulse, sample) matrix its full rank.
+    """
+    matrix = np.nan_to_num(samples[:_RANK], posinf=0, neginf=0).sum(axis=2)
+    matrix = matrix[:, matrix.any(axis=0)].astype(complex)
+    strengths = np.linalg.svd(matrix, compute_uv=False)
+    return bool(strengths.size < 2 or (strengths[-1] / strengths[0]) ** 2 > 10 * _COPY_RESIDUE)
 
 
 def describe_faults(faults: dict[int, int | None]) -> str:

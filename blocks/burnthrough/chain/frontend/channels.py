@@ -14,7 +14,8 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
+from burnthrough.maths.channel_levels import ChannelLevels
+from burnthrough.maths.faulty_channels import describe_faults, faulty_channels, has_noise
 from burnthrough.maths.steering import Positions, line_array, placed, spacing_doubts
 
 
@@ -34,11 +35,17 @@ class Channels(MeasuringBlock, Antenna):
     )
     leave_out: list[NonNegativeInt] = param([], "Channels not to use.")
     keep_faulty: bool = param(False, "Do not look for dead or duplicated channels.")
+    by_noise: bool = param(
+        False,
+        "Judge the channels by their noise too: one that holds only faint noise is left out, and "
+        "in data with no noise none is taken for a copy.",
+    )
 
     def start(self) -> None:
         super().start()
         self.kept: list[int] = []
         self.faults: dict[int, int | None] = {}
+        self.deaf: list[int] = []
 
     def on_stream(self, stream: Stream) -> Stream:
         self._check(stream)
@@ -55,12 +62,20 @@ class Channels(MeasuringBlock, Antenna):
             wanted[index]: None if original is None else wanted[original]
             for index, original in faulty_channels(profiles[..., wanted]).items()
         }
+        if self.by_noise and self.faults and not has_noise(profiles[..., wanted]):
+            self.faults = {n: original for n, original in self.faults.items() if original is None}
         self.kept = [
             channel for channel in order if channel in wanted and channel not in self.faults
         ]
-        if self.faults:
+        if self.by_noise and len(profiles):
+            raw = not stream.compressed
+            levels = ChannelLevels(profiles[..., self.kept], raw=raw, doppler=stream.doppler)
+            self.deaf = sorted(self.kept[index] for index in levels.deaf())
+            self.kept = [channel for channel in self.kept if channel not in self.deaf]
+        faults = [f"channel {channel} is deaf (only faint noise)" for channel in self.deaf]
+        if faults := [describe_faults(self.faults)] * bool(self.faults) + faults:
             self.context.warn(
-                f"In the first pulses, {describe_faults(self.faults)}. "
+                f"In the first pulses, {'; '.join(faults)}. "
                 f"Detection goes on with the other {len(self.kept)}."
             )
         self.rearranges = self.kept != list(range(count))
@@ -90,7 +105,7 @@ class Channels(MeasuringBlock, Antenna):
             "kept": self.kept,
             "dead": [channel for channel, original in faults.items() if original is None],
             "copies": [channel for channel, original in faults.items() if original is not None],
-        }
+        } | ({"deaf": self.deaf} if self.by_noise else {})
 
     def _check(self, stream: Stream) -> None:
         name, count = self.context.name, stream.channels
