@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from burnthrough.errors import InputError, RunError
+from burnthrough.runtime import pools
 from burnthrough.runtime.pools import dask_cluster, local_cores
-from burnthrough.studies import tasks, workers
+from burnthrough.studies import tasks
 from burnthrough.studies.measure import Point, crossing, excess_pfas, measure
 from burnthrough.studies.settings import build_study
 
@@ -180,7 +181,7 @@ def test_the_loss_of_the_scheduler_ends_a_study(cluster):
 
 def test_a_scheduler_that_does_not_answer_is_reported(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr(pools, "_CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

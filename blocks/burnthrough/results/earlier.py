@@ -1,7 +1,7 @@
 """What --overwrite does with the results of an earlier run: old and new never stand together."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -9,7 +9,6 @@ from typing import Self
 from burnthrough.core.block import Block, Source
 from burnthrough.errors import InputError
 from burnthrough.formats.sigmf.meta import DATA, META, TRUTH
-from burnthrough.jobs.progress import ShowProgress
 from burnthrough.results.locks import clear_dead_locks
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Remarks
@@ -52,7 +51,7 @@ class Replacing:
         self._remove_hidden()
         self._hidden = {}
 
-    def committing(self, show: ShowProgress) -> ShowProgress:
+    def committing(self, show: Callable[..., None]) -> Callable[..., None]:
         """`show`, which also commits once work is done: a long run may need the room on disk."""
 
         def on_progress(done: int, total: int | None) -> None:

@@ -51,7 +51,7 @@ class Found:
         """A notebook shows the pictures of the report."""
         if self._stream is None:
             return None
-        tables = self.targets, self.jammers, self.tracks
+        tables = self.targets, self.jammers, self.tracks, self.rejected, self.platform
         pictures = self._pictures or [search_of_tables(self._stream, self.frames, *tables)]
         return notebook_html(repr(self).strip("<>"), pictures, self.summary.get("warnings", []))
 
