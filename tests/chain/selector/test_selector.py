@@ -6,7 +6,7 @@ from burnthrough.chain.selector.selector import Selector
 from burnthrough.core.block import Context
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
-from burnthrough.core.stream import Stream
+from burnthrough.core.stream import Compression, Stream
 from burnthrough.maths.window import Window
 from tests.reference import along, error, noise, scene
 
@@ -42,6 +42,31 @@ def test_a_default_window_gives_up_guard_cells_then_neighbours(bins, given, expe
 def test_a_window_that_cannot_fit_is_refused(bins, given):
     with pytest.raises(burnthrough.InputError, match=f"profile of {bins} bins is shorter"):
         select(scene(0, 4, bins), **given)
+
+
+@pytest.mark.parametrize(
+    ("channels", "bins", "given", "expected"),
+    [
+        (2, 256, {}, Window(10, 5, 32, 2)),
+        (16, 256, {}, Window(10, 5, 64, 2)),
+        (16, 256, {"training": 20, "guard": 1}, Window(10, 1, 20, 2)),
+        (8, 64, {}, Window(10, 0, 19, 2)),
+        (8, 32, {}, Window(5, 0, 8, 2)),
+    ],
+)
+def test_a_fair_window_trains_on_what_the_channels_need(channels, bins, given, expected):
+    """With no taper, an echo that straddles two bins is within 10 dB two bins away."""
+    cube = noise(np.random.default_rng(0), 1, bins, channels).astype(np.complex64)
+    window, notes = select(cube, fair=True, stride=1, **given)
+    assert window == expected
+    assert f"{expected.guard} guard and {expected.training} training cells" in notes
+
+
+def test_a_fair_window_keeps_an_echo_s_range_sidelobes_out_of_its_training_cells():
+    pulse = {"sample_rate_hz": 5e6, "pulse_length_s": 20e-6, "slope_hz_per_s": 2e11}
+    stream = Stream(channels=8, compression=Compression("matched-filter", "none", 100), **pulse)
+    window, _ = select(scene(0, 1, 512), stream=stream, fair=True, stride=2)
+    assert 100 < window.inner_guard + 2 * (window.neighbours + window.guard + 1) <= 104
 
 
 def test_jammers_and_targets_do_not_look_like_correlated_bins():
