@@ -8,6 +8,7 @@ from burnthrough.core.parameters import validated
 from burnthrough.errors import InputError, suggest
 from burnthrough.maths.confidence import WANTED_ALARMS
 from burnthrough.runtime.values import Settings, assign, each_setting, plain
+from burnthrough.simulation.scene import Clutter
 from burnthrough.studies.choices import OWN_STEPS, Choice, Detectors, absolute, parse_detectors
 from burnthrough.studies.design import MAX_TRIALS, Study
 from burnthrough.studies.vary import Value, Vary, parse_vary, study_value
@@ -54,6 +55,8 @@ def build_study(
         group, *steps = path.split(".")
         if group not in groups:
             raise InputError(f"A study has no '{group}' to set. {suggest(group, groups)}")
+        if path == f"scene.{values['vary']}" and not _sets_thresholds(values):
+            raise InputError(f"{path} is both set and varied. Leave it out, or --vary another.")
         assign(groups[group], steps, plain(value), group)
 
     estimator_is_set = groups["covariance"] != {"type": "sample-covariance"}
@@ -65,6 +68,13 @@ def build_study(
     }
     _check_detectors(values["detectors"], estimator_is_set)
     return validated(Study, values | groups | {"kind": kind}, "study")
+
+
+def _sets_thresholds(study: Mapping[str, Any]) -> bool:
+    """Whether the thresholds depend on the value that the varied parameter has in the scene."""
+    if study.get("thresholds") == "scene":
+        return bool(study["vary"] != "scnr_db")
+    return study["vary"] in Clutter.model_fields
 
 
 def _check_detectors(detectors: Mapping[str, Choice], estimator_is_set: bool) -> None:

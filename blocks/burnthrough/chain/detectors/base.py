@@ -92,6 +92,11 @@ class DetectorBlock(Block):
     def null_holds(self, stream: Stream) -> bool:
         return stream.estimator == Estimator()
 
+    def idle_parameters(self) -> dict[str, str]:
+        """Those that its other settings leave without effect, each with what it would need."""
+        aimed = ("look_deg", "look_elevation_deg") if self.steering else ()
+        return dict.fromkeys(aimed, "`steering` unset")
+
     def upper_bounds(self) -> tuple[Evaluator, ...]:
         """Values (1, lane) that the statistic exceeds in no look, for screening; cheapest first."""
         return ()
@@ -184,6 +189,9 @@ class DetectorBlock(Block):
             )
         if self.uses_neighbours and not window.neighbours:
             raise InputError(f"{name} works from the neighbours. Set selector.neighbours above 0.")
+        for parameter, need in self.idle_parameters().items():
+            if getattr(self, parameter) != type(self).model_fields[parameter].default:
+                self.context.warn(f"The {parameter} of {name} has no effect. It needs {need}.")
         given = self.given_vectors(stream).astype("<c16") if self.steering else None
         self.incoming = stream
         self.outgoing = stream.changed(

@@ -30,6 +30,10 @@ class _Averaged(DetectorBlock):
         count = 2 * getattr(window, self.reference)
         return count, math.ceil(self.quantile * count)
 
+    def idle_parameters(self) -> dict[str, str]:
+        ordered = {} if self.average == "os" else {"quantile": "average=os"}
+        return super().idle_parameters() | ordered
+
     def evaluate(self, cells: Cells, covariance: Array) -> Array:
         count, rank = self._count_and_rank(cells.window)
         out = cells.new(len(self.vectors))

@@ -62,6 +62,10 @@ class _Ncp(_FromNeighbours):
         # A strong jammer takes one dimension, and leaves `amf` on the others.
         return Null("amf", channels - 1, 2 * window.training)
 
+    def idle_parameters(self) -> dict[str, str]:
+        cyclic = ("iterations", "tolerance", "start_deg", "trace") if self.method == "exact" else ()
+        return super().idle_parameters() | dict.fromkeys(cyclic, "method=cyclic")
+
     def statistics(self, frame: Frame, cells: Cells) -> Array:
         if self.method == "exact":
             return super().statistics(frame, cells)
