@@ -46,7 +46,7 @@ def compare(
     """The run's summary, and a row for each detector. `options` are those of `run`."""
     graph = compared(subject, detectors, dict(each_setting(settings)))
     if not writes:
-        return run_in_memory(graph, **options | {"report": False})
+        return run_in_memory(graph, **options)
     check(graph)
     files = TABLE, *FIGURES
     with results_folder(out, f"compare-{graph.name}", files, overwrite=overwrite) as folder:
@@ -63,6 +63,7 @@ def compare(
 
 
 def run_in_memory(graph: Flowgraph, **options: Any) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    options["report"] = False
     summary = run_and_gather(graph, None, writes=False, **options).summary
     return summary, _rows(graph, summary)
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from burnthrough.core.block import status
+from burnthrough.core.stream import Stream
 from burnthrough.core.text import json_ready
 from burnthrough.core.time_left import TimeLeft
 from burnthrough.display import comparison_curves as curves
@@ -24,16 +25,19 @@ from burnthrough.display.report.writing import FILE as REPORT
 from burnthrough.errors import InputError, RunError, suggest
 from burnthrough.jobs.compare import FIGURES, TABLE, Recorded, compared, run_in_memory
 from burnthrough.jobs.progress import ShowProgress, progress_bar, stderr
+from burnthrough.jobs.rewiring import adding, line_to, stream_after, with_detectors
 from burnthrough.jobs.study import CHECKPOINT, resumable
-from burnthrough.runtime.check import check
+from burnthrough.runtime.check import build, check
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.pools import dask_cluster
 from burnthrough.runtime.values import Settings, each_setting
+from burnthrough.simulation.world import RadarScene
+from burnthrough.studies.burn_through import plain_beam_range_m
 from burnthrough.studies.checkpoint import Checkpoint
-from burnthrough.studies.choices import Detectors, code_digests
-from burnthrough.studies.comparison import NEEDED, Comparison
+from burnthrough.studies.choices import Detectors, code_digests, parse_detectors
+from burnthrough.studies.comparison import CLOSED_FORM, NEEDED, Comparison
 from burnthrough.studies.tables import write_csv
-from burnthrough.studies.vary import MAX_VALUES, Value, Vary, parse_vary
+from burnthrough.studies.vary import MAX_VALUES, Value, Vary, is_number, parse_vary
 from burnthrough.version import __version__
 
 Outcome = dict[str, list[Any]]  # a point's "rows", "notes" and "warnings"
@@ -41,6 +45,7 @@ Outcome = dict[str, list[Any]]  # a point's "rows", "notes" and "warnings"
 _EMITTER = re.compile(
     r"(?P<block>[\w-]+)\.(?P<kind>targets|jammers)\.(?P<number>\d+)\.(?P<name>.*)"
 )
+_FIGURE = re.compile(r" -?\d[\d.,e+-]*")
 _PLACE = ("range_m", "bearing_deg", "elevation_deg")
 _LENGTHS = {"radar_frames": "frames", "pulses": "pulses"}  # of a source's stream, and their units
 
@@ -56,7 +61,7 @@ class Varied:
         settings: Settings = (),
     ) -> None:
         self.subject, self.given = subject, dict(each_setting(settings))
-        with _each_remark_once():
+        with _notes_once_and_no_warnings():
             base = compared(subject, detectors, self.given)
             self.name, self.values = base.name, _values_by_path(vary, subject, base)
             if both := self.values.keys() & self.given.keys():
@@ -118,7 +123,7 @@ def measured(varied: Varied, running: Running, state: Checkpoint | None = None) 
     state = state or Checkpoint(None, {}, points=np.array("{}"))
     done = {int(number): each for number, each in json.loads(state["points"].item()).items()}
     left = [number for number in range(len(varied.points)) if number not in done]
-    with _progress(varied, running.progress) as show, _each_remark_once() as said:
+    with _progress(varied, running.progress) as show, _notes_once_and_no_warnings():
 
         def on_progress(number: int | None, count: int = 0, total: int | None = None) -> None:
             within = varied.lengths[number] * count // total if number is not None and total else 0
@@ -131,9 +136,8 @@ def measured(varied: Varied, running: Running, state: Checkpoint | None = None) 
             state.save()
             on_progress(None)
         comparison = _tabled(varied, [done[number] for number in sorted(done)])
-        for text in comparison.warnings:  # those of a cluster, or from before an interruption
-            if text not in said:
-                status.warning(text)
+    for text in comparison.warnings:
+        status.warning(text)
     return comparison
 
 
@@ -154,9 +158,9 @@ def _outcomes(
 
 
 def _run_point(graph: Flowgraph, point: Mapping[str, Value], **options: Any) -> Outcome:
-    where = ", ".join(f"{path}={value}" for path, value in point.items())
+    where = _named(point)
     try:
-        summary, rows = run_in_memory(graph, report=False, **options)
+        summary, rows = run_in_memory(graph, **options)
     except (InputError, RunError) as error:
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(f"With {where}: {error}") from error.__cause__
@@ -171,20 +175,69 @@ def _run_point(graph: Flowgraph, point: Mapping[str, Value], **options: Any) -> 
 
 
 def _tabled(varied: Varied, outcomes: list[Outcome]) -> Comparison:
-    def merged(key: str) -> list[Any]:
-        return [each for outcome in outcomes for each in outcome[key]]
-
-    notes, warnings = (list(dict.fromkeys(merged(key))) for key in ("notes", "warnings"))
-    comparison = Comparison(varied.values, merged("rows"), notes, warnings)
+    rows = [row for outcome in outcomes for row in outcome["rows"]]
+    notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome["notes"]))
+    comparison = Comparison(varied.values, rows, notes, _first_warnings(varied, outcomes))
     comparison.rows = [row for _, _, rows in comparison.curves() for row in rows]
-    for _, _, rows in comparison.curves():
-        value = comparison.value_for_wanted_pd(rows)
+    closed_forms = _closed_forms(varied)
+    for _, other, rows in comparison.curves():
+        read_off = {NEEDED: comparison.value_for_wanted_pd(rows)}
+        if closed_forms:
+            read_off[CLOSED_FORM] = closed_forms[*other.values()]
         for row in rows:
-            row[NEEDED] = value
+            row |= read_off
+    comparison.warnings += comparison.flattered()
     for path, value in varied.settings.items():
         if path not in varied.given and path.endswith(".target"):
             comparison.notes.append(f"Pd and the errors are those of target {value} alone.")
     return comparison
+
+
+def _named(point: Mapping[str, Value]) -> str:
+    return ", ".join(f"{path}={value}" for path, value in point.items())
+
+
+def _first_warnings(varied: Varied, outcomes: list[Outcome]) -> list[str]:
+    """Later points repeat a warning with other figures, so only the first to give it is quoted."""
+    warnings: list[str] = []
+    said: set[str] = set()
+    for point, outcome in zip(varied.points, outcomes, strict=True):
+        kinds = {text: _FIGURE.sub("", text) for text in outcome["warnings"]}
+        warnings += [f"With {_named(point)}: {text}" for text in kinds if kinds[text] not in said]
+        said.update(kinds.values())
+    return warnings
+
+
+def _closed_forms(varied: Varied) -> dict[tuple[Value, ...], float | None]:
+    """A plain beam's burn-through range, by the value of any second parameter.
+
+    There are none unless the first is the range of a target that has a cross-section.
+    """
+    path, ranges_m = next(iter(varied.values.items()))
+    match = _EMITTER.fullmatch(path)
+    if not match or (match["kind"], match["name"]) != ("targets", "range_m"):
+        return {}
+    found, number = {}, int(match["number"])
+    for point, graph in zip(varied.points, varied.graphs, strict=True):
+        if point[path] != ranges_m[0]:
+            continue
+        scene = build(graph, match["block"])
+        if not (isinstance(scene, RadarScene) and scene.targets[number].rcs_m2):
+            return {}
+        stream = _plain_beam_stream(graph)
+        around_m = list(filter(is_number, ranges_m))
+        range_m = plain_beam_range_m(scene, number, stream, around_m) if stream.pfa else None
+        found[tuple(point.values())[1:]] = range_m
+    return found
+
+
+def _plain_beam_stream(graph: Flowgraph) -> Stream:
+    """What leaves the `cfar` of the comparison's plain beam, or of one that takes its place."""
+    for cfar in adding(graph, "detections"):
+        line = line_to(graph, cfar)
+        if any(graph.blocks[name].type == "beam" for name in line):
+            return stream_after(graph, line)
+    return _plain_beam_stream(with_detectors(graph, parse_detectors("beam")))
 
 
 def _values_by_path(
@@ -261,18 +314,18 @@ def _progress(varied: Varied, shown: bool) -> Iterator[ShowProgress]:
 
 
 @contextmanager
-def _each_remark_once() -> Iterator[set[str]]:
-    """Every point would repeat the remarks of the first."""
+def _notes_once_and_no_warnings() -> Iterator[None]:
+    """Every point would repeat the notes of the first. The warnings are given at the end."""
     said: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
+        new = record.levelno < logging.WARNING and record.getMessage() not in said
         said.add(record.getMessage())
         return new
 
     status.addFilter(is_new)
     try:
-        yield said
+        yield
     finally:
         status.removeFilter(is_new)
 

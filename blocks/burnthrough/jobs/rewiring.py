@@ -1,7 +1,7 @@
 """Putting other detectors in a flowgraph, in place of its own. Several share one covariance."""
 
 import itertools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from burnthrough.core.block import Source, silent_context, status
 from burnthrough.core.driver import run_chain
 from burnthrough.core.looks import MAX_LOOKS, field_grid
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError, suggest
 from burnthrough.jobs.settings import AIM, block_name, change, declared, parameter_in, shared_out
 from burnthrough.runtime.check import build, consumers, producers
@@ -25,6 +26,23 @@ def feeder(graph: Flowgraph, name: str) -> str:
     if feeding := producers(graph, name):
         return feeding[0]
     raise InputError(f"Nothing feeds the block '{name}'. Connect it.")
+
+
+def line_to(graph: Flowgraph, last: str) -> list[str]:
+    """The blocks from a source up to this one."""
+    names = [last]
+    while not issubclass(graph.blocks[names[0]].block_class(), Source):
+        names.insert(0, feeder(graph, names[0]))
+    return names
+
+
+def stream_after(graph: Flowgraph, line: Sequence[str]) -> Stream:
+    """What leaves a line of blocks, found by running it until a frame comes out."""
+    blocks = {name: build(graph, name) for name in line}
+    first = next(run_chain(blocks, context=silent_context()), None)
+    if first is None:
+        raise InputError(f"'{line[0]}' gives no whole radar frame. Check its settings.")
+    return first.stream
 
 
 def with_detectors(
@@ -227,20 +245,15 @@ def _successor(model: Entry, entry: Entry, looks: Callable[[], dict[str, object]
 
 def _looks_over_field(graph: Flowgraph, scan: str) -> dict[str, object]:
     """A grid of looks over the field that a detector searches. It follows from the array."""
-    names = [feeder(graph, scan)]
-    while not issubclass(graph.blocks[names[0]].block_class(), Source):
-        names.insert(0, feeder(graph, names[0]))
+    names = line_to(graph, feeder(graph, scan))
     if graph.blocks[names[0]].type not in ("file", "radar-emulator"):
         raise InputError(
             f"The array of '{names[0]}' is not known before the run. Give each detector its looks, "
             "as in amf[look_deg=-60:60:5]."
         )
     front_end = names[: next(n for n, name in enumerate(names) if name in adding(graph, "usable"))]
-    blocks = {name: build(graph, name) for name in front_end}
-    first = next(run_chain(blocks, context=silent_context()), None)
-    if first is None:
-        raise InputError(f"'{names[0]}' gives no whole radar frame. Check its settings.")
-    settings, positions = build(graph, scan).settings(), first.stream.element_positions
+    positions = stream_after(graph, front_end).element_positions
+    settings = build(graph, scan).settings()
     grid = field_grid(positions, settings["field_deg"], settings.get("elevation_deg"), MAX_LOOKS)
     return {"look_deg": grid[0].tolist(), "look_elevation_deg": grid[1].tolist()}
 

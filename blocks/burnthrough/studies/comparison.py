@@ -11,8 +11,9 @@ from burnthrough.studies.vary import WANTED_PD, Value, crossing_at, is_number
 
 Row: TypeAlias = dict[str, Any]
 
-NEEDED, BURN_THROUGH, CLOSED_FORM = "value_for_pd_90", "burn_through_m", "closed_form_m"
+NEEDED, CLOSED_FORM = "value_for_pd_90", "closed_form_m"
 _LOGARITHMIC_SPAN = 100
+_MANY_TIMES = 10
 
 
 class PdColumns(NamedTuple):
@@ -62,6 +63,19 @@ class Comparison:
             for other in others:
                 if rows := [row for row in own if other.items() <= row.items()]:
                     yield label, other, rows
+
+    def flattered(self) -> list[str]:
+        """A warning for each detector whose list is so full that it may hit a target by chance."""
+        most = dict.fromkeys(self.labels, 0.0)
+        for row in self.rows:
+            rate = row.get("false_targets_per_frame") or 0
+            most[row["detector"]] = max(most[row["detector"]], rate)
+        return [
+            f"{label} lists up to {rate:,.3g} false targets a frame. Its Pd may flatter it, so "
+            "compare it with the others only where they list as many."
+            for label, rate in most.items()
+            if rate > max(1, _MANY_TIMES * min(most.values()))
+        ]
 
     def value_for_wanted_pd(self, rows: Sequence[Row]) -> float | None:
         """Pd is nearly straight on a normal probability scale, so it is interpolated on that."""
