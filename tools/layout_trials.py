@@ -20,6 +20,7 @@ from burnthrough.formats.recording import Recording
 from burnthrough.inspection.diagnosis import misreadings
 from burnthrough.jobs.inspect import inspect
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.tapers import taper
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.radar import EmulatedRadar
 from burnthrough.simulation.world import RadarScene
@@ -127,6 +128,54 @@ def random_array(seed: int, trial: int, most_values: int = _MOST_VALUES) -> tupl
     return samples.reshape(*sizes.values()).transpose(order), [list(sizes)[n] for n in order]
 
 
+def random_bins(seed: int, trial: int, most_values: int = _MOST_VALUES) -> tuple[Array, list[str]]:
+    """As `random_array`, for the range bins of a small radar that watches people in a room."""
+    rng = np.random.default_rng([seed, trial, 1])
+    while True:
+        sizes = {
+            "frame": int(rng.choice([1, 1, 5, 20, 60, 100, 150])),
+            "pulse": int(rng.choice([16, 32, 50, 64, 128])),
+            "range": int(rng.choice([32, 40, 64, 100, 128, 256])),
+            "channel": int(rng.choice([1, 2, 2, 3, 4])),
+        }
+        if math.prod(sizes.values()) <= most_values // 2:
+            break
+    padding, bins = int(rng.choice([1, 1, 2])), sizes["range"]
+    radar = {
+        "waveform": "fmcw",
+        "carrier_hz": 24e9,
+        "sample_rate_hz": 1e6,
+        "samples": 2 * bins // padding,
+    }
+    radar |= {"slope_hz_per_s": 250e12 / radar["samples"], "pulse_interval_s": 6e-4}
+    radar |= {"channels": sizes["channel"], "pulses_per_frame": sizes["pulse"]}
+    reach_m = 0.6 * bins / padding
+    targets = [
+        {
+            "range_m": rng.uniform(0.15, 0.6 if moves else 0.95) * reach_m,
+            "bearing_deg": rng.uniform(-50, 50),
+            "range_rate_mps": moves * rng.choice([-1, 1]) * rng.uniform(0.3, 3),
+            "snr_db": rng.uniform(25, 60),
+            "swerling": int(moves and rng.random() < 0.5),
+        }
+        for moves in [True] * rng.integers(1, 4) + [False] * rng.integers(4)
+    ]
+    leakage = [{"range_m": 0.4, "snr_db": rng.uniform(40, 70)}] * (rng.random() < 0.6)
+    scene = RadarScene(**radar, targets=targets + leakage, gain_error_db=1, phase_error_deg=10)
+    turn_s = 0.04 * reach_m  # people turn back before they reach the radar
+    times_s = turn_s * np.sin(0.1 * np.arange(sizes["frame"]) / turn_s)
+    samples = np.stack([emulate(scene, trial, n, time_s)[0] for n, time_s in enumerate(times_s)])
+    window = taper("hann" if rng.random() < 0.7 else "none", scene.samples)[:, None]
+    cells = np.fft.fft(samples * window, 2 * bins, axis=2)[:, :, :bins]
+    names = list(sizes)
+    if rng.random() < 0.2:
+        slow = taper("hann", sizes["pulse"])[:, None, None]
+        cells, names[1] = np.fft.fftshift(np.fft.fft(cells * slow, axis=1), 1), "doppler"
+    order = [axis for axis in rng.permutation(4) if axis or len(cells) > 1]
+    cells = cells.transpose(order if len(order) == 4 else [*order, 0]).astype(np.complex64)
+    return cells.reshape(cells.shape[: len(order)]), [names[axis] for axis in order]
+
+
 def same_reading(found: list[str], true: list[str], shape: tuple[int, ...]) -> bool:
     """Axes of length 1 may have any name, and frames of one pulse each are also pulses."""
 
@@ -140,11 +189,13 @@ def same_reading(found: list[str], true: list[str], shape: tuple[int, ...]) -> b
 def trials(count: int, seed: int, folder: Path, most_values: int = _MOST_VALUES) -> Counter[str]:
     tally: Counter[str] = Counter()
     for trial in range(count):
-        samples, axes = random_array(seed, trial, most_values)
+        make = random_bins if trial % 4 == 3 else random_array
+        samples, axes = make(seed, trial, most_values)
         np.save(folder / "scene.npy", samples.copy(order="F" if trial % 4 == 0 else "C"))
         found = inspect(folder / "scene.npy")
         right = [same_reading(each["axes"], axes, samples.shape) for each in found.readings]
         tally["right"] += right[0]
+        tally["right, of the quarter with range bins"] += right[0] and make is random_bins
         tally["offered"] += any(right)
         tally["sure"] += found.sure
         tally["sure and wrong"] += found.sure and not right[0]

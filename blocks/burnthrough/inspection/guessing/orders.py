@@ -19,6 +19,7 @@ from burnthrough.inspection.guessing.excerpt import Excerpt, excerpt
 from burnthrough.inspection.guessing.labels import Clues
 from burnthrough.inspection.guessing.roles import SURE, Roles, length_score, signal_score
 from burnthrough.inspection.guessing.signals import strongest_signals
+from burnthrough.inspection.guessing.walks import walking_axes, with_drifts
 from burnthrough.inspection.integers import integer_fault
 from burnthrough.maths.arrays import Array
 
@@ -34,6 +35,8 @@ _SLOW = {
     ("doppler", "frame"): 0.08,
 }
 _ARRAYS = {("channel",): 0.6, ("tx", "rx"): 0.2, (): 0.2}
+_USUAL_ORDERS = DEFAULT_AXES, ["pulse", "sample", "channel"], ["sample", "channel", "pulse"]
+_WALKING = {"frame": math.log(30), "pulse": math.log(3)}  # the odds for an axis that shows a path
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ def _orders(variable: Variable, reading: Reading, clues: Clues, iq: int | None) 
     if not 0 < len(free) <= _MOST_AXES:
         return []
     part = _excerpt(variable, reading, iq)
-    signals = strongest_signals(part.samples)
+    walking = walking_axes(part.samples)
+    signals = [with_drifts(each, walking) for each in strongest_signals(part.samples)]
     real = not variable.is_complex and iq is None
     sign = -1 if ((reading.slope_hz_per_s or 0) < 0) != bool(reading.swap_iq) else 1
     orders = []
@@ -92,6 +96,7 @@ def _orders(variable: Variable, reading: Reading, clues: Clues, iq: int | None) 
             continue
         axes = _every_name(variable, placed, reading, clues)
         evidence = signal_score(roles, signals, part, 0 if real else sign)
+        evidence += sum(_WALKING.get(roles[axis], 0) for axis in walking)
         evidence += _told_score(dict(zip(roles, part.lengths, strict=True)), reading, clues, real)
         habit = math.log(share) + length_score(roles, part.lengths) + _place_score(names)
         orders.append(Order(axes, "pulsed" in roles, evidence, habit))
@@ -119,7 +124,7 @@ def _place_score(names: list[str]) -> float:
         "frame" in names[1:-1],
         "tx" in names and abs(names.index("tx") - names.index("rx")) > 1,
     ]
-    return math.log(2) * ((names == DEFAULT_AXES) - sum(habits))
+    return math.log(2) * ((names in _USUAL_ORDERS) - sum(habits))
 
 
 def _told_score(sizes: dict[str, int], reading: Reading, clues: Clues, real: bool) -> float:

@@ -103,6 +103,7 @@ _QUIRKS: list[tuple[float, dict[str, _Forms]]] = [
     (0.05, dict.fromkeys(("pulse", "frame"), _RANDOM)),  # echoes fluctuate from pulse to pulse
     (0.1, dict.fromkeys(_ACROSS, _DIFFUSE)),  # the array is not calibrated, or not a line
     (0.05, dict.fromkeys(_ACROSS, _CONSTANT)),  # everything is at broadside
+    (0.03, dict.fromkeys(("pulsed", "range"), _FIELD)),  # the radar flies, so all the ground moves
 ]
 _OBJECTS = ("mover", "still object")
 
@@ -120,7 +121,8 @@ _LENGTHS = {
 }
 
 # Cascades of four chips are the common large array: 12 × 16 channels, of which 86 form a line.
-_CASCADE_CHANNELS, _CASCADE_ODDS = (86, 192), 5
+_CASCADES = [{"channel": 86}, {"channel": 192}, {"tx": 12, "rx": 16}]
+_CASCADE_ODDS = 5
 
 # How often tones have errors from step to step. Receivers differ more than pulses do.
 _ROUGH = {"channel": 0.65, "rx": 0.65, "tx": 0.65, "frame": 0.3, "pulse": 0.12}
@@ -128,14 +130,14 @@ _ROUGH_RANGE = 0.3
 
 
 def length_score(roles: Roles, lengths: Sequence[int]) -> float:
-    score = 0.0
-    for role, length in zip(roles, lengths, strict=True):
+    sizes = dict(zip(roles, lengths, strict=True))
+    cascade = [name for each in _CASCADES if each.items() <= sizes.items() for name in each]
+    score = len(cascade) * math.log(_CASCADE_ODDS)
+    for role, length in sizes.items():
         usual, octaves, round_share = _LENGTHS[role]
         # Student's t with four degrees of freedom, since odd sizes are far from rare.
         score -= 2.5 * math.log1p((math.log2(length / usual) / octaves) ** 2 / 4)
         score -= math.log(octaves)
-        if role == "channel" and length in _CASCADE_CHANNELS:
-            score += math.log(_CASCADE_ODDS)
         if length > 4:
             is_round = length // (length & -length) in (1, 3)
             score += math.log(round_share if is_round else 1 - round_share)
