@@ -10,6 +10,7 @@ from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
 from tests.cli.detecting import burnthrough
 from tests.formats.saving import chirps, four_lane_words, noise, saved, two_lane_words, words
+from tests.formats.test_saved_by_tools import sigmf_recording
 
 
 def inspected(*arguments):
@@ -46,20 +47,33 @@ def options(path, *given):
         ("one-channel-dca1000-swapped.bin", "negative range", "1 --samples 256 --swap-iq"),
         ("corner-reflector.h5", "113 × 1 × 74", "result/frame --axes frame,pulse,range"),
         ("chirps-as-text.txt", "0 to 65535", "--axes pulse,sample --mend unsigned"),
+        (
+            "window-flat-vector.mat",
+            "a guess",
+            "--shape 128,4,2,256 --axes pulse,channel,frame,range",
+        ),
+        ("walker.mat", "range_step_m", "--axes frame,pulse,channel,range"),
+        ("runner.mat", "range_step_m", "--axes frame,pulse,channel,range"),
+        ("two-walkers.mat", "range_step_m", "--axes frame,pulse,channel,range"),
+        ("near-echo.npy", "real channels", "--axes frame,channel,pulse,sample --remove-dc"),
+        ("mimo-room.bin", "a guess", "--lanes 2 --receivers 4 --samples 128 --transmitters 3"),
     ],
 )
 def test_the_first_command_for_each_real_recording(shared, name, said, expected):
     text, found = options(shared / "recordings" / name)
     assert said in text
     assert found.endswith(expected)
-    assert not any(each in text for each in ("word order", "clipped", "not clear", "Needed"))
+    assert not any(each in text for each in ("word order", "clipped", "not clear", "Fill in"))
 
 
-def test_a_flat_vector_needs_only_its_shape(shared):
-    path = shared / "recordings" / "window-flat-vector.mat"
-    text, commands = inspected(path)
-    assert "Needed:" in text and "--shape" in text and not commands
-    assert "--axes pulse,channel,frame,range" in options(path, "--shape", "128,4,2,256")[1]
+@pytest.mark.parametrize("suffix", [".npy", ".mat"])
+def test_a_flat_vector_is_folded_where_its_values_break_off(suffix, tmp_path):
+    flat, path = chirps(32).transpose(0, 2, 1).reshape(-1), tmp_path / f"a{suffix}"
+    np.save(path, flat) if suffix == ".npy" else scipy.io.savemat(path, {"iq": flat})
+    text, found = options(path)
+    assert "--shape is a guess" in text
+    by_rows = "--shape 32,4,64 --axes pulse,channel,sample"
+    assert found == (by_rows if suffix == ".npy" else "--shape 64,4,32 --axes sample,channel,pulse")
 
 
 def test_where_two_orders_are_close_both_are_shown(tmp_path):
@@ -115,10 +129,84 @@ def test_pulsed_echoes_need_their_pulse(tmp_path):
     samples = emulate(RadarScene(targets=[{"range_m": 6e3, "snr_db": 40}]), 0, 0, 0.0)[0]
     path = saved(tmp_path / "a.npy", samples)
     text, found = options(path)
-    assert found == "--axes pulse,sample,channel"
-    assert "Add --sample-rate-hz, --pulse-length-s, --slope-hz-per-s" in text
+    blanks = "--sample-rate-hz HZ --pulse-length-s SECONDS --bandwidth-hz HZ"
+    assert found == f"--axes pulse,sample,channel {blanks}" and "Fill in" in text
+    assert burnthrough("search", path, *found.split()).exit_code == 2
     given = "--sample-rate-hz 5e6 --pulse-length-s 1e-5 --slope-hz-per-s 4e11"
     assert "Needed" not in options(path, *given.split())[0]
+    replica = saved(tmp_path / "pulse.npy", np.exp(0.05j * np.arange(-25, 25) ** 2))
+    assert "Needed" not in options(path, "--waveform", replica)[0]
+
+    np.savez(tmp_path / "a.npz", iq=samples, fs=5e6, bandwidth=4e6)
+    assert options(tmp_path / "a.npz")[1].endswith("--pulse-length-s SECONDS --bandwidth-hz 4e+06")
+    np.save(path, samples.reshape(-1, samples.shape[2]).T)
+    pulse = f"--samples {samples.shape[1]}"
+    assert options(path, "--axes", "channel,sample")[1].endswith(f"{pulse} {blanks}")
+    path = sigmf_recording(tmp_path / "a", samples.reshape(-1, samples.shape[2]), [])
+    assert options(path)[1] == f"{pulse} --axes sample,channel {blanks.split(' ', 2)[2]}"
+
+
+def test_the_pulses_of_a_stream_with_only_movers(tmp_path):
+    pulse, sample = np.ogrid[:64, :100]
+    beats = [
+        np.exp(2j * np.pi * (a * pulse + b * sample)) for a, b in ((0.09, 0.213), (0.6, 0.377))
+    ]
+    stream = (100 * sum(beats) + noise((64, 100), size=1)).reshape(-1, 1)
+    path = sigmf_recording(tmp_path / "a", stream, [])
+    assert options(path)[1] == "--samples 100 --axes sample,channel"
+
+
+RANGES = 0.3 + 0.15 * np.arange(48)
+METRES = "--range-step-m 0.15 --range-start-m 0.3"
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("ranges", RANGES, METRES),
+        ("rangeAxis_cm", 100 * RANGES[None], METRES),
+        ("distances", np.float32(RANGES - 0.3)[:, None], "--range-step-m 0.15"),
+        ("range_bins", np.arange(48), ""),
+        ("ranges", RANGES**2, ""),
+        ("ranges", RANGES[::-1], ""),
+    ],
+)
+def test_a_vector_of_ranges_names_its_axis_and_gives_metres(name, values, expected, tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"iq": noise((48, 256, 2)), name: values})
+    text, found = options(tmp_path / "a.mat")
+    assert found == f"--axes range,pulse,channel {expected}".strip()
+    assert ("gives no units" in text) == (not expected)
+    assert options(tmp_path / "a.mat", "--axes", "range,pulse,channel")[1] == found
+
+
+@pytest.mark.parametrize(("unit", "step"), [("km", "150"), ("m", "0.15"), ("furlongs", None)])
+def test_vectors_with_their_units_beside_them(unit, step, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["map"], file["range"] = noise((48, 20, 2)), RANGES - 0.3
+        file["velocity"], file["range"].attrs["units"] = 0.5 * np.arange(-10, 10), unit
+    metres = f" --range-step-m {step}" * bool(step)
+    expected = f"--axes range,doppler,channel{metres} --velocity-step-mps 0.5"
+    assert options(tmp_path / "a.h5")[1] == expected
+
+
+def test_raw_samples_stay_raw_beside_their_ranges(tmp_path):
+    np.savez(tmp_path / "a.npz", iq=chirps(32), ranges=0.2 * np.arange(64))
+    assert options(tmp_path / "a.npz")[1] == "--axes pulse,sample,channel --range-step-m 0.2"
+
+
+def test_the_radar_file_works_as_it_is_and_once_it_is_filled_in(tmp_path):
+    path, radar = saved(tmp_path / "a.npy", chirps(32)), tmp_path / "radar.toml"
+    text, found = options(path)
+    draft = text.partition("radar.toml:\n")[2].partition("\nTry:")[0]
+    radar.write_text(draft, "utf-8")
+    assert options(path, "--radar", radar)[1] == found
+    values = {"sample_rate_hz": 4e6, "slope_hz_per_s": 21e12, "carrier_hz": 77e9}
+    for name, value in (values | {"pulse_interval_s": 1e-4, "pulses_per_frame": 32}).items():
+        assert f"# {name} =" in draft
+        draft = draft.replace(f"# {name} =", f"{name} = {value}")
+    radar.write_text(draft, "utf-8")
+    text, found = options(path, "--radar", radar)
+    assert "--slope-hz-per-s 2.1e+13" in found and " =  #" not in text
 
 
 def test_echoes_far_into_a_large_array_are_seen(tmp_path):

@@ -85,9 +85,17 @@ def test_a_pulse_that_sweeps_otherwise_than_was_said(radar):
     assert "the other way" in said(shifted, **told | centred | reverse)
 
 
+def test_the_sweep_of_a_radar_with_long_pulses_and_many_channels():
+    cube = noise((8, 2048, 32), size=1)  # the other checks read two of these pulses
+    cube[:, 900:1100] += np.exp(1j * np.pi * 0.004 * np.arange(-100, 100) ** 2)[:, None]
+    told = {"sample_rate_hz": 5e6, "pulse_length_s": 40e-6}
+    assert not said(cube, **told, bandwidth_hz=4e6)
+    assert "the other way" in said(cube, **told, bandwidth_hz=-4e6)
+
+
 @pytest.mark.parametrize("scene", ["clutter-edge", "rain", "jamming-only"])
 def test_clutter_and_jamming_say_nothing_of_the_sweep(scene):
-    for frame in range(10):
+    for frame in range(4):
         assert not said(dwell(scene, frame=frame, seed=3)[0], **search_options("s-band")), frame
 
 

@@ -44,6 +44,10 @@ def inspect(
         _show(f"Warning: {text}", fg="yellow")
     for text in found.needs:
         _show(f"Needed: {text}", fg="yellow")
+    if found.radar_file:
+        _show("\nA radar file to fill in, for --radar radar.toml:", bold=True)
+    for line in found.radar_file.splitlines():
+        _show(f"  {line}")
     if found.commands:
         _show("\nTry:", bold=True)
     for command in found.commands:

@@ -4,6 +4,8 @@ import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import tomli_w
+
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
@@ -34,7 +36,9 @@ class Inspection:
     needs: list[str] = field(default_factory=list)  # what only the user can say
     readings: list[Settings] = field(default_factory=list)  # the likeliest first
     sure: bool = False  # of the first reading's layout
+    pending: Settings = field(default_factory=dict)  # what it lacks, with words for the values
     commands: list[str] = field(default_factory=list)
+    radar_file: str = ""  # of the first reading, with a line for each value that is still unknown
 
 
 def inspect(path: Path, given: Settings | None = None) -> Inspection:
@@ -45,10 +49,44 @@ def inspect(path: Path, given: Settings | None = None) -> Inspection:
     except UnknownLayoutError as error:
         found = _inspect_bare(path, settings, error)
     name = f"./{path}" if str(path).startswith("-") else str(path)
-    jobs = [("search", each) for each in found.readings]
-    jobs += [("detect", each) for each in found.readings[:1]]
+    # A command that lacks a pulse would run, and be wrong, so it gets words to fill in.
+    readings = [
+        each | (found.pending if "range" not in each.get("axes", ()) else {})
+        for each in found.readings
+    ]
+    if readings and found.stream:
+        found.radar_file = _radar_file(readings[0], found.stream)
+    jobs = [("search", each) for each in readings] + [("detect", each) for each in readings[:1]]
     found.commands = [shlex.join(["burnthrough", job, name, *as_arguments(s)]) for job, s in jobs]
     return found
+
+
+def _radar_file(settings: Settings, stream: Stream) -> str:
+    """Nothing, if the recording needs no option."""
+    raw, several = not stream.compressed, (stream.pulses or 0) > (stream.pulses_per_frame or 2**60)
+    fmcw = raw and not (stream.pulsed or "pulse_length_s" in settings)
+    wanted = {
+        "sample_rate_hz": raw,
+        "slope_hz_per_s": fmcw,
+        "pulse_length_s": fmcw and not stream.slope_hz_per_s,
+        "range_step_m": not raw,
+        "range_start_m": not (raw or stream.range_step_m),
+        "carrier_hz": True,
+        "velocity_step_mps" if stream.doppler else "pulse_interval_s": True,
+        "pulses_per_frame": not stream.doppler,
+        "frame_interval_s": several,
+    }
+    lines = [
+        f"# {name} =  # {Reading.model_fields[name].description}\n"
+        for name, needed in wanted.items()
+        if needed and not (getattr(stream, name) or name in settings)
+    ]
+    stated = {
+        name: str(Path(value).absolute()) if name in ("cfg", "waveform") else value
+        for name, value in settings.items()
+        if name != "waveform" or not isinstance(value, list)
+    } | ({"axes": ",".join(settings["axes"])} if "axes" in settings else {})
+    return tomli_w.dumps(stated) + "".join(lines)
 
 
 def _inspect_bare(path: Path, settings: Settings, error: UnknownLayoutError) -> Inspection:
@@ -93,7 +131,7 @@ def _inspect(path: Path, settings: Settings) -> Inspection:
                 found.notes += [f"{variable.name}: {text}" for text in each.notes]
                 found.warnings += [f"{variable.name}: {text}" for text in each.warnings]
                 found.needs += [f"{variable.name}: {text}" for text in each.needs]
-                found.readings += each.readings[:1]
+                found.readings += [reading | each.pending for reading in each.readings[:1]]
     return found
 
 
@@ -110,7 +148,7 @@ def _advise(path: Path, contents: Contents, settings: Settings, found: Inspectio
     found.notes += advice.notes
     found.warnings += advice.warnings
     found.needs += advice.needs
-    found.sure = advice.sure
+    found.sure, found.pending = advice.sure, advice.pending
     for rank, reading in enumerate(advice.readings):
         if not rank:
             found.readings += _mended(path, contents, reading, advice, found)

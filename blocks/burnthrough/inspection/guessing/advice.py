@@ -4,19 +4,27 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from burnthrough.core.radar import flag
+from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.formats.axes import RANKS, unclear
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
+from burnthrough.formats.stores import InMemory
 from burnthrough.formats.variables import chosen_variable
 from burnthrough.inspection.guessing.bare import Settings, period
 from burnthrough.inspection.guessing.excerpt import unit_scaled
+from burnthrough.inspection.guessing.folds import folded_shape, samples_per_pulse
 from burnthrough.inspection.guessing.labels import Clues, axis_clues, radar_parameters
 from burnthrough.inspection.guessing.orders import Order, ranked_orders, rivals
 from burnthrough.inspection.guessing.roles import SURE
+from burnthrough.inspection.guessing.scales import Scale, axis_scales
 
 _MOST_RIVALS = 2
+_FOLDED_VALUES = 2**19
+_LONGEST_LONE_PULSE = 2048  # more samples with no pulse axis may be a stream of pulses
+_PULSE = {"sample_rate_hz": "HZ", "pulse_length_s": "SECONDS", "bandwidth_hz": "HZ"}
+_SWEEP = "slope_hz_per_s", "bandwidth_hz"
 _ALTERNATIVES = {"bandwidth_hz": "slope_hz_per_s", "prf_hz": "pulse_interval_s"}
 
 
@@ -26,6 +34,7 @@ class Advice:
     sure: bool = True  # of the first
     judged: bool = False  # the axes were held against the data
     pulsed: bool = False  # the samples look like those of a pulsed radar
+    pending: Settings = field(default_factory=dict)  # that pulse, with words for unknown values
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     needs: list[str] = field(default_factory=list)
@@ -34,20 +43,27 @@ class Advice:
 def layout_advice(contents: Contents, settings: Settings) -> Advice:
     reading = Reading(**settings)
     variable = chosen_variable(contents, reading)
-    if contents.unbroken and not reading.shape:
-        return _of_a_stream(contents, settings)
-    if contents.axes and (contents.shaped or not (reading.shape or reading.axes)):
-        return Advice([settings], judged=not reading.axes)
+    # A slope or a band may be saved beside range bins too, so the echoes decide between those.
     carried = {} if contents.stream else _carried(contents, settings)
-    values: Settings = {option: value for option, (_, value) in carried.items()}
-    told = Reading(**values, **settings)
-    if reading.axes:
+    known: Settings = {name: value for name, (_, value) in carried.items() if name not in _SWEEP}
+    told, scales = Reading(**known, **settings), axis_scales(contents, variable)
+    if (contents.unbroken and not reading.shape) or (
+        contents.axes and (contents.shaped or not (reading.shape or reading.axes))
+    ):
+        advice = Advice([settings], judged=not (reading.axes or contents.unbroken))
+        _find_pulses(advice, contents)
+        _judge_samples(advice, contents)
+    elif reading.axes:
         advice = _checked(contents, variable, settings, told)
+        _find_pulses(advice, contents)
     elif len(variable.shape) < 3 and sum(size > 1 for size in variable.shape) < 2:
-        return Advice(sure=False, needs=[str(unclear(variable))])
+        return _folded(contents, variable, settings)
     else:
-        advice = _guessed(variable, settings, told, axis_clues(contents, variable))
-    _add_radar(advice, contents, carried)
+        clues = axis_clues(contents, variable)
+        clues.sized.update({axis: each.length for axis, each in scales.items()})
+        advice = _guessed(variable, settings, told, clues)
+        _find_pulses(advice, contents)
+    _add_radar(advice, contents, carried, scales)
     return advice
 
 
@@ -126,16 +142,65 @@ def _is_pulsed(orders: list[Order]) -> bool:
     )
 
 
-def _of_a_stream(contents: Contents, settings: Settings) -> Advice:
-    recording = Recording(contents, Reading(**settings))
-    if recording.stream.bins is not None:
-        return Advice([settings])
-    advice = Advice([settings], sure=False)
-    advice.needs.append("The file does not say how long a pulse is. Give --samples.")
-    if length := period(unit_scaled(recording.first_pulses[0, :, 0])):
-        advice.readings = [settings | {"samples": length}]
-        advice.notes.append(f"The samples nearly repeat after {length:,}, which may be one pulse.")
+def _folded(contents: Contents, variable: Variable, settings: Settings) -> Advice:
+    """A flat vector, in the shape that its values suggest."""
+    lengths = []
+    if not (contents.shaped or "shape" in settings):
+        flat = Recording(contents, Reading(**settings, axes=["sample"]))
+        head = next(flat.frames(_FOLDED_VALUES))["chunk"]
+        lengths = folded_shape(unit_scaled(head[:, 0]), variable.size)
+    if len(lengths) < 2:
+        return Advice(sure=False, needs=[str(unclear(variable))])
+    shape = lengths if variable.matlab else lengths[::-1]
+    advice = layout_advice(contents, settings | {"shape": shape})
+    advice.sure = False
+    advice.needs.insert(
+        0,
+        "It is a flat vector. Its --shape is a guess, from where its values break off, and often "
+        "joins two axes. Check it against the radar's pulses, channels and samples.",
+    )
     return advice
+
+
+def _find_pulses(advice: Advice, contents: Contents) -> None:
+    """Cut an unbroken stream into pulses, if nothing says how long they are."""
+    try:
+        recording = Recording(contents, Reading(**advice.readings[0]))
+    except (InputError, IndexError):
+        return
+    bins, slow = recording.stream.bins, {"pulse", "doppler", "frame"} & set(recording.axes.names)
+    if bins and (slow or bins <= _LONGEST_LONE_PULSE or bins < recording.axes.bins):
+        return
+    stream = unit_scaled(recording.first_pulses[0, :, :4])
+    if length := samples_per_pulse(stream) or period(stream[:, 0]):
+        advice.readings.insert(0, advice.readings[0] | {"samples": length})
+        advice.notes.append(f"The samples nearly repeat after {length:,}, which may be one pulse.")
+    advice.sure = False
+    advice.needs.append(
+        "The file does not say how long a pulse is. Give --samples, unless it holds only one."
+    )
+
+
+def _judge_samples(advice: Advice, contents: Contents) -> None:
+    """Tell range bins, FMCW beats and a pulse's echoes apart, where the axes are known."""
+    reading = Reading(**advice.readings[0])
+    stream = (recording := Recording(contents, reading)).stream
+    said = stream.compressed and bool(reading.axes or contents.axes)
+    if said or contents.lanes or stream.pulsed or not stream.bins:
+        return
+    pulses = recording.first_pulses[: stream.pulses_per_frame]
+    cube = Variable("", pulses.shape, InMemory(pulses.real if stream.real else pulses))
+    fast = {"sample", "range"} if stream.compressed else {"sample"}
+    clues = Clues({0: {"pulse", "doppler"}, 1: fast, 2: {"channel"}}, {})
+    if not (orders := ranked_orders(cube, Reading(), clues)):
+        return
+    binned = [each.evidence for each in orders if "range" in each.axes]
+    if stream.compressed and orders[0].evidence - max(binned, default=0) < SURE / 2:
+        return
+    advice.pulsed = _is_pulsed(orders)
+    if stream.compressed:
+        advice.readings[0] = advice.readings[0] | {"axes": ["sample", "channel"]}
+        advice.notes.append("The echoes are those of raw samples, and not of range bins.")
 
 
 def _carried(contents: Contents, settings: Settings) -> dict[str, tuple[str, float]]:
@@ -146,36 +211,73 @@ def _carried(contents: Contents, settings: Settings) -> dict[str, tuple[str, flo
             carried.pop(second, None)
         if second in settings or second in carried:
             carried.pop(first, None)
-    # An FMCW ramp may be sampled over only part of its band.
-    if "pulse_length_s" not in carried | settings:
-        carried.pop("bandwidth_hz", None)
     return {option: each for option, each in carried.items() if option not in settings}
 
 
-def _add_radar(advice: Advice, contents: Contents, carried: dict[str, tuple[str, float]]) -> None:
+def _add_radar(
+    advice: Advice,
+    contents: Contents,
+    carried: dict[str, tuple[str, float]],
+    scales: dict[str, Scale],
+) -> None:
     """Add the file's parameters to each reading that they suit, and ask for what is missing."""
     for rank, settings in enumerate(advice.readings):
         with suppress(InputError):
             stream = Recording(contents, Reading(**settings)).stream
-            values: Settings = {option: value for option, (_, value) in carried.items()}
-            length = values.get("pulse_length_s", 0) * (values | settings).get("sample_rate_hz", 0)
-            if stream.compressed or length >= stream.profile_bins:  # FMCW ramps have a length too
-                values.pop("pulse_length_s", None)
-                values.pop("bandwidth_hz", None)
+            offered = _scaled(stream, scales, settings) | carried
+            values = _suited(stream, {name: value for name, (_, value) in offered.items()})
             stream = Recording(contents, Reading(**settings, **values)).stream
             advice.readings[rank] = settings | values
             if rank:
                 continue
             if values:
-                taken = ", ".join(f"{flag(option)} from {carried[option][0]}" for option in values)
+                taken = ", ".join(f"{flag(option)} from {offered[option][0]}" for option in values)
                 advice.notes.append(f"Taking {taken}.")
-            lacking = [
-                flag(name)
-                for name in ("sample_rate_hz", "pulse_length_s", "slope_hz_per_s")
-                if getattr(stream, name) is None
+            advice.notes += [
+                f"{each.name} gives no units: it must go in equal steps of metres, or of metres a "
+                "second with zero in the middle."
+                for each in scales.values()
+                if not each.options
             ]
-            if advice.pulsed and lacking:
-                advice.needs.append(
-                    f"These look like echoes of a pulse. Add {', '.join(lacking)} to compress "
-                    "them. Without a pulse length they are taken for FMCW, with wrong results."
-                )
+            _ask_for_pulse(advice, stream, carried.get("bandwidth_hz", ("", 0))[1])
+
+
+def _scaled(
+    stream: Stream, scales: dict[str, Scale], settings: Settings
+) -> dict[str, tuple[str, float]]:
+    """The options that come from vectors of ranges and speeds, where those fit the axes."""
+    found = {}
+    for axis, scale in scales.items():
+        if axis == "doppler":
+            fits = stream.doppler and scale.length == stream.pulses_per_frame
+        else:  # The ranges of raw samples may be those of a shifted or a one-sided FFT.
+            plain = not stream.real and scale.options.get("range_start_m", 0) >= 0
+            fits = scale.length == stream.bins and (stream.compressed or plain)
+        found |= {name: (scale.name, value) for name, value in scale.options.items() if fits}
+    return {option: each for option, each in found.items() if option not in settings}
+
+
+def _suited(stream: Stream, values: Settings) -> Settings:
+    """FMCW ramps have a length and a band too, but may be sampled over only part of them."""
+    length_s = values.get("pulse_length_s", stream.pulse_length_s)
+    rate_hz = values.get("sample_rate_hz", stream.sample_rate_hz or 0)
+    if length_s and not stream.compressed and length_s * rate_hz < (stream.bins or 0):
+        return values
+    return {k: v for k, v in values.items() if k not in ("pulse_length_s", "bandwidth_hz")}
+
+
+def _ask_for_pulse(advice: Advice, stream: Stream, band_hz: float) -> None:
+    """`band_hz` is the file's. No FMCW radar samples faster than its ramp is wide."""
+    if stream.compressed or stream.replica:
+        return
+    advice.pulsed |= stream.pulsed or 0 < band_hz <= (stream.sample_rate_hz or 0)
+    known = stream.sample_rate_hz, stream.pulse_length_s, stream.slope_hz_per_s or band_hz
+    lacking = [name for name, value in zip(_PULSE, known, strict=True) if not value]
+    if advice.pulsed and lacking:
+        advice.pending = {name: _PULSE[name] for name in lacking}
+        advice.pending |= {"bandwidth_hz": band_hz} if band_hz and not stream.slope_hz_per_s else {}
+        advice.needs.append(
+            f"These look like echoes of a pulse. Fill in {', '.join(map(flag, lacking))} to "
+            "compress them, or give --waveform. Otherwise they are taken for FMCW, with wrong "
+            "results."
+        )

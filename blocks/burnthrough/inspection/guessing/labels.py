@@ -73,23 +73,23 @@ def axis_clues(contents: Contents, variable: Variable) -> Clues:
         if (
             not any(labels)
             and owner in ("", variable.name)
-            and re.fullmatch(_AXIS_LISTS, _bare(name))
+            and re.fullmatch(_AXIS_LISTS, bare_name(name))
         ):
             labels = re.findall(r"[A-Za-z][\w-]+", text)
     named = {
         axis: names
         for axis, label in enumerate(labels if len(labels) == len(variable.shape) else ())
         for words, names in _AXIS_WORDS.items()
-        if re.fullmatch(f"(n|num)?({words})(index|idx)?", _bare(label))
+        if re.fullmatch(f"(n|num)?({words})(index|idx)?", bare_name(label))
     }
     sized = {
         name: int(value)
         for key, value in _numbers(contents)
         for name, words in _COUNTS.items()
-        if re.fullmatch(f"(n|num|numberof)({words})|({words})(count)?", _bare(key))
+        if re.fullmatch(f"(n|num|numberof)({words})|({words})(count)?", bare_name(key))
         and value.is_integer()
     }
-    if re.fullmatch("frames?", _bare(variable.name)) and variable.shape[1:2] == (1,):
+    if re.fullmatch("frames?", bare_name(variable.name)) and variable.shape[1:2] == (1,):
         sized.setdefault("frame", variable.shape[0])  # of one pulse each
     return Clues(named, sized)
 
@@ -99,7 +99,7 @@ def radar_parameters(contents: Contents) -> dict[str, tuple[str, float]]:
     found: dict[str, dict[float, str]] = {}
     for key, value in _numbers(contents):
         for option, (words, units, low, high) in _PARAMETERS.items():
-            if match := re.fullmatch(f"(?:{words})(?P<unit>{'|'.join(units)})?", _bare(key)):
+            if match := re.fullmatch(f"(?:{words})(?P<unit>{'|'.join(units)})?", bare_name(key)):
                 signed = value > 0 or (value < 0 and option == "slope_hz_per_s")
                 scaled = float(f"{value * units.get(match['unit'], 1):.9g}")
                 if signed and (
@@ -114,9 +114,9 @@ def radar_parameters(contents: Contents) -> dict[str, tuple[str, float]]:
     }
 
 
-def few_values(variable: Variable) -> list[Any]:
+def few_values(variable: Variable, most: int = _FEW_VALUES) -> list[Any]:
     """The values of a small array. Settings are often saved so beside the samples."""
-    if not (variable.store and 0 < variable.size <= _FEW_VALUES and variable.name):
+    if not (variable.store and 0 < variable.size <= most and variable.name):
         return []
     try:
         values = variable.store.box((variable.size,), (slice(0, variable.size),)).tolist()
@@ -140,5 +140,5 @@ def _numbers(contents: Contents) -> Iterator[tuple[str, float]]:
             yield key, value
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
     return re.sub("[^a-z0-9]", "", re.split("[./:]", name)[-1].lower().replace("µ", "u"))

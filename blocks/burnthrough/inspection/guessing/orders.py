@@ -132,7 +132,7 @@ def _told_score(sizes: dict[str, int], reading: Reading, clues: Clues, real: boo
     fast = next(role for role in sizes if role in _FAST)
     slow = sizes.get("pulse", sizes.get("doppler", 1))
     lengths = {"sample": sizes[fast], "pulse": slow, "frame": sizes.get("frame")}
-    lengths |= {"tx": sizes.get("tx"), "rx": sizes.get("rx")}
+    lengths |= {name: sizes.get(name) for name in ("tx", "rx", "doppler")}
     lengths["channel"] = channels = sizes.get("channel", sizes.get("rx", 1) * sizes.get("tx", 1))
     rate_hz, interval_s = reading.sample_rate_hz, reading.pulse_interval_s
     against = [
@@ -152,10 +152,13 @@ def _told_score(sizes: dict[str, int], reading: Reading, clues: Clues, real: boo
     ]
     # A count in a file may be of something else, so it weighs less than a setting does.
     counted = sum(
-        lengths[name] == size or (name == "rx" and sizes.get("channel") == size)
+        lengths["sample" if name == "range" else name] == size
+        or (name == "rx" and sizes.get("channel") == size)
         for name, size in clues.sized.items()
     )
-    return SURE * (counted - 2 * sum(map(bool, against)))
+    # Raw samples are saved with their ranges too, but less often than range bins are.
+    binned = "range" in sizes and sizes["range"] == clues.sized.get("range")
+    return SURE * (counted + binned / 2 - 2 * sum(map(bool, against)))
 
 
 def _every_name(
