@@ -191,7 +191,7 @@ def _settings(*files: Contents) -> dict[str, list[Any]]:
 
 
 def _carrier(contents: Contents) -> float | None:
-    return contents.stream and contents.stream.carrier_hz
+    return contents.stream.carrier_hz if contents.stream else None
 
 
 def _series_in(folder: Path) -> list[Path]:

@@ -20,7 +20,7 @@ def counter_columns(rows: list[list[str]], columns: list[int], names: list[str])
     """Those of `columns` that come before or after the samples, judging by the first rows."""
     found: list[int] = []
     for side in columns, columns[::-1]:
-        constant = []  # the first pulse's number may not change in these rows
+        constant: list[int] = []  # the first pulse's number may not change in these rows
         for column in side[: min(_MOST_COUNTERS, len(columns) - len(found) - 1)]:
             values = np.array([complex(row[column] or "nan") for row in rows])
             if _counts(values, bool(names and _NAME.fullmatch(names[column].lower()))):

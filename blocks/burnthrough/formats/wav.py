@@ -25,7 +25,7 @@ _UNSTATED = (0, 2**32 - 1)  # the sizes that a recorder writes before it knows t
 
 def _widened(triples: Array) -> Array:
     """Little-endian 24-bit integers, as 32-bit ones."""
-    return np.pad(triples, ((0, 0), (1, 0))).view("<i4") >> 8
+    return np.asarray(np.pad(triples, ((0, 0), (1, 0))).view("<i4") >> 8)
 
 
 def is_wav(start: bytes) -> bool:

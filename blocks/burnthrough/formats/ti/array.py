@@ -132,8 +132,7 @@ def _stated_places(
         steps = np.array([line.positive(n, "the antennas' spacing") for n in (-2, -1)])
         if steps.min() > _LEAST_SPACING_MM:
             steps *= 1e-3 * (stream.carrier_hz or 0) / SPEED_OF_LIGHT_MPS
-        places: Array = _by_antenna(line, rows_and_columns, pairs)[:, ::-1] * steps
-        return places
+        return np.asarray(_by_antenna(line, rows_and_columns, pairs)[:, ::-1] * steps)
     for sending, receiving, spacing in zip(
         *(commands[f"antGeometry{name}"][-1:] for name in ("TX", "RX", "Dist")), strict=False
     ):
@@ -143,7 +142,8 @@ def _stated_places(
             for line, used in ((sending, tx), (receiving, rx))
         )
         steps = np.array([spacing.positive(n, "the antennas' spacing") for n in (0, 1)])
-        return np.flip(counts, 1) * steps * 1e-3 * (stream.carrier_hz or 0) / SPEED_OF_LIGHT_MPS
+        steps *= 1e-3 * (stream.carrier_hz or 0) / SPEED_OF_LIGHT_MPS
+        return np.asarray(np.flip(counts, 1) * steps)
     lines = commands["antGeometry0"][-1:] + commands["antGeometry1"][-1:]
     if len(lines) == 1:
         raise InputError(f"{lines[0].where} needs both antGeometry0 and antGeometry1. Add it.")
@@ -157,7 +157,7 @@ def _stated_places(
             spacing = board.spacing_wavelengths(stream.carrier_hz)
             if np.allclose(places - places[0], (steps - steps[0]) * spacing):
                 return places
-    return steps / 2
+    return np.asarray(steps / 2)
 
 
 def _factors(line: Line, pairs: list[tuple[int, int]], in_turn_order: bool) -> Array:

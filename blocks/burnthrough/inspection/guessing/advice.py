@@ -246,7 +246,7 @@ def _scaled(
     stream: Stream, scales: dict[str, Scale], settings: Settings
 ) -> dict[str, tuple[str, float]]:
     """The options that come from vectors of ranges and speeds, where those fit the axes."""
-    found = {}
+    found: dict[str, tuple[str, float]] = {}
     for axis, scale in scales.items():
         if axis == "doppler":
             fits = stream.doppler and scale.length == stream.pulses_per_frame
