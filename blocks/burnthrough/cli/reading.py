@@ -18,6 +18,7 @@ from burnthrough.jobs.chain_options import Options
 Command = Callable[..., None]
 Panels = Mapping[str, Sequence[type[Parameters]]]  # the groups under each title of the help
 
+_BY_KIND: dict[Any, str] = {int: "N", float: "NUMBER"}
 _METAVARS = {
     "axes": "NAMES",
     "shape": "SIZES",
@@ -68,7 +69,7 @@ def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     kind = kinds[0] if len(kinds) == 1 else field.annotation
     kind = kind if kind in (bool, int, float) else str  # its group parses the rest
     extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-    by_kind = "FILE" if Path in kinds else {int: "N", float: "NUMBER"}.get(kind, "TEXT")
+    by_kind = "FILE" if Path in kinds else _BY_KIND.get(kind, "TEXT")
     option = typer.Option(
         f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name),
         help=field.description,
@@ -93,7 +94,7 @@ def with_reading_options(command: Command) -> Command:
 
         command(**arguments, reading=reading_from(reading, command.__name__))
 
-    panels = {"Reading the file": [Layout], "The radar": [RadarFileOption, Radar]}
+    panels: Panels = {"Reading the file": [Layout], "The radar": [RadarFileOption, Radar]}
     return with_options("reading", panels)(wrapper)
 
 

@@ -20,6 +20,7 @@ SHIPPED = {
     "emulator": "chain.sources.emulator:Emulator",
     "radar-emulator": "chain.sources.radar_emulator:RadarEmulator",
     "file": "chain.sources.file:FileSource",
+    "dca1000": "chain.sources.dca1000:Dca1000Source",
     "gnuradio-source": "chain.sources.gnuradio:GnuRadioSource",
     "framer": "chain.frontend.framer:Framer",
     "channels": "chain.frontend.channels:Channels",

@@ -9,7 +9,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypedDict, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,13 +32,6 @@ _OTHERS = {
     "settings": 'Any parameter of any block, as in {"cfar.pfa": 1e-6} or ["cfar.pfa=1e-6"].',
     "set": "The same as `settings`, under the flag's name.",
 }
-
-
-class SearchKeywords(TypedDict, total=False):
-    pass
-
-
-CompareKeywords = SearchKeywords
 
 
 def _help(field: FieldInfo) -> str:
