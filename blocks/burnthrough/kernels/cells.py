@@ -28,7 +28,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES, in_tiles, padded_width, span_cells
 from burnthrough.maths.window import Window
 
-Part: TypeAlias = Literal["neighbours", "training"]
+Part: TypeAlias = Literal["neighbours", "training", "pool"]  # the pool is both
 MOST_LOOKS = 63  # at a time, since each has one bit of an int64 in `LeftOut`
 _BATCH_ENTRIES = 2**17
 _MOST_OFFSETS = 2**20
@@ -163,7 +163,7 @@ class Cells:
 
     def members(self, part: Part) -> Array:
         """The indices (tile, member, lane) of each window's cells; −1 where there is none."""
-        members = buffers.empty((len(self.index), 2 * getattr(self.window, part), LANES), np.int32)
+        members = buffers.empty((len(self.index), 2 * self._a_side(part), LANES), np.int32)
         arrays = members, self._listing(), *self._exclusions(), self.index
         list_members(1, np.float32, *arrays, self.window.counts, self._first_member(part))
         return members
@@ -176,14 +176,17 @@ class Cells:
         return sizes
 
     def _first_member(self, part: Part) -> int:
-        return 0 if part == "neighbours" else 2 * self.window.neighbours
+        return 2 * self.window.neighbours if part == "training" else 0
+
+    def _a_side(self, part: Part) -> int:
+        neighbours, training = self.window.neighbours, self.window.training
+        return {"neighbours": neighbours, "training": training, "pool": neighbours + training}[part]
 
     def _exclusions(self, tiles: slice = slice(None)) -> tuple[Gaps, Array, Array]:
         return self.gaps, self.left_out.marks.ravel(), self.left_out.looks[tiles]
 
     def _listing(self) -> Array:
-        window = self.window
-        return np.empty(2 * (window.neighbours + window.training) + window.guard, np.int64)
+        return np.empty(2 * self._a_side("pool") + self.window.guard, np.int64)
 
     def near(self, marks: Array) -> Array:
         """For each cell of these profiles, the bits of `marks` (pulse, range) in its window."""
@@ -228,17 +231,14 @@ class Cells:
 
     def _summer(self, part: Part, weight: float) -> Callable[[Array, slice], None]:
         """A function that fills an array with the sums of some of the tiles."""
-        window, n = self.window, self.channels
-        count, whole_tiles = (
-            getattr(window, part),
-            self.span and self.span[1] - self.span[0] >= LANES,
-        )
+        window, n, count = self.window, self.channels, self._a_side(part)
+        whole_tiles = self.span and self.span[1] - self.span[0] >= LANES
         summing, source, fixed = sum_listed, self.samples, 0
         more: tuple[Any, ...] = ()
         if self.products is not None and self.dtype == np.float32:
             summing, source = sum_tabled, self.products
             more = _transposing(source.shape[1])
-        elif whole_tiles and count and window.stride <= MAX_SLIDING_STRIDE:
+        elif whole_tiles and count and part != "pool" and window.stride <= MAX_SLIDING_STRIDE:
             pieces, furthest, pitch = _pieces(window, part, n)
             summing, fixed = sum_sliding, window.stride
             more = buffers.empty((2 * (n + len(PIECES)), pitch), self.dtype), pieces, furthest
@@ -268,7 +268,7 @@ def _offsets(window: Window, bins: int) -> Array:
     cuts = np.r_[: reach + 1, bins - reach : bins].astype(np.int32)
     gaps = _read_only(np.ones((1, bins), bool)), _read_only(np.zeros(1, bool)), none
     cells = Cells(np.empty((1, bins, 0)), gaps, window, in_tiles(cuts))
-    members = np.hstack([cells.members("neighbours"), cells.members("training")])
+    members = cells.members("pool")
     return _read_only(members.swapaxes(1, 2).reshape(-1, size)[: len(cuts)] - cuts[:, None])
 
 

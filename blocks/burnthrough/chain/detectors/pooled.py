@@ -5,6 +5,7 @@ import numpy as np
 from burnthrough.chain.detectors.base import DetectorBlock
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
+from burnthrough.core.stream import Estimator
 from burnthrough.kernels.cells import Cells, LeftOut
 from burnthrough.kernels.pooled import pooled_kelly, stands_out
 from burnthrough.maths import buffers
@@ -44,13 +45,21 @@ class Pooled(DetectorBlock):
         out = cells.new(3 if own_looks.size else 2 * len(self.vectors) + 1)
         inputs = cells.new_tiles(1), covariance, cells.samples, cells.index
         options = self.vectors.astype(np.complex64), own_looks, 2.0 * cells.window.training
-        for batch in (
-            cells.neighbour_scatter() if cells.window.neighbours else [(0, covariance[:0])]
-        ):
+        apart = cells.window.neighbours and not self._sums_whole_pool(cells)
+        for batch in cells.neighbour_scatter() if apart else [(0, covariance[:0])]:
             pooled_kelly(cells.channels, cells.dtype, out, *inputs, *options, *batch)
         if own_looks.size:
             out[0] = _as_if_whole(out[0], cells)
         return out
+
+    def covariance_of(self, cells: Cells) -> Array:
+        if self._sums_whole_pool(cells):
+            return cells.scatter("pool", 0.5 / cells.window.training)
+        return super().covariance_of(cells)
+
+    def _sums_whole_pool(self, cells: Cells) -> bool:
+        """A plain estimate is a sum too, so a retest adds up all of its pool in one pass."""
+        return bool(cells.left_out.looks.size) and self.incoming.estimator == Estimator()
 
     def statistics(self, frame: Frame, cells: Cells) -> Array:
         cells = cells.tabled()
@@ -119,7 +128,7 @@ class Pooled(DetectorBlock):
         def retest(cell: Array, look: Array, targets: Array) -> Array:
             if self._levels is None or not screens:  # other estimates may grow as the pool shrinks
                 return np.asarray(self._retest(cells, cell, look, targets)[0])
-            rest = (1 - kelly[look, cell]) * total[cell]
+            rest = (1 - kelly.take(look * len(total) + cell)) * total.take(cell)
             lowest = min(level, float(self._levels.min()))
             return self._screened_retest(cells, cell, look, targets, rest, lowest)
 
@@ -136,13 +145,14 @@ class Pooled(DetectorBlock):
                 break
             cell, look = _unmarked(cells.near(changed), len(kelly))
             again = retest(cell, look, targets)
-            rounds.append((cell, look, again))
-            passes = again > level
+            rounds.append((look * len(total) + cell, again))
+            passes = np.flatnonzero(again > level)
             changed = _marked(cells, cell[passes], look[passes]) & ~targets
             targets = targets | changed
-        for cell, look, again in rounds:
+        for places, again in rounds:
             # Where too few cells are left for an estimate, the last value stands.
-            kelly[look, cell] = np.where(np.isnan(again), kelly[look, cell], again)
+            known = ~np.isnan(again) if np.isnan(again).any() else slice(None)
+            kelly.put(places[known], again[known])
 
 
 def _as_if_whole(kelly: Array, cells: Cells) -> Array:
