@@ -32,7 +32,7 @@ def reading_from(given: Mapping[str, Any], owner: str) -> dict[str, Any]:
 def read_radar(path: Path) -> dict[str, Any]:
     """The file's options. Its paths are relative to its folder."""
     content = parse_toml(read_text(path, _MAX_BYTES), str(path))
-    if (version := content.pop("version", VERSION)) != VERSION or version is True:
+    if str(version := content.pop("version", VERSION)) not in (f"{VERSION}", f"{VERSION}.0"):
         raise InputError(
             f"{path} has version = {version!r:.40}, but this burnthrough reads version {VERSION}. "
             "Correct it, or upgrade burnthrough."

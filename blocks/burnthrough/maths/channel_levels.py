@@ -45,7 +45,8 @@ class ChannelLevels:
     @cached_property
     def echoes(self) -> Array:
         """The (channel, cell) powers of the cells that stand clear of the noise."""
-        return self.power.compress((self.power / self.noise[:, None]).mean(axis=0) > _ECHO, axis=1)
+        echoes: Array = self.power[:, (self.power / self.noise[:, None]).mean(axis=0) > _ECHO]
+        return echoes
 
     def gains_db(self) -> Array | None:
         """Each channel's gain over the mean, if they differ on echoes and noise alike."""

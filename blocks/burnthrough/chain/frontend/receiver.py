@@ -91,7 +91,7 @@ class ReceiverCorrection(_Correction):
         self.context.warn_once(
             "gains",
             f"The channels' gains differ by up to {np.ptp(gains_db):.0f} dB. They were equalised "
-            "by their noise. `burnthrough calibrate` measures their phases as well.",
+            "by their noise.",
         )
         return _by_channel(np.multiply, samples, 10 ** (-gains_db / 20))
 
