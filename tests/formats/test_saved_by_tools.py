@@ -314,6 +314,35 @@ def test_a_jump_in_time(clock, lost, headings, tmp_path):
     assert f"jumps at row {lost[0] + 1:,}" in said
 
 
+@pytest.mark.parametrize("headings", ["", "t,a,b"])
+@pytest.mark.parametrize("lost", [range(1), range(640, 704)])
+@pytest.mark.parametrize("clock", ["index", "time (s)", "timestamp"])
+def test_rows_of_nan_in_place_of_lost_ones(clock, lost, headings, tmp_path):
+    values = np.column_stack([COUNTERS[clock], words(CUBE[..., 0]).reshape(-1, 2)]).astype(float)
+    values[lost] = np.nan
+    np.savetxt(tmp_path / "a.csv", values, "%.15g", ",", header=headings, comments="")
+    read = Read(tmp_path / "a.csv", samples=64)
+    np.testing.assert_array_equal(read.cube.ravel(), values[:, 1:] @ [1, 1j])
+    assert not read.said
+
+
+@pytest.mark.parametrize(
+    ("header", "channels", "lone"),
+    [
+        ("Q10,I10,Q9,I9", [1, 0], None),
+        ("rx2_im,rx2_re,rx1_im,rx1_re", [1, 0], None),
+        ("right Q,right I,left Q,left I", [0, 1], None),
+        ("Q1,I1,Q2,gain", [0], "Q2"),
+    ],
+)
+def test_columns_are_channels_in_the_order_of_their_numbers(header, channels, lone, tmp_path):
+    values = words(CUBE[..., :2])[..., ::-1].reshape(-1, 4)
+    np.savetxt(tmp_path / "a.csv", values, "%d", ",", header=header, comments="")
+    read = Read(tmp_path / "a.csv", samples=64)
+    np.testing.assert_array_equal(read.cube, CUBE[..., channels])
+    assert f"'{lone}' is named as I or Q" in read.said if lone else not read.said
+
+
 def sigmf_recording(base, samples, captures):
     samples.astype("<c8").tofile(f"{base}.sigmf-data")
     overall = {"core:datatype": "cf32_le", "core:sample_rate": 1e6}

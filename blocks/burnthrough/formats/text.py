@@ -13,7 +13,7 @@ from burnthrough.core.text import encoding_of
 from burnthrough.errors import InputError
 from burnthrough.formats.columns import add_columns
 from burnthrough.formats.contents import Contents
-from burnthrough.formats.iq_names import iq_pairs
+from burnthrough.formats.iq_names import iq_pairs, named_part
 from burnthrough.formats.options import Reading
 from burnthrough.formats.stores import Flat, Region, spooled_region
 from burnthrough.formats.text_counters import Clock, counter_columns
@@ -177,14 +177,23 @@ class _Table:
         pairs = next(filter(None, (iq_pairs(each[: self.width]) for each in fitting)), [])
         self.paired = bool(pairs) and self.dtype.kind != "c"
         paired = [column for pair in pairs for column in pair] * self.paired
-        counters = counter_columns(rows, self.kept, fitting[0] if fitting else [])
+        names = fitting[0] if fitting else []
+        counters = counter_columns(rows, self.kept, names)
         self.clocks = [Clock(column) for column in counters if column not in paired]
         if others := self.paired and len(self.kept) - len(paired):
             self.contents.notes.append(f"Reading I and Q, and not the {others} other column(s).")
         elif self.clocks:
             numbers = ", ".join(str(column + 1) for column in counters)
             self.contents.notes.append(f"Leaving out column {numbers}, which counts rows or time.")
+        if empty := set(range(self.kept[0], self.width)) - {*self.kept, *self.dialect.word_columns}:
+            self.contents.notes.append(f"Leaving out column {min(empty) + 1}, which is empty.")
         self.kept = paired or [column for column in self.kept if column not in counters]
+        spare = [name for n, name in enumerate(names) if n not in paired + counters]
+        if self.dtype.kind != "c" and (lone := named_part(spare)):
+            self.contents.warnings.append(
+                f"Column '{lone:.40}' is named as I or Q, but the other of the two is missing or "
+                "empty. Unless the samples are real, export them again."
+            )
 
     def _packed(self, batch: list[list[complex]]) -> bytes:
         """The samples among rows that end with the clocks' values."""

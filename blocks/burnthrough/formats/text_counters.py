@@ -34,6 +34,8 @@ def counter_columns(rows: list[list[str]], columns: list[int], names: list[str])
 
 def _counts(values: Array, named: bool) -> bool:
     """Whether a column rises as an index or a clock does, which may jump or start again."""
+    if np.isfinite(values).mean() > 0.5:  # rows of NaN stand for lost ones
+        values = values[np.isfinite(values)]
     if len(values) < 2 or values.imag.any() or not (np.abs(values) < 1e100).all():
         return False
     steps = np.diff(values.real)
@@ -62,10 +64,12 @@ class Clock:
     def follow(self, values: Array) -> None:
         steps = np.diff(np.r_[self.last, values])
         self.rows, self.last = self.rows + len(values), np.r_[self.last, values][-1:]
-        if len(steps) and np.isnan(self.step):
-            self.step, self.slack = _usual_step(steps)
+        if np.isnan(self.step) and np.isfinite(steps).any():
+            self.step, self.slack = _usual_step(steps[np.isfinite(steps)])
         # Times that are printed with too few digits to tell rows apart show no small gap either.
-        if len(self.jumps) < _MOST_JUMPS and (self.step or not (values % 1).any()):
+        if len(self.jumps) < _MOST_JUMPS and (
+            self.step or not (np.nan_to_num(values, posinf=0, neginf=0) % 1).any()
+        ):
             odd = np.flatnonzero(np.abs(steps - self.step) > self.slack)
             self.jumps |= zip((self.rows - len(steps) + odd).tolist(), steps[odd], strict=True)
 
