@@ -16,7 +16,7 @@ from burnthrough.core.catalogue import make_block
 from burnthrough.errors import InputError
 from burnthrough.jobs.inspect import inspect
 from burnthrough.maths.faulty_channels import faulty_channels
-from tests.formats.saving import WRITERS, Read, noise, saved, sigmf_by_hand
+from tests.formats.saving import WRITERS, Read, chirps, noise, saved, sigmf_by_hand
 
 CUBE = noise((5, 40, 4))
 
@@ -37,12 +37,14 @@ def npy_header(shape):
 @pytest.mark.parametrize(
     ("array", "choice"),
     [
-        (noise((128, 8, 128)), "--axes pulse,channel,range"),
-        (noise((8, 20, 300)), "--axes channel,pulse,range"),
+        (noise((128, 8, 128)), "--axes pulse,channel,sample"),
+        (noise((8, 20, 300)), "--axes channel,pulse,sample"),
         (noise((100, 8)), "--axes range,channel"),
-        (noise((20, 64, 4, 2)), "--axes pulse,range,rx,tx"),
-        (noise((20, 64, 4, 2)).real, "--axes pulse,range,channel,iq"),
-        (noise((20, 64, 2)).real, "--axes pulse,range,iq"),
+        (noise((20, 64, 4, 2)), "--axes pulse,sample,rx,tx"),
+        (noise((20, 64, 4, 2)).real, "--axes pulse,sample,channel,iq"),
+        (noise((20, 64, 2)).real, "--axes pulse,sample,iq"),
+        (chirps(32).transpose(1, 2, 0), "first:\n  --axes sample,channel,pulse"),
+        (noise((0, 64, 64)), "not clear"),
         (noise((500,)), "--shape"),
     ],
 )

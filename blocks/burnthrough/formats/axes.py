@@ -26,7 +26,6 @@ RANKS = {
     "iq": 6,
 }
 _TIME_RANKS = 4
-_MOST_CHOICES = 6
 
 
 @dataclass(frozen=True)
@@ -132,31 +131,8 @@ def plainly_a_cube(variable: Variable) -> bool:
     return channels <= MAX_CHANNELS and bins > 2 * channels  # room for training cells
 
 
-def choices(variable: Variable) -> list[list[str]]:
-    """Readings of an array's axes that could be right, the likelier first."""
-    shape = variable.shape
-    names = [f"axis{axis}=0" for axis in range(len(shape))]
-    free = sorted((axis for axis, size in enumerate(shape) if size > 1), key=lambda n: -shape[n])
-    if not variable.is_complex and free and shape[free[-1]] == 2 and len(free) > 1:
-        names[free.pop()] = "iq"
-    sets = {
-        1: [["range"]],
-        2: [["range", "channel"], ["range", "pulse"]],
-        3: [["range", "pulse", "channel"]],
-        4: [["range", "pulse", "rx", "tx"], ["range", "pulse", "frame", "channel"]],
-        5: [["range", "pulse", "frame", "rx", "tx"]],
-    }.get(len(free), [])
-    found: list[tuple[int, list[str]]] = []
-    for roles in sets:
-        for order in itertools.permutations(range(len(free))):
-            size = {roles[role]: shape[axis] for role, axis in zip(order, free, strict=True)}
-            channels = math.prod(size.get(name, 1) for name in ("channel", "rx", "tx"))
-            if channels <= min(MAX_CHANNELS, size["range"] - 1):
-                for role, axis in zip(order, free, strict=True):
-                    names[axis] = roles[role]
-                disorder = sum(a > b for a, b in itertools.combinations(order, 2))
-                found.append((disorder + 2 * (channels > 32) + (size.get("tx", 1) > 4), [*names]))
-    return [names for _, names in sorted(found, key=lambda each: each[0])][:_MOST_CHOICES]
+class UnclearAxesError(InputError):
+    """Nothing names the axes. `inspection` can say which orders would fit."""
 
 
 def unclear(variable: Variable) -> InputError:
@@ -166,10 +142,9 @@ def unclear(variable: Variable) -> InputError:
             text + "It is a flat vector: give its --shape and --axes, "
             "as in --shape=-1,256,8 --axes pulse,range,channel."
         )
-    listed = "".join(f"\n  --axes {','.join(names)}" for names in choices(variable))
-    return InputError(
+    return UnclearAxesError(
         f"{text}Name them with --axes, from: {', '.join(RANKS)}. Write sample for range if the "
-        "pulses are not yet compressed." + (f" These would fit:{listed}" if listed else "")
+        "pulses are not yet compressed."
     )
 
 

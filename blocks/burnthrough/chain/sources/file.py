@@ -12,6 +12,7 @@ from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.inspection.diagnosis import misreadings
+from burnthrough.inspection.guessing.advice import recording_in
 from burnthrough.maths.steering import placed, spacing_doubts
 
 
@@ -40,7 +41,7 @@ class FileSource(Source, Reading, _Located):
 
     def recording(self, contents: Contents) -> Recording:
         """The samples, once the user has been told how they are read."""
-        recording = Recording(contents, self)
+        recording = recording_in(contents, self)
         for text in recording.notes:
             self.context.note(text)
         if self.context.warn is not discard:  # a look at the first frame needs no checks

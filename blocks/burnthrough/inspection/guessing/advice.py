@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from burnthrough.core.radar import flag
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.formats.axes import RANKS, unclear
+from burnthrough.formats.axes import RANKS, UnclearAxesError, unclear
 from burnthrough.formats.contents import Contents, Variable
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
@@ -21,6 +21,7 @@ from burnthrough.inspection.guessing.roles import SURE
 from burnthrough.inspection.guessing.scales import Scale, axis_scales
 
 _MOST_RIVALS = 2
+_MOST_CHOICES = 6
 _FOLDED_VALUES = 2**19
 _LONGEST_LONE_PULSE = 2048  # more samples with no pulse axis may be a stream of pulses
 _PULSE = {"sample_rate_hz": "HZ", "pulse_length_s": "SECONDS", "bandwidth_hz": "HZ"}
@@ -65,6 +66,18 @@ def layout_advice(contents: Contents, settings: Settings) -> Advice:
         _find_pulses(advice, contents)
     _add_radar(advice, contents, carried, scales)
     return advice
+
+
+def recording_in(contents: Contents, reading: Reading) -> Recording:
+    """The recording. If its axes have no names, the error lists the likeliest orders."""
+    try:
+        return Recording(contents, reading)
+    except UnclearAxesError as error:
+        variable = chosen_variable(contents, reading)
+        orders = ranked_orders(variable, reading, axis_clues(contents, variable))
+        lines = list(dict.fromkeys(f"\n  --axes {','.join(each.axes)}" for each in orders))
+        lead = " These would fit, the likeliest first:" * bool(lines)
+        raise InputError(f"{error}{lead}{''.join(lines[:_MOST_CHOICES])}") from None
 
 
 def with_turns(variable: Variable, settings: Settings, transmitters: int) -> Settings | None:

@@ -59,6 +59,8 @@ class Order:
 
 def ranked_orders(variable: Variable, reading: Reading, clues: Clues) -> list[Order]:
     """Every order that fits, the likeliest first."""
+    if not variable.size:
+        return []
     found: list[Order] = []
     for iq, odds in _iq_choices(variable, reading, clues).items():
         orders = _orders(variable, reading, clues, iq)
