@@ -7,9 +7,7 @@ from typing import Any, Literal
 from pydantic import NonNegativeInt, field_validator
 
 from burnthrough.core.parameters import Parameters, param
-from burnthrough.core.radar import MAX_COUNT, Listed
-from burnthrough.core.radar import Radar as Radar
-from burnthrough.core.radar import flag as flag
+from burnthrough.core.radar import MAX_COUNT, Listed, Radar, flag
 from burnthrough.formats.ti.boards import BOARDS
 
 Mend = Literal["unsigned", "offset-binary", "none"]

@@ -19,18 +19,18 @@ from burnthrough.inspection.guessing.excerpt import Excerpt, unit_scaled
 from burnthrough.inspection.guessing.roles import signal_score
 from burnthrough.inspection.guessing.signals import strongest_signals
 from burnthrough.inspection.integers import clipped_share, integer_fault
-from burnthrough.inspection.spectra import BeatMap, unexplained_power
+from burnthrough.inspection.spectra import FEWEST_PULSES, BeatMap
 from burnthrough.inspection.sweeps import sweep_warning
 from burnthrough.inspection.tuners import are_paired, late_starts
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
 from burnthrough.maths.faulty_channels import describe_faults, faulty_channels
+from burnthrough.maths.prediction import unexplained_power
 
 DC_OFFSET = "The samples have a DC offset. Give --remove-dc."
 
 _TWINS = "Each echo has a twin at another speed"
 _FEWEST_VALUES = 64
-_FEWEST_PULSES = 8
 _FEWEST_SAMPLES = 32  # in a pulse whose spectrum is judged
 _UNEVEN_GAIN_DB = 10.0
 _PIECE_VALUES = 2**15
@@ -50,8 +50,8 @@ _USUAL_VALUES = {
 
 def misreadings(path: Path, recording: Recording) -> list[str]:
     """Warnings of what would otherwise give plausible but wrong results."""
-    if receivers := getattr(recording, "receivers", None):
-        found = misreadings(path, receivers)
+    if recording.receivers:
+        found = misreadings(path, recording.receivers)
         return [text for text in found if not text.startswith(_TWINS)]
     if not looks_like_other_numbers(recording) and (fault := unmended_integers(recording)):
         bits = fault.get("bits", recording.encoding.bits)
@@ -155,7 +155,7 @@ class Checks:
 
     def _channel_warnings(self) -> list[str]:
         recording, stream = self.recording, self.recording.stream
-        if not stream.bins or min(self._piece.shape[:2]) < _FEWEST_PULSES:
+        if not stream.bins or min(self._piece.shape[:2]) < FEWEST_PULSES:
             return []
         if recording.axes.pulses == 1 and stream.channels > 1:  # unbroken streams
             pulses = unit_scaled(recording.first_pulses[: stream.pulses_per_frame])
@@ -222,7 +222,7 @@ class Checks:
         recording, stream = self.recording, self.recording.stream
         if (
             "pulse" not in (recording.reading.axes or ())
-            or min(self._piece.shape[:2]) < _FEWEST_PULSES
+            or min(self._piece.shape[:2]) < FEWEST_PULSES
         ):
             return False
         if not stream.compressed and (self.echoes or BeatMap(self._piece)).transposed():

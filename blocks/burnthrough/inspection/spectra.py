@@ -8,21 +8,11 @@ import scipy.fft
 
 from burnthrough.maths.arrays import Array
 
-_FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jamming
-_ECHO = 30.0  # times the median cell, which noise does not reach
+FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jamming
+ECHO_FLOORS = 30.0  # times the median cell, which noise does not reach
 _DEPTH = 1e3  # weaker peaks may be sidelobes of the strongest
 _MOST_ECHOES = 12
 _DOPPLER_BANDS = 2, 3, 4, 6, 8
-
-
-def unexplained_power(pulses: Array) -> float:
-    """What the best linear predictor leaves of the chirps. The true layout leaves least."""
-    samples = np.where(np.isfinite(pulses), pulses, 0).astype(np.complex128)
-    rounding = 1 / 6 if (samples == samples.round()).all() else 1e-300
-    window = np.hanning(samples.shape[1])
-    samples -= samples.mean(axis=1, keepdims=True)
-    power = (np.abs(scipy.fft.fft(samples * window[:, None], axis=1)) ** 2).mean(axis=0)
-    return float(np.exp(np.log(power / max(np.square(window).sum(), 1) + rounding).mean()))
 
 
 class BeatMap:
@@ -40,10 +30,12 @@ class BeatMap:
     def tops(self) -> Array:
         """A mask of the cells that stand over their neighbours and the noise."""
         power = self.power
-        floor = np.median(power, axis=0) if self.rows >= _FEWEST_PULSES else np.median(power)
+        floor = np.median(power, axis=0) if self.rows >= FEWEST_PULSES else np.median(power)
         highest = np.max([np.roll(power, step, 0) for step in (-1, 0, 1)], axis=0)
         highest = np.max([np.roll(highest, step, 1) for step in (-1, 0, 1)], axis=0)
-        tops: Array = (power == highest) & (power > np.maximum(_ECHO * floor, power.max() / _DEPTH))
+        tops: Array = (power == highest) & (
+            power > np.maximum(ECHO_FLOORS * floor, power.max() / _DEPTH)
+        )
         return tops
 
     @cached_property
@@ -61,7 +53,9 @@ class BeatMap:
         def ridge(power: Array) -> int:
             beside = np.maximum(np.maximum(power[2], power[-2]), power.max() / _DEPTH / 4)
             return int(
-                np.count_nonzero(power[0] > np.maximum(4 * beside, _ECHO * np.median(power, 0)))
+                np.count_nonzero(
+                    power[0] > np.maximum(4 * beside, ECHO_FLOORS * np.median(power, 0))
+                )
             )
 
         # One mover at zero range fills four cells.
@@ -70,7 +64,7 @@ class BeatMap:
     def turns(self) -> int:
         """The transmitters that seem to take turns, since still echoes repeat at their rate."""
         still = [bin_ for row, bin_ in self.peaks if row == 0]
-        for count in range(min(self.rows // _FEWEST_PULSES, 4), 1, -1):
+        for count in range(min(self.rows // FEWEST_PULSES, 4), 1, -1):
             cells = np.ix_(np.rint(np.arange(1, count) * self.rows / count).astype(int), still)
             copies = self.tops[cells] & (self.power[cells] > self.power[0, still] / 30)
             if copies.all(axis=0).sum() >= max(len(still) / 2, 2):
@@ -112,7 +106,7 @@ class BeatMap:
         # A real scene has many still echoes, and the transmitter leaks into its nearest bins.
         near = max(self.bins // 32, 2)
         first, last = self.power[0, 1 : near + 1].sum(), self.power[0, -near:].sum()
-        rich = np.count_nonzero(self.power[0] > _ECHO * np.median(self.power)) > self.bins / 4
+        rich = np.count_nonzero(self.power[0] > ECHO_FLOORS * np.median(self.power)) > self.bins / 4
         return bool(rich and last > max(4 * first, self.power[0].sum() / 10))
 
     def all_far(self) -> bool:

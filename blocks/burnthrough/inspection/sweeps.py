@@ -7,10 +7,10 @@ import scipy.fft
 
 from burnthrough.formats.recording import Recording
 from burnthrough.inspection.guessing.excerpt import unit_scaled
+from burnthrough.inspection.spectra import FEWEST_PULSES
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.waveforms import linear_fm
 
-_FEWEST_PULSES = 8  # for a Doppler spectrum that tells echoes from noise jamming
 _WANTED_PULSES = 32
 _MOST_READ_VALUES = 2**24
 _MOST_VALUES = 2**20  # that are compressed with each replica
@@ -28,7 +28,7 @@ def sweep_warning(recording: Recording) -> str | None:
     if stream.compressed or not (length_s and slope and rate_hz):
         return None
     pulses = _first_pulses(recording)
-    if len(pulses) < _FEWEST_PULSES or length_s * rate_hz > pulses.shape[1]:
+    if len(pulses) < FEWEST_PULSES or length_s * rate_hz > pulses.shape[1]:
         return None
     half_hz, said_hz = abs(slope) * length_s / 2, stream.pulse_centre_hz
     sweeps = list(product((slope, -slope), [0.0] if said_hz else [0.0, half_hz, -half_hz]))

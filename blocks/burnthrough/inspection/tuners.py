@@ -3,12 +3,11 @@
 import numpy as np
 import scipy.fft
 
+from burnthrough.inspection.spectra import ECHO_FLOORS, FEWEST_PULSES
 from burnthrough.maths.arrays import Array
 
-_FEWEST_PULSES = 8
 _MOST_ROWS = 4
 _MOST_SHIFTED_VALUES = 2**20
-_ECHO = 30.0  # times the median cell, which noise does not reach
 _SIGMAS = 6.0
 _LEAST_GAIN = 0.04  # echoes that overlap in range make the channels differ by less
 
@@ -16,14 +15,14 @@ _LEAST_GAIN = 0.04  # echoes that overlap in range make the channels differ by l
 def late_starts(pulses: Array, beats: bool) -> list[int] | None:
     """The samples to skip in each channel of (pulse, sample, channel), if they are not in step."""
     count, samples, channels = pulses.shape
-    if count < _FEWEST_PULSES or channels < 2:
+    if count < FEWEST_PULSES or channels < 2:
         return None
     pulses = pulses - pulses.mean(axis=(0, 1))
     lines = scipy.fft.fft(pulses * np.hanning(count)[:, None, None], axis=0)
     power = np.abs(scipy.fft.fft(lines, axis=1) if beats else lines) ** 2
     tops = power.sum(axis=2).max(axis=1)
     peaks = (tops >= np.maximum(np.roll(tops, 1), np.roll(tops, -1))) & (tops > tops.max() / 30)
-    rows = np.flatnonzero(peaks & (tops > _ECHO * channels * np.median(power)))
+    rows = np.flatnonzero(peaks & (tops > ECHO_FLOORS * channels * np.median(power)))
     if not len(rows := rows[np.argsort(-tops[rows])[:_MOST_ROWS]]):
         return None
     reach = min(samples // 2, _MOST_SHIFTED_VALUES // (4 * len(rows) * samples * channels))
@@ -69,7 +68,7 @@ def are_paired(pulses: Array) -> bool:
         return False
     spectra = scipy.fft.rfftn(pulses.real - pulses.real.mean(axis=(0, 1)), axes=(0, 1))
     power = (np.abs(spectra) ** 2).mean(axis=2)
-    echoes = spectra[power > max(_ECHO * np.median(power), power.max() / 30)]
+    echoes = spectra[power > max(ECHO_FLOORS * np.median(power), power.max() / 30)]
     if not len(echoes):
         return False
     cross = echoes[:, :-1] * echoes[:, 1:].conj()

@@ -5,11 +5,11 @@ within a frame and jumps at its end.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from burnthrough.formats.stores import Store, without_first
 from burnthrough.formats.ti.words import WordLayout
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.prediction import prediction_errors
 
 _ORDER = 4  # of the predictor
 _JUDGED_BYTES = 2**19
@@ -47,10 +47,7 @@ def _breaks(data: Store, size: int, layout: WordLayout) -> Array:
         return np.zeros(1)
     chirps = layout.chirps(data, pulses)
     series = (chirps.swapaxes(0, 1) if layout.interleaved else chirps).reshape(-1)
-    windows = sliding_window_view(np.roll(series, _ORDER), _ORDER + 1).astype(complex)
-    past, now = windows[:, :-1], windows[:, -1]
-    taps = np.linalg.lstsq(past.conj().T @ past, past.conj().T @ now)[0]
-    errors = np.abs(now - past @ taps)
+    errors = np.abs(prediction_errors(series, _ORDER))
     errors = errors[: len(errors) // samples * samples].reshape(-1, samples)
     errors = errors[errors.all(axis=1)]  # zeros that stand for lost bytes say nothing
     if len(errors) < 8:

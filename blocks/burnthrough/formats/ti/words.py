@@ -12,6 +12,7 @@ from burnthrough.formats.decode import mended
 from burnthrough.formats.options import Reading
 from burnthrough.formats.stores import Store, converted
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.prediction import unexplained_power
 
 WORD = np.dtype("<i2")
 LANES = 4
@@ -110,7 +111,9 @@ class WordLayout:
         words, pulses = data.span(0, size).view(WORD), self.pulses_in(size)
         if low_power and pulses and ((words >= 0) & (words < 2**12)).all():
             rivals = [replace(self, bits=12, swizzled=swizzled) for swizzled in (False, True)]
-            return min(rivals, key=lambda each: _floor(each.chirps(data, pulses)))
+            return min(
+                rivals, key=lambda each: unexplained_power(each.chirps(data, pulses).swapaxes(1, 2))
+            )
         far_from_zero = np.count_nonzero(np.abs(words.astype(int)) > 2**14)
         toggled = not reading.mend and bool(far_from_zero > 0.75 * np.count_nonzero(words))
         orders = (False, True) if reading.reordered is None else (reading.reordered,)
@@ -131,11 +134,6 @@ def _unswizzled(groups: Array) -> Array:
         level, word = divmod(bit, 4)
         samples |= (groups[:, word, None] >> (shifts + level) & 1) << bit
     return samples
-
-
-def _floor(chirps: Array) -> float:
-    """The mean level of the spectra. Bits out of place raise it."""
-    return float(np.log1p(np.abs(np.fft.fft(chirps))).mean())
 
 
 def _is_sharper(first: Array, second: Array) -> bool:

@@ -12,7 +12,7 @@ from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.formats.stores import InMemory
 from burnthrough.formats.variables import chosen_variable
-from burnthrough.inspection.guessing.bare import Settings, period
+from burnthrough.inspection.guessing.bare import Settings
 from burnthrough.inspection.guessing.excerpt import unit_scaled
 from burnthrough.inspection.guessing.folds import folded_shape, samples_per_pulse
 from burnthrough.inspection.guessing.labels import Clues, axis_clues, radar_parameters
@@ -185,7 +185,7 @@ def _find_pulses(advice: Advice, contents: Contents) -> None:
     if bins and (slow or bins <= _LONGEST_LONE_PULSE or bins < recording.axes.bins):
         return
     stream = unit_scaled(recording.first_pulses[0, :, :4])
-    if length := samples_per_pulse(stream) or period(stream[:, 0]):
+    if length := samples_per_pulse(stream):
         advice.readings.insert(0, advice.readings[0] | {"samples": length})
         advice.notes.append(f"The samples nearly repeat after {length:,}, which may be one pulse.")
     advice.sure = False

@@ -12,8 +12,8 @@ from burnthrough.formats.opening import opened
 from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.inspection.integers import integer_fault
-from burnthrough.inspection.spectra import unexplained_power
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.prediction import unexplained_power
 
 Settings = dict[str, Any]
 
@@ -36,7 +36,7 @@ def bare_layouts(path: Path, given: Settings) -> list[Settings]:
         mending |= {"bits": bits} if bits < 16 else {}
         numbers = mended(words, mend, bits).astype(float)
     lanes = numbers.reshape(-1, 8)  # each has its own offset
-    length = lanes.size and period((lanes - lanes.mean(axis=0)).reshape(-1).view(complex))
+    length = lanes.size and _period((lanes - lanes.mean(axis=0)).reshape(-1).view(complex))
     if not length:
         return []
     scored = []
@@ -53,7 +53,7 @@ def bare_layouts(path: Path, given: Settings) -> list[Settings]:
     return [layout for n, layout in enumerate(close) if layout not in close[:n]]
 
 
-def period(values: Array) -> int | None:
+def _period(values: Array) -> int | None:
     """The shortest lag after which the values nearly repeat, or None if they do not."""
     count = len(values)
     if count < 4 * _SHORTEST_PULSE:

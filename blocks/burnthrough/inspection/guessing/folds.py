@@ -11,6 +11,7 @@ import numpy as np
 import scipy.fft
 
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.prediction import prediction_errors
 
 _LONGEST_FOLD = 2**14
 _FEWEST_FOLDS = 4
@@ -56,9 +57,6 @@ def _fold(values: Array, lengths: Sequence[int]) -> int | None:
 
 def _errors(rows: Array, order: int) -> Array:
     """What the best linear predictor leaves of each row, on a log scale so that no few rule."""
-    past = np.stack([np.roll(rows, n, axis=0).reshape(-1) for n in range(1, order + 1)])
-    adjoint = past.conj().astype(complex)
-    taps = np.linalg.lstsq(adjoint @ past.T, adjoint @ rows.reshape(-1))[0]
-    power = (np.abs(rows - (taps @ past).reshape(rows.shape)) ** 2).sum(axis=1)
+    power = (np.abs(prediction_errors(rows, order)) ** 2).sum(axis=1)
     errors: Array = np.log1p(power / (np.median(power) + 1e-30))
     return errors

@@ -21,15 +21,13 @@ _UNEXPECTED = 0.004
 _AT_BROADSIDE = 0.08
 
 # "still" is a tone or a band at zero frequency, and "middle" a spike or a burst at zero speed.
+_ACROSS = ("channel", "rx", "tx")
 _ARRAY: _Forms = {"tone": 0.85, "noise": 0.1, "band": 0.04, "drift": 0.01}
 _OBJECT: dict[str, _Forms] = {
     "beat": {"tone": 0.7, "band": 0.15, "drift": 0.15},
     "pulsed": {"chirp": 0.8, "burst": 0.15, "spike": 0.03},
     "range": {"spike": 0.75, "burst": 0.25},
-    "channel": _ARRAY,
-    "rx": _ARRAY,
-    "tx": _ARRAY,
-}
+} | dict.fromkeys(_ACROSS, _ARRAY)
 _FIELD: _Forms = {"noise": 0.5, "burst": 0.4, "band": 0.1}
 _DIFFUSE: _Forms = {"noise": 0.6, "band": 0.2, "tone": 0.15, "hop": 0.05}
 _COVER: _Forms = {"burst": 0.55, "noise": 0.3, "spike": 0.1, "band": 0.05}
@@ -59,7 +57,7 @@ _SOURCES: dict[str, tuple[float, dict[str, _Forms]]] = {
     ),
     "clutter": (
         0.2,
-        dict.fromkeys(("channel", "rx", "tx"), _DIFFUSE)
+        dict.fromkeys(_ACROSS, _DIFFUSE)
         | {
             "beat": {"noise": 0.5, "band": 0.5},
             "pulsed": _FIELD,
@@ -96,7 +94,6 @@ _SOURCES: dict[str, tuple[float, dict[str, _Forms]]] = {
 }
 
 # Quirks change the form of every object's echo at once, so they must not be counted for each.
-_ACROSS = ("channel", "rx", "tx")
 _QUIRKS: list[tuple[float, dict[str, _Forms]]] = [
     (0.55, {}),
     (0.25, {"frame": {"noise": 0.6, "drift": 0.15, "hop": 0.05} | _PASSING}),  # no phase is kept
