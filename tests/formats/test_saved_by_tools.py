@@ -126,6 +126,29 @@ def test_placeholder_signs_yield_to_known_ones(lines, board, phases_deg, tmp_pat
     assert config(tmp_path, text, board).stream.phases_deg == phases_deg
 
 
+@pytest.mark.parametrize(
+    ("start", "read"),
+    [
+        ("mmwDemo:/>antPhaseRot ", True),
+        ("\ufeffantPhaseRot ", True),
+        ("antPhaseRot\u200b\xa0", True),
+        ("antPhaseRto ", False),
+        ("antPhaseRot=", False),
+        ('"antPhaseRot ', False),
+    ],
+)
+def test_no_pasted_or_misspelt_line_is_lost_in_silence(start, read, tmp_path):
+    found = config(tmp_path, f"{cfg_text()}{start}1 -1 -1 1")
+    assert found.stream.phases_deg == ((0, 180, 180, 0) if read else None)
+    assert ("start it with antPhaseRot" in "".join(found.warnings)) != read
+
+
+def test_tis_other_commands_are_not_taken_for_misspelt_ones(tmp_path):
+    others = "advFrameCfg subFrameCfg advChirpCfg bpmCfgAdvanced measureRangeBiasAndRxChanPhase "
+    others += "adcDataSource adcDataDitherCfg cfarCfg channelComnCfg chirpBufCfg //frameCfg"
+    assert not config(tmp_path, cfg_text() + " 1\n".join(others.split())).warnings
+
+
 def test_profiles_may_differ_in_number_and_gain_only(tmp_path):
     text = cfg_text(masks=(1, 4))
     twins = text.replace("chirpCfg 1 1 0", "chirpCfg 1 1 3")

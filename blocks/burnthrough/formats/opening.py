@@ -51,7 +51,7 @@ _DAMAGE = (
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9")
 _HEADERS = ("header_bytes", "pulse_header_bytes")
-_ONLY_FOR_DCA1000 = ("receivers", "frame_count")
+_ONLY_FOR_DCA1000 = ("receivers", "frame_count", "reordered")
 
 
 class UnknownLayoutError(InputError):

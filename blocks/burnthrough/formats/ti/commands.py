@@ -1,8 +1,10 @@
 """The commands in a TI radar's .cfg file, as lines of numbers."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from burnthrough.errors import InputError
@@ -31,6 +33,9 @@ _FIELDS = {  # the fewest that each command takes
     "antPhaseRot": 1,
     "compRangeBiasAndRxChanPhase": 1,
 }
+# A console's prompt, and marks that no editor shows. Both come with lines that are pasted in.
+_UNTYPED = re.compile(r"^\s*\w+:/>|[\ufeff\u00ad\u200b-\u200f\u2060]")
+_MISSPELT = 0.9  # TI's other commands, such as advFrameCfg, are less like these
 
 
 @dataclass(frozen=True)
@@ -58,21 +63,30 @@ class Line:
 Commands = defaultdict[str, list[Line]]  # in the order of the file; the last one holds
 
 
-def read_commands(text: str, path: Path) -> Commands:
+def read_commands(text: str, path: Path) -> tuple[Commands, list[str]]:
+    """The commands that bear on the samples, and warnings of any that seem to be misspelt."""
     names = {name.lower(): name for name in _FIELDS}
     commands: Commands = defaultdict(list)
+    warnings = []
     for count, line in enumerate(text.split("\n"), 1):
-        command, *words = line.partition("%")[0].partition("#")[0].split() or [""]
+        line = _UNTYPED.sub("", line.partition("%")[0].partition("#")[0])
+        command, *words = line.split() or [""]
         if command.lower() == "flushcfg":
             commands.clear()
         if not (name := names.get(command.lower())):
+            word = re.match(r"[^\w/;]*(\w{1,40})", command.lower())
+            if word and (near := get_close_matches(word[1], names, 1, _MISSPELT)):
+                warnings.append(
+                    f"{path}, line {count}: {command!r:.40} is no command, so the line is left "
+                    f"out. If it should count, start it with {names[near[0]]} and a space."
+                )
             continue
         where = f"{path}, line {count} ({name})"
         if len(words) < _FIELDS[name]:
             raise InputError(f"{where} has {len(words)} values. It needs {_FIELDS[name]} or more.")
         words = words if _FIELDS[name] else []  # the name of a board
         commands[name].append(Line(where, [number(word, where) for word in words]))
-    return commands
+    return commands, warnings
 
 
 def number(word: str, where: str) -> float:

@@ -13,6 +13,7 @@ from burnthrough.formats.ti.commands import Commands, Line, read_commands, unsup
 from burnthrough.formats.ti.studio import studio_commands
 
 _MOST_CHIRPS = 512
+_MOST_WARNINGS = 3
 _MOST_SAMPLES = 2**16
 _XWRL6844_RX_BITS = 0, 3, 4, 7  # its TX mask has two bits for each transmitter
 # The fields of a profile that set a chirp's frequency, timing or phase. The others are its number,
@@ -41,7 +42,7 @@ def read_config(path: Path, board: str | None = None) -> TiConfig:
     if "API:ProfileConfig" in text:
         raise InputError(f"{path} is mmWave Studio's log. Give the .mmwave.json that it exports.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-    commands = studio_commands(text, path) if is_json else read_commands(text, path)
+    commands, misspelt = (studio_commands(text, path), []) if is_json else read_commands(text, path)
     _refuse_other_modes(commands)
     if commands["chirpComnCfg"]:
         _require(commands, path, "channelCfg", "chirpTimingCfg", "frameCfg")
@@ -56,6 +57,7 @@ def read_config(path: Path, board: str | None = None) -> TiConfig:
         config.stream, commands, config.turns, config.receivers, known
     )
     config.notes += notes
+    config.warnings += misspelt[:_MOST_WARNINGS]
     return config
 
 
