@@ -24,13 +24,17 @@ class ChannelLevels:
     def __init__(self, samples: Array, *, raw: bool, doppler: bool = False) -> None:
         pulses = len(samples) if doppler else min(len(samples), _MOST_PULSES)
         step = max(pulses * samples.shape[1] // _MEASURED_CELLS, 1)
-        part = np.nan_to_num(samples[:pulses, ::step], posinf=0, neginf=0)
-        part = part[:, part.any(axis=(0, 2))]
+        part = samples[:pulses, ::step].astype(np.complex64, order="C")
+        numbers = part.view(np.float32)
+        numbers[~np.isfinite(numbers)] = 0
+        part = part.compress(numbers.any(axis=0).any(axis=1), axis=1)
         self.scale = 1.0  # keeps the powers within single precision
         if part.size:
-            part -= part.mean(axis=(0, 1))  # even a deaf channel has an offset
-            self.scale = float(np.abs(part).max()) or 1
-            part = tapered_fft(part / self.scale, *[0] * (not doppler), *[1] * raw)
+            part -= part.mean(axis=0).mean(axis=0)  # even a deaf channel has an offset
+            numbers = part.view(np.float32)
+            self.scale = float(np.abs(numbers).max()) or 1
+            numbers /= self.scale
+            part = tapered_fft(part, *[0] * (not doppler), *[1] * raw)
         self.cells = part.reshape(-1, samples.shape[2])
         self.power = np.abs(self.cells.T, order="C") ** 2
         count = len(self.cells)

@@ -1,5 +1,8 @@
 """FFTs that stay in single precision, and need no new memory."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 
@@ -20,7 +23,13 @@ def tapered_fft(values: Array, *axes: int) -> Array:
     Noise keeps its power, and `values` is left as it is.
     """
     for axis in axes:
-        weights = taper("blackman", values.shape[axis]).astype(np.float32)
-        scratch = values * weights.reshape(-1, *[1] * (values.ndim - 1 - axis))
-        values = scipy.fft.fft(scratch, axis=axis, overwrite_x=True)
+        values = scipy.fft.fft(values * _weights(values.shape, axis), axis=axis, overwrite_x=True)
     return values
+
+
+@lru_cache(maxsize=32)
+def _weights(shape: tuple[int, ...], axis: int) -> Array:
+    """Repeated along the later axes, since NumPy is slow along one as short as the channels."""
+    weights = taper("blackman", shape[axis]).astype(np.float32)
+    later = shape[axis + 1 :] if len(shape) > 2 else (1,) * (len(shape) - 1 - axis)
+    return weights.repeat(math.prod(later)).reshape(-1, *later)

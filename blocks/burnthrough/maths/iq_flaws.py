@@ -67,14 +67,17 @@ def mirror(samples: Array, noise: float, *, beats: bool, raw: bool) -> Mirror | 
     for opposite_bins in [beats] if raw else [False, True]:
         opposite = _negated(_negated(power, 1) if opposite_bins else power, 0)
         row, place = np.unravel_index((_STRONGEST_MIRROR * power - opposite).argmax(), power.shape)
-        if not _STRONGEST_MIRROR * power[row, place] > max(opposite[row, place], 1):
-            continue
-        rows = _doppler_rows(samples, np.outer([1, -1], row + np.arange(-1, 2)).ravel())
-        sources, images = np.split(tapered_fft(rows, *[1] * beats) / np.sqrt(noise), 2)
-        images = _negated(images, 1) if opposite_bins else images
         # A jammer or an echo's skirt in the mirror's own bin goes on to each side in Doppler.
         beside = opposite[:, place].take([row - _LOBE_BINS, row + _LOBE_BINS], mode="wrap")
         skirt = max(_median(opposite[:, place]) / np.log(2), beside.min())
+        least = max(1, skirt, _WEAKEST_MIRROR * power[row, place] / 2)
+        if not least < opposite[row, place] < _STRONGEST_MIRROR * power[row, place]:
+            continue
+        sources, images = (
+            tapered_fft(rows, *[1] * beats).astype(complex) / np.sqrt(noise)
+            for rows in _opposite_rows(samples, row + np.arange(-1, 2))
+        )
+        images = _negated(images, 1) if opposite_bins else images
         ratios = _fitted(sources, images, skirt, alike)
         if ratios is not None:
             return Mirror(ratios, opposite_bins and not raw)
@@ -104,12 +107,15 @@ def _fitted(sources: Array, images: Array, skirt: float, alike: float) -> Array 
     return ratios if explained > least else None
 
 
-def _doppler_rows(samples: Array, rows: Array) -> Array:
-    """Those rows of the tapered Doppler FFT."""
+def _opposite_rows(samples: Array, rows: Array) -> tuple[Array, Array]:
+    """Those rows of the tapered Doppler FFT, and their negatives, from one real product."""
     pulses = len(samples)
-    tones = np.exp(-2j * np.pi * np.outer(rows, np.arange(pulses)) / pulses)
-    tones *= taper("blackman", pulses)
-    return np.tensordot(tones.astype(np.complex64), samples, 1).astype(complex)
+    angles = 2 * np.pi / pulses * np.outer(rows, np.arange(pulses))
+    waves = np.vstack([np.cos(angles), np.sin(angles)]) * taper("blackman", pulses)
+    parts = np.ascontiguousarray(samples).view(np.float32).reshape(pulses, -1)
+    sums = (waves.astype(np.float32) @ parts).view(np.complex64)
+    even, odd = sums.reshape(2, len(rows), *samples.shape[1:])
+    return even - 1j * odd, even + 1j * odd
 
 
 def _negated(values: Array, axis: int) -> Array:

@@ -57,8 +57,11 @@ def _strongest_series(profiles: Array) -> Array:
     power[~np.isfinite(power)] = 0
     bins = np.argsort(power)[-_BINS:]
     cells = profiles[:, bins[power[bins] > 0]].transpose(1, 0, 2).astype(complex)
-    beams = np.linalg.eigh(cells.conj().transpose(0, 2, 1) @ cells)[1][..., -1:]
-    series: Array = (cells @ beams)[..., 0]
+    grams = cells.conj().transpose(0, 2, 1) @ cells
+    # Three steps of the power method, from the strongest channel.
+    strongest = grams.diagonal(0, 1, 2).real.argmax(axis=1)
+    beams = grams @ (grams @ grams[np.arange(len(grams)), :, strongest, None])
+    series: Array = (cells @ (beams / np.linalg.norm(beams, axis=1, keepdims=True)))[..., 0]
     return series
 
 
