@@ -14,6 +14,7 @@ from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
 from burnthrough.chain.targets.cycle import Cycle
 from burnthrough.core.block import silent_context
+from burnthrough.core.interference import Interference
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
 from burnthrough.core.stream import Stream
@@ -24,6 +25,7 @@ from burnthrough.jobs.draft import FRONT_END, Draft
 from burnthrough.jobs.record_tables import connect_tables
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
+from burnthrough.runtime.check import producers
 from burnthrough.runtime.flowgraph import BlockLike, Flowgraph
 from burnthrough.runtime.values import Settings
 
@@ -32,7 +34,9 @@ _TYPES = {
     "selector": "doppler-selector",
     "covariance": "robust-covariance",
     "detector": "scan",
+    "repeater-null": "repeater-null",
     "extractor": "extractor",
+    "repeaters": "repeaters",
     "hints": "hints",
     "unfold": "unfold",
     "platform": "platform",
@@ -45,7 +49,7 @@ _TYPES = {
     "tracks": "csv",
     "score": "score",
 }
-_ON_ROWS = ("unfold", "platform", "tracker")  # those that are needed follow the extractor
+_ON_ROWS = ("repeaters", "unfold", "platform", "tracker")  # these may follow the extractor
 # Peaks are told apart by the point response alone. A second wave in a cell may be 20 dB weaker.
 _EXTRACTOR = {"dip_db": 0.0, "sidelobe_db": 20.0, "within_looks": True}
 _FEWEST_TAPERED_PULSES = 4
@@ -88,8 +92,8 @@ def chosen_chain(
     """Fit a draft to the stream that leaves its `channels` block, and to its first samples."""
     if fault := next(radar_faults(stream), None):
         raise InputError(fault)
-    if "platform" in draft.asked:
-        options = options.model_copy(update={"moving": True})
+    implied = {"platform": "moving", "repeaters": "repeaters", "repeater-null": "repeaters"}
+    options = options.model_copy(update={implied[b]: True for b in draft.asked & set(implied)})
     unit = "range bins" if stream.compressed else "samples"
     draft.tell(
         f"The data has {stream.channels} channel(s), with {stream.profile_bins:,} {unit} a pulse."
@@ -105,7 +109,12 @@ def chosen_chain(
     line = ["cfar", "extractor", *_choose_blocks_on_rows(draft, options, stream)]
     draft.prefer("links.direct", True)
     sinks = ("cfar", "score"), ("extractor", "hints"), ("platform", "platform-csv")
-    return connect_tables(draft.joined([*pairwise(line), *sinks]))
+    graph = draft.joined([*pairwise(line), *sinks])
+    if "repeater-null" in graph.blocks:
+        (before,) = producers(graph, "detector")
+        graph.edges.remove((before, "detector"))
+        graph.connect(before, "repeater-null", "detector")
+    return connect_tables(graph)
 
 
 def _choose_blocks_on_rows(draft: Draft, options: SearchOptions, stream: Stream) -> list[str]:
@@ -115,6 +124,11 @@ def _choose_blocks_on_rows(draft: Draft, options: SearchOptions, stream: Stream)
         draft.prefer("unfold.false_targets", options.false_targets)
     if options.repeaters:
         draft.prefer("tracker.repeaters", True)
+    nulls = stream.doppler and set(Interference.arrays) <= set(draft.block("detector").needs)
+    if options.repeaters and not nulls:
+        draft.tell("Only 'scan' can null a repeater, so it is known by its rows' bearings alone.")
+    draft.need({"repeaters": bool(options.repeaters)})
+    draft.need({"repeater-null": bool(options.repeaters and nulls)})
     if options.remove_clutter:
         draft.prefer("platform.remove_still", True)
     for option in "moving", "repeaters":

@@ -36,6 +36,7 @@ def rows_of(stream, frame, rng, range_m, rate_mps, bearing_deg, up_deg=None, snr
     span_mps = stream.velocity_step_mps * stream.pulses_per_frame
     columns["velocity_mps"] = (columns["velocity_mps"] + span_mps / 2) % span_mps - span_mps / 2
     columns["range_rate_mps"] = -columns["velocity_mps"]
+    columns["bin"] = np.rint(columns["range_m"] / (stream.range_step_m or 1)).astype(int)
     first_pulse = stream.pulses_per_frame * frame
     return Frame(stream, {"targets": as_records(columns)}, first_pulse=first_pulse)
 

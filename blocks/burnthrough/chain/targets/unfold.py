@@ -42,7 +42,7 @@ class Unfold(Block):
     def start(self) -> None:
         self.waiting: list[Frame] = []
         self.cycle: Cycle | None = None
-        self.targets = 0
+        self.frames = self.targets = 0
         self.rejected: Counter[str] = Counter()
 
     def on_stream(self, stream: Stream) -> Stream:
@@ -76,7 +76,8 @@ class Unfold(Block):
         limits = {
             name: getattr(self.cycle, name, None) for name in ("max_range_m", "max_speed_mps")
         }
-        return limits | {"targets": self.targets, "rejected": dict(self.rejected)}
+        counts = {"frames": self.frames, "targets": self.targets}
+        return limits | counts | {"rejected": dict(self.rejected)}
 
     def _joined(self, frames: list[Frame]) -> Frame:
         assert self.cycle
@@ -96,7 +97,7 @@ class Unfold(Block):
             np.isin(np.arange(len(rows)), tried[doubtful]), "ambiguous", "unconfirmed"
         )
         self.rejected.update(reasons[left].tolist())
-        self.targets += len(joins)
+        self.frames, self.targets = self.frames + 1, self.targets + len(joins)
 
         listed = np.concatenate(targets)
         listed["time_s"] = whole.dwell.time_s
@@ -139,7 +140,9 @@ def _as_one(frames: list[Frame]) -> Frame:
         rows = np.concatenate([_rescaled(each, name) for each in frames])
         arrays[name] = with_columns(rows, {"prfs": np.ones(len(rows), np.int64)})
     if "jammers" in arrays:
-        arrays["jammers"] = np.concatenate([each["jammers"] for each in frames])
+        rows = np.concatenate([each["jammers"] for each in frames])
+        dwells = np.repeat(list(map(_place, frames)), [len(each["jammers"]) for each in frames])
+        arrays["jammers"] = with_columns(rows, {"dwell": dwells})
     first_pulse = first.first_pulse - _place(first) * (stream.pulses_per_frame or 0)
     return replace(frames[-1], arrays=arrays, first_pulse=first_pulse)
 

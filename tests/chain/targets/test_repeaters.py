@@ -1,0 +1,106 @@
+"""Repeaters within a dwell, on emulated scenes and on lists of rows."""
+
+import numpy as np
+import pytest
+
+from burnthrough import search
+from burnthrough.chain.targets import crowds
+from burnthrough.chain.targets.gaps import is_chopped
+from burnthrough.core.stream import Compression, Stream
+from burnthrough.maths.tapers import taper
+from burnthrough.maths.waveforms import linear_fm
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
+from tools.search_scenes import CHANNEL_ERRORS, search_options
+
+pytestmark = pytest.mark.filterwarnings("ignore:A jammer")
+TARGET = {"range_m": 6000, "bearing_deg": 4, "range_rate_mps": 45, "snr_db": 24}
+COPIES = {"snr_db": 40, "spread_db": 5, "bearing_deg": 30}
+
+
+def searched(targets=(TARGET,), flag=True, options=None, **scene):
+    samples, _ = emulate(RadarScene(**CHANNEL_ERRORS, targets=list(targets), **scene), 0, 0, 0.0)
+    how = search_options("s-band") | (options or {})
+    return search(samples, **how, repeaters=flag, report=False)
+
+
+def test_false_targets_are_rejected_where_they_would_have_been_listed():
+    found = searched(repeaters=[COPIES])
+    with pytest.warns(UserWarning, match=r"from 30\.\d degrees.*--repeaters|from 29\.\d degrees"):
+        plain = searched(repeaters=[COPIES], flag=False).targets
+    (target,), (jammer,) = found.targets, found.jammers
+    assert target["range_m"] == pytest.approx(6000, abs=15) and not target["suspect"]
+    assert jammer["kind"] == "repeater" and jammer["bearing_deg"] == pytest.approx(30, abs=1)
+    false = np.sort(found.rejected[found.rejected["reason"] == "repeater"], order="range_m")
+    plain = np.sort(plain[plain["snr_db"] > 30], order="range_m")
+    assert len(false) == 12
+    for name, most in ("range_m", 8), ("range_rate_mps", 1), ("snr_db", 2):
+        np.testing.assert_allclose(false[name], plain[name], atol=most)
+
+
+def test_the_echo_of_what_carries_the_repeater_stays_as_a_suspect():
+    found = searched(repeaters=[COPIES | {"bearing_deg": 4}])
+    (target,) = found.targets
+    assert target["range_m"] == pytest.approx(6000, abs=15) and target["suspect"]
+    assert found.jammers["kind"].tolist() == ["repeater"]
+
+
+def test_a_convoy_on_one_bearing_stays_and_is_suspect():
+    convoy = [TARGET | {"range_m": 3000 + 240 * n, "snr_db": 35} for n in range(12)]
+    found = searched(convoy)
+    assert len(found.targets) >= 8 and found.targets["suspect"].all() and not len(found.jammers)
+
+
+def test_an_echo_and_a_stronger_copy_on_its_bearing_both_stay_as_suspects():
+    other = TARGET | {"range_m": 9000, "bearing_deg": -40}
+    found = searched([TARGET, TARGET | {"range_m": 6900, "snr_db": 39}, other])
+    assert np.sort(found.targets, order="range_m")["suspect"].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_objects_that_merely_lie_near_one_direction_are_seldom_one_transmitter(seed):
+    rng, called = np.random.default_rng(seed), 0
+    for _ in range(200):
+        gates = rng.uniform(0.5, 1, 30) * 1e-3
+        angles = rng.normal(0, rng.uniform(5, 30) * np.sqrt(1e-3), 30)
+        crowd = crowds.tightest((angles[:, None] - angles) ** 2, gates, np.arange(30))
+        called += crowd.chance() <= crowds.CERTAIN
+    assert called <= 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "window"),
+    [("matched-filter", "none"), ("matched-filter", "hamming"), ("range-fft", "hann")],
+)
+def test_gaps_tell_a_chopped_pulse_from_a_formation(kind, window):
+    rng, pulsed = np.random.default_rng(0), kind == "matched-filter"
+    length, times = (50, np.arange(400)) if pulsed else (256, np.arange(256))
+    chirp = {"sample_rate_hz": 1.0, "pulse_length_s": length, "slope_hz_per_s": 0.8 / length}
+    stream = Stream(channels=1, **chirp, compression=Compression(kind, window, length))
+
+    def echo(at_bin):
+        if not pulsed:
+            return np.exp(2j * np.pi * at_bin * times / length)
+        within = times - at_bin
+        return np.exp(0.8j * np.pi / 50 * (within - 25) ** 2) * ((within >= 0) & (within < 50))
+
+    def chopped(raw):
+        raw = 30 * raw + rng.normal(size=(len(raw), 2)) @ [1, 1j]
+        weights = taper(window, length)
+        replica = linear_fm(length, 0.8 / length, 1) * weights
+        profile = np.correlate(raw, replica) if pulsed else np.fft.fft(raw * weights)
+        return is_chopped(stream, profile, np.abs(profile).argmax())
+
+    for period in 6, 12, 17.3:
+        assert chopped(echo(100.3) * (times / period % 1 < 0.5))
+    for count in np.repeat([1, 2, 3, 5, 8], 20):
+        places, phases = 100 + rng.uniform(2, 10) * np.arange(count), rng.random(count)
+        assert not chopped(np.exp(2j * np.pi * phases) @ [echo(each) for each in places])
+
+
+def test_twelve_false_targets_in_a_recording_leave_its_one_row(shared):
+    case = shared / "cases" / "hard" / "repeater"
+    given = {"radar": case.with_suffix(".toml"), "repeaters": True, "report": False}
+    found = search(case.with_suffix(".npy"), **given)
+    assert found.targets["range_m"] == pytest.approx([5200], abs=15)
+    assert found.jammers["bearing_deg"] == pytest.approx([35], abs=1)
