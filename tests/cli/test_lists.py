@@ -48,6 +48,7 @@ def test_jammers_are_followed_across_frames_and_told_apart(tmp_path):
         rows += [(frame, 10.0 + frame, "noise"), (frame, 179.5 * (-1) ** frame, "noise")]
         rows += [(frame, -40.0, "noise"), (frame, -42.0, "noise")] * (frame < 9)
         rows += [(frame, -40.0, "repeater")] * (frame > 14)
+        rows += [(frame, 70.0 + step, "noise") for step in (0.0, 0.4, -0.4)] * (frame < 2)  # 3 PRFs
     short = lists.short_jammers(written(tmp_path / "j.csv", "frame,bearing_deg,kind", rows))
     assert [" ".join(line) for line in short.lines] == [
         "noise 19.5 20",
@@ -55,4 +56,11 @@ def test_jammers_are_followed_across_frames_and_told_apart(tmp_path):
         "noise -40.0 9",
         "noise -42.0 9",
         "repeater -40.0 5",
+        "noise 70.0 2",
     ]
+
+
+def test_the_radars_velocity_is_the_median_of_what_is_known(tmp_path):
+    rows = [("nan", 14.0), ("nan", "nan"), ("", 15.0), ("nan", 99.0)]
+    text = lists.short_platform(written(tmp_path / "p.csv", "vx_mps,vy_mps", rows))
+    assert text.endswith("unknown along the array and 15.00 m/s ahead.")

@@ -1,15 +1,19 @@
 """Rejected echoes, repeaters and a moving radar in the report, from rows whose labels are known."""
 
+import re
+
 import numpy as np
 import pytest
 
-from burnthrough import Block, Flowgraph, run
+from burnthrough import Block, Flowgraph, run, search
 from burnthrough.chain.targets.rejection import rejecting, with_columns
 from burnthrough.core.frame import Frame
 from burnthrough.core.records import as_records
-from burnthrough.core.stream import Stream
+from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.display.picture.motion import angle_doppler
-from tests.browser import MARKUP, clicked, column, showing, texts, tiles, trace
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
+from tests.browser import MARKUP, clicked, column, pressed, showing, texts, tiles, trace
 from tests.display.test_view import codes
 
 
@@ -75,14 +79,54 @@ def test_the_ridge_is_where_the_radars_velocity_puts_the_ground(browser, report)
     np.testing.assert_allclose(rates_mps, -80 * np.sin(np.deg2rad(bearings_deg)), atol=1e-6)
 
 
-def test_the_angle_doppler_spectrum_peaks_along_a_ridge():
-    rows, elements = np.arange(16)[:, None, None], np.arange(8)
-    sines = (rows - 8) / 10
+@pytest.mark.parametrize("delays", [(0.0,) * 8, (0.0,) * 4 + (0.5,) * 4])
+def test_the_angle_doppler_spectrum_peaks_along_a_ridge(delays):
+    """With two transmitters in turn, the ground's speeds all lie a fold away."""
+    rows, fold = np.arange(16)[:, None, None], int(any(delays))
+    sines, folds = (rows - 8) / 10, np.where(rows < 8, fold, -fold)
     ground = np.random.default_rng(0).normal(size=(16, 50, 2)).view(complex)
-    samples = ground * np.exp(1j * np.pi * elements * sines)
-    stream = Stream(channels=8, bins=50, doppler=True, pulses_per_frame=16)
+    samples = ground * np.exp(1j * np.pi * (np.arange(8) * sines + 2 * folds * delays))
+    stream = Stream(channels=8, bins=50, doppler=True, pulses_per_frame=16, turn_delays=delays)
     picture = angle_doppler(Frame(stream, {"samples": samples.astype(np.complex64)}))
-    power = codes(picture["power"]).reshape(16, -1)
-    tops = [np.flatnonzero(row == row.max()).mean() for row in power]
+    power = codes(picture["power"]).reshape(-1, picture["x"]["count"])
+    ridge = power[(rows - 8 + 16 * folds).ravel() - picture["y"]["start"]]
+    tops = [np.flatnonzero(row == row.max()).mean() for row in ridge]
     bearings_deg = picture["x"]["start"] + picture["x"]["step"] * np.array(tops)
     np.testing.assert_allclose(bearings_deg, np.rad2deg(np.arcsin(sines.ravel())), atol=1.5)
+
+
+def test_each_prf_shows_the_unfolded_targets_where_they_fold_to(browser, tmp_path):
+    """The second PRF is blind to the nearer target, whose echo falls between two windows."""
+    truth = [(77_000, 140), (100_000, -320)]
+    targets = [
+        {"range_m": r, "range_rate_mps": v, "bearing_deg": 5, "snr_db": 35} for r, v in truth
+    ]
+    radar = {
+        "carrier_hz": 3e9,
+        "sample_rate_hz": 2e6,
+        "pulse_length_s": 1e-5,
+        "slope_hz_per_s": 1.6e11,
+    }
+    radar |= {"max_range_m": 150e3, "max_speed_mps": 400}
+    prfs_hz = [4000, 3550, 3200]
+    scene = RadarScene(
+        **radar, prfs_hz=prfs_hz, channels=4, samples=460, pulses_per_frame=16, targets=targets
+    )
+    cube = emulate(scene, 0, 0, 0.0)[0].reshape(3, 16, 460, 4)
+    search(cube, axes="dwell,pulse,sample,channel", prf_hz=prfs_hz, out=tmp_path, **radar)
+    page = showing(browser, tmp_path / "report.html")
+    for prf_hz, seen in zip(prfs_hz, (truth, truth[1:], truth), strict=True):
+        assert texts(page, ".controls output") == [f"Frame 0, PRF {prf_hz:,} Hz"]
+        assert sorted(column(page, ".targets", "Range (m)")) == pytest.approx(
+            [77_000, 100_000], abs=30
+        )
+        folds = np.array([SPEED_OF_LIGHT_MPS, 0.1 * prf_hz**2]) / (2 * prf_hz)
+        expected = (seen + folds * [0, 0.5]) % folds - folds * [0, 0.5]
+        marks = np.transpose(trace(page, ".after", "targets"))
+        marks = marks[np.isfinite(marks[:, 0])]
+        errors = np.sort(marks, axis=0) - np.sort(expected, axis=0)
+        assert (abs(errors) <= [75, folds[1] / 16]).all()
+        pressed(page, "RIGHT")
+    clicked(page, ".before", *expected[1])
+    told = re.search(r"folds to here. Range ([\d.]+) m", texts(page, ".fate")[0])
+    assert float(told[1]) == pytest.approx(100_000, abs=30)

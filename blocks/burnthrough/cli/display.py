@@ -7,12 +7,13 @@ from typing import Any
 
 from rich.console import Console
 
-from burnthrough.cli.lists import short_jammers, short_targets
+from burnthrough.cli.lists import short_jammers, short_platform, short_targets
 from burnthrough.display.report.run import radar_frames
 from burnthrough.jobs.progress import printable
 
 # Markup is off, so that users' text stays text.
 console = Console(markup=False, highlight=False, emoji=False)
+_MOST_SHARES = 5  # the report and summary.json have them all
 
 
 def show_summary(summary: dict[str, Any], *, detectors: bool = True) -> None:
@@ -64,6 +65,8 @@ def _show_search(summary: dict[str, Any], found: dict[str, Any]) -> None:
             if caption:
                 say(caption)
             show_grid(header, lines, named=name == "jammers")
+    if "platform.csv" in files and (folder / "platform.csv").exists():
+        say(short_platform(folder / "platform.csv"))
     reasons: Counter[str] = Counter()
     for load in summary["blocks"].values():
         if isinstance(rejected := load["results"].get("rejected"), dict):
@@ -147,6 +150,7 @@ def _shares(blocks: dict[str, dict[str, Any]]) -> str:
     ranked = sorted(blocks.items(), key=lambda item: -item[1]["share"])
     return "Processor time: " + ", ".join(
         f"{name} {load['share']:.0%}" + (f" ({load['workers']} workers)" * (load["workers"] > 1))
-        for name, load in ranked
-        if load["workers"]  # none of its own, if it ran on a cluster
+        for at, (name, load) in enumerate(ranked)
+        # It has no workers of its own if it ran on a cluster.
+        if load["workers"] and (at < _MOST_SHARES or load["workers"] > 1)
     )

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import statistics
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -71,6 +72,16 @@ def short_jammers(path: Path) -> ShortList:
     rows = tally.results()
     caption = f"{len(rows)} jammer(s)" + f", {_MOST_JAMMERS} shown" * (len(rows) > _MOST_JAMMERS)
     return _short_list(f"{caption}:", rows[:_MOST_JAMMERS], _JAMMER_COLUMNS)
+
+
+def short_platform(path: Path) -> str:
+    """The radar's median velocity."""
+    rows, _ = _last_rows(path)
+    parts = []
+    for name, way in ("vx_mps", "along the array"), ("vy_mps", "ahead"):
+        known = [row[name] for row in rows if math.isfinite(row.get(name, math.nan))]
+        parts.append(f"{statistics.median(known):z.2f} m/s {way}" if known else f"unknown {way}")
+    return f"The radar's own velocity is {' and '.join(parts)}."
 
 
 def _last_rows(path: Path) -> tuple[list[Row], bool]:

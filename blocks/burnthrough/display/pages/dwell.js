@@ -13,8 +13,9 @@ function dwellScale(maps, which) {
 
 const mapLevels = (maps, which) => decibels(bytes(maps[which]), maps.scale_db);
 
-// Where a row's nearest cell lies on the maps, in their axes' units.
-const cellOf = ({ x, y, first_bin: bin, first_pulse: pulse }, record) => [along(x, record.bin - bin), along(y, record.pulse - pulse)];
+// Where a row's nearest cell lies on the maps, in their axes' units. One PRF may be blind to a target that others see.
+const cellOf = ({ x, y, first_bin: bin, first_pulse: pulse }, record) =>
+  record.bin < 0 ? null : [along(x, record.bin - bin), along(y, record.pulse - pulse)];
 
 // The pixels around one. Doppler rows wrap round.
 function neighbours({ x, y }, at) {

@@ -52,7 +52,11 @@ function arrow(from, to) {
 }
 
 function box(block, { x, y }, busiest) {
-  const cut = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+  // Text a little longer than `most` letters is squeezed, and only longer text is cut.
+  const line = (attributes, text, most) => {
+    const squeezed = text.length > most && { textLength: BOX.width - 18, lengthAdjust: "spacingAndGlyphs" };
+    return shape("text", { x: 10, ...attributes, ...squeezed }, text.length > 24 ? `${text.slice(0, 23)}…` : text);
+  };
   const workers = block.workers > 1 ? ` ×${block.workers}` : "";
   const bar = { x: 10, y: 46, height: 6, rx: 3 }, length = BOX.width - 56;
   return shape(
@@ -60,8 +64,8 @@ function box(block, { x, y }, busiest) {
     { class: `block ${busiest ? "busiest" : ""}`, transform: `translate(${x} ${y})` },
     shape("title", {}, `${block.name} (${block.type})`),
     shape("rect", { class: "box", width: BOX.width, height: BOX.height, rx: 8 }),
-    shape("text", { class: "strong", x: 10, y: 19 }, cut(block.name, 15 - workers.length) + workers),
-    shape("text", { x: 10, y: 35 }, cut(block.type, 18)),
+    line({ class: "strong", y: 19 }, block.name + workers, 15),
+    line({ y: 35 }, block.type, 18),
     block.share === null
       ? shape("text", { x: 10, y: 53 }, "not timed here")
       : [

@@ -10,7 +10,7 @@ function jammerTile(name, jammers, frames) {
 function platformTile({ vx_mps: across, vy_mps: ahead }) {
   const median = (values) => values.filter((value) => value !== null).sort((a, b) => a - b).find((_, at, known) => at === known.length >> 1);
   const platform = { vx_mps: median(across), vy_mps: median(ahead) };
-  const speed = isKnown(platform) ? `${number(Math.hypot(platform.vx_mps ?? 0, platform.vy_mps ?? 0))} m/s` : "unknown";
+  const speed = isKnown(platform) ? speedText(Math.hypot(platform.vx_mps ?? 0, platform.vy_mps ?? 0)) : "unknown";
   return tile("The radar's speed", speed, velocityText(platform));
 }
 

@@ -3,27 +3,34 @@
 const platformOf = (dwell) => records(dwell.platform)[0];
 const isKnown = (platform) => platform?.vx_mps != null || platform?.vy_mps != null;
 
+const speedText = (value) => `${number(Math.round(100 * value) / 100 || 0)} m/s`;
+
 function velocityText(platform) {
-  const part = (value, way) => (value == null ? `unknown ${way}` : `${number(value)} m/s ${way}`);
+  const part = (value, way) => (value == null ? `unknown ${way}` : `${speedText(value)} ${way}`);
   return `${part(platform.vx_mps, "along the array")}, ${part(platform.vy_mps, "ahead")}`;
 }
 
 function platformArrow(dwell, reach) {
   const platform = platformOf(dwell), [across, ahead] = [platform?.vx_mps ?? 0, platform?.vy_mps ?? 0], speed = Math.hypot(across, ahead);
-  if (!speed) return [];
+  if (speed < 0.005) return [];
   const [x, y] = [across, ahead].map((part) => (0.16 * reach * part) / speed);
   return [
     { x, y, ax: 0, ay: 0, axref: "x", ayref: "y", text: "", arrowhead: 2, arrowwidth: 2, arrowcolor: INK.accent },
-    { x: 0, y: 0, yanchor: "top", showarrow: false, text: `radar, ${number(speed)} m/s`, font: { size: 11, color: INK.accent } },
+    { x: 0, y: 0, yanchor: "top", showarrow: false, text: `radar, ${speedText(speed)}`, font: { size: 11, color: INK.accent } },
   ];
+}
+
+function foldedInto(axis, value) {
+  const [lowest, highest] = extent(axis);
+  return value - (highest - lowest) * Math.floor((value - lowest) / (highest - lowest));
 }
 
 // The ground at a bearing has the range rate −(v·u), folded as the map is. The line breaks at each fold.
 function ridgeTrace({ x, y }, platform) {
-  const [lowest, highest] = extent(y), span = highest - lowest, points = [];
+  const span = Math.abs(y.step * y.count), points = [];
   for (let at = 0; at < x.count; at += 0.5) {
     const [across, ahead] = polar(1, along(x, at)), rate = -((platform.vx_mps ?? 0) * across + (platform.vy_mps ?? 0) * ahead);
-    const folded = rate - span * Math.floor((rate - lowest) / span);
+    const folded = foldedInto(y, rate);
     if (Math.abs(folded - points.at(-1)?.[1]) > span / 2) points.push(null);
     points.push([along(x, at), folded]);
   }
@@ -33,12 +40,13 @@ function ridgeTrace({ x, y }, platform) {
 function groundFigure(dwell) {
   const { ground, maps } = dwell, { x, y } = ground, platform = platformOf(dwell);
   const levels = decibels(bytes(ground.power), ground.scale_db), zmax = Math.max(10, ...levels.filter(Number.isFinite));
-  const movers = records(dwell.targets).filter((target) => !isStill(target));
+  const movers = records(dwell.targets).filter((target) => !isStill(target)); // they come first in the list
+  const rateOf = (target) => ("range_rate_mps" in target ? foldedInto(y, target.range_rate_mps) : cellOf(maps, target)?.[1]);
   const traces = [
     heatmap(x, y, levels, { zmin: -5, zmax, colorscale: POWER_COLOURS, words: "over the median" }),
     isKnown(platform) && y.title.includes("m/s") && ridgeTrace(ground, platform),
     movers.length > 0 && {
-      name: "targets", ...traced(movers.map((target) => [target.bearing_deg, cellOf(maps, target)[1]])), mode: "markers", marker: ring(INK.hit, 11),
+      name: "targets", ...traced(movers.map((target) => [target.bearing_deg, rateOf(target)])), mode: "markers", marker: ring(INK.hit, 11),
       hoverinfo: "text", hovertext: movers.map((target, at) => described(`Target ${at + 1}`, target)),
     },
   ];

@@ -99,11 +99,11 @@ function reachOf(search, ranges, jammed) {
 
 function planFigure(search, dwell, chosen, truth, zoom) {
   const targets = records(dwell.targets), jammers = records(dwell.jammers);
-  const others = records(search.targets?.columns).filter((record) => record[search.unit] !== dwell.number && !isStill(record));
+  const others = records(search.targets?.columns).filter((record) => record[search.unit] !== dwell.frame && !isStill(record));
   const reach = reachOf(search, [...targets, ...others].map((record) => rangeOf(record)), search.jammers.map((jammer) => rangeOf(jammer, "last_") ?? 0));
-  const unzoomed = [search.has_bearings ? 1.4 * reach : search.dwells.at(-1).number + 1, 1.1 * reach];
+  const unzoomed = [search.has_bearings ? 1.4 * reach : search.dwells.at(-1).frame + 1, 1.1 * reach];
   const spans = zoom ? [zoom.xaxis, zoom.yaxis].map(([from, to]) => to - from) : unzoomed;
-  const [found, answering] = targetTraces(search, targets), [tracks, heads] = trackTraces(search, dwell.number);
+  const [found, answering] = targetTraces(search, targets), [tracks, heads] = trackTraces(search, dwell.frame);
   const cross = { color: INK.target, size: 7, symbol: "x-thin-open" };
   const past = [
     dots(search, "truth", distinct(search, records(truth?.columns), spans), cross, () => "True target", { visible: "legendonly" }),

@@ -127,7 +127,7 @@ function pooling({ x, y, doppler, screened, looked_share: share }) {
 const targets = searches.length > 0 && searchSection(searches, DATA.truth);
 
 show(
-  header(DATA.description, DATA.recordings),
+  header(!searched && DATA.description, DATA.recordings),
   summary.status !== "done" && card("warning", `This run was ${summary.status}`, "These are the results so far."),
   list("warning", "Warnings", summary.warnings),
   tiles(),
@@ -135,7 +135,7 @@ show(
   searched ? [targets, pictures()] : [pictures(), targets],
   detectors.length === 1 && scoreTable(detectors),
   card("flowgraph", "Flowgraph, with each block's share of the time", flowgraphDrawing(DATA.blocks, DATA.edges)),
-  list("notes", "Notes", summary.notes),
+  list("notes", "Notes", present([searched && DATA.description, summary.notes])),
   card(
     "settings",
     "To repeat this run",

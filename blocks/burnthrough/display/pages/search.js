@@ -34,6 +34,7 @@ class SearchPanel {
     const earlier = this.dwell && records(this.dwell.targets)[this.chosen], { maps } = dwell;
     Object.assign(this, { search, dwell });
     if (maps) this.scales[search.label] ??= { before: dwellScale(maps, "before"), after: dwellScale(maps, "after") };
+    this.cards.after.firstChild.textContent = `This search, after adaptation${dwell.prf_hz ? `, at ${whole(dwell.prf_hz)} Hz` : ""}`;
     this.cards.plan.firstChild.textContent = search.has_bearings ? "Plan view" : "Targets in range";
     this.offer({
       before: maps, after: maps, fate: maps, ground: dwell.ground, loss: dwell.loss,
@@ -110,9 +111,11 @@ class SearchPanel {
     tables.tracks.fill(...trackTable(search));
     tables.jammers.fill(...jammerTable(search));
     this.caption.textContent = present([
-      `${counted(dwell.count, "target")} in ${search.unit} ${whole(dwell.number)}.`,
+      `${counted(dwell.count, "target")} in ${search.unit} ${whole(dwell.frame)}.`,
       dwell.count > targets.length && `These are the first ${targets.length}; targets.csv has them all.`,
       names.includes("range_rate_mps") && "Range rate is the speed away from the radar.",
+      names.includes("ground_rate_mps") && "Ground rate is that, less the part that the radar's own motion makes.",
+      names.includes("prfs") && "Ranges and speeds are unfolded.",
       platform && `The radar's own velocity is ${velocityText(platform)}.`,
     ]).join(" ");
   }
@@ -149,7 +152,7 @@ function searchSection(searches, truth) {
     const own = kept[menu.selectedIndex];
     slider.max = own.length - 1;
     const dwell = own[slider.value], time = dwell.targets.time_s?.[0];
-    label.textContent = `${name} ${whole(dwell.number)}${time > 0 ? `, at ${number(time, 4)} s` : ""}`;
+    label.textContent = present([`${name} ${whole(dwell.frame)}`, time > 0 && `at ${number(time, 4)} s`, dwell.prf_hz && `PRF ${whole(dwell.prf_hz)} Hz`]).join(", ");
     panel.show(searches[menu.selectedIndex], dwell);
   };
   slider.addEventListener("input", move);
@@ -158,7 +161,7 @@ function searchSection(searches, truth) {
   const thinned = dwells.at(-1).number - dwells[0].number >= dwells.length;
   const controls = present([
     searches.length > 1 && menu,
-    kept.some((own) => own.length > 1) && [label, slider, thinned && soft(`${dwells.length} ${unit}s are kept`)],
+    kept.some((own) => own.length > 1) && [label, slider, thinned && soft(`${counted(dwells.length, dwells[0].prf_hz ? "dwell" : unit)} are kept`)],
   ]);
   return el("div", { class: "search" }, controls.length > 0 && el("div", { class: "controls" }, controls), panel.node);
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from burnthrough.core.frame import Frame
 from burnthrough.display.picture.grid import MAX_ROWS, axis, decibel_codes, packed
+from burnthrough.maths.grid import nearest_folds
 from burnthrough.maths.steering import places_3d, steering_vectors
 
 _BEARINGS_DEG = np.linspace(-90, 90, 91)
@@ -13,8 +14,13 @@ _SCALE_DB = -20.0, 0.5
 
 
 def angle_doppler(dwell: Frame) -> dict[str, Any]:
-    """A plain beam's power at each bearing and Doppler row, over all ranges and over its median."""
-    rows = len(dwell["samples"])
+    """A plain beam's power at each bearing and Doppler row, over all ranges and over its median.
+
+    Transmitters that take turns tell several folds of speed apart, and the rows span them all.
+    """
+    delays, period = dwell.stream.delays, len(dwell["samples"])
+    rows = period * len(nearest_folds(delays))
+    folds, own = np.divmod(np.arange(rows) - rows // 2 + period // 2, period)
     samples = np.nan_to_num(dwell["samples"], posinf=0, neginf=0).astype(np.complex128)
     covariances = samples.swapaxes(1, 2) @ samples.conj()
     # Without a taper, the sidelobes of the ground would fill the picture.
@@ -22,15 +28,18 @@ def angle_doppler(dwell: Frame) -> dict[str, Any]:
     along = positions[:, 0] - (positions[:, 0].max() + positions[:, 0].min()) / 2
     taper = np.cos(np.pi * along / (np.ptp(along) + 1))
     beams = taper * steering_vectors(dwell.stream.element_positions, _BEARINGS_DEG)
-    power = np.vecdot(beams, beams @ covariances.swapaxes(1, 2)).real
+    beams = beams * np.exp(2j * np.pi * folds[:, None, None] * delays)
+    power = np.vecdot(beams, beams @ covariances[own].swapaxes(1, 2)).real
     pooled = -(-rows // MAX_ROWS)
     power = np.fmax.reduceat(power, np.arange(0, rows, pooled)) / np.median(power)
     start_deg, step_deg = float(_BEARINGS_DEG[0]), float(np.diff(_BEARINGS_DEG)[0])
     origin = dwell.first_pulse, dwell.first_bin
+    y = axis(dwell.stream, origin, rows, pooled, "velocity_mps", "doppler_bin")
+    y["start"] += y["step"] * (period // 2 - rows // 2)
     return {
         "power": packed(decibel_codes(power, *_SCALE_DB)),
         "scale_db": _SCALE_DB,
         "x": {"title": "Bearing (°)", "start": start_deg, "step": step_deg}
         | {"count": len(_BEARINGS_DEG), "pooled": 1},
-        "y": axis(dwell.stream, origin, rows, pooled, "velocity_mps", "doppler_bin"),
+        "y": y,
     }

@@ -14,6 +14,7 @@ from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture.adapted import AdaptedDwell
+from burnthrough.display.picture.cycle import BLIND, as_seen
 from burnthrough.display.picture.grid import axis
 from burnthrough.display.picture.history import History, columns, placing_columns
 from burnthrough.display.picture.motion import angle_doppler
@@ -94,7 +95,10 @@ class SearchPicture:
         self._tally(lists)
         first, numbers = frame.first_pulse // self.rows, targets["pulse"] // self.rows
         last = int(numbers.max(initial=first))
-        if last == first:
+        if "prfs" in (targets.dtype.names or ()):
+            for number in range(first, first + self.stream.dwells_per_frame):
+                self.waiting.append(_Listed(number, as_seen(self.stream, lists, number), []))
+        elif last == first:
             self.waiting.append(_Listed(first, lists, []))
         else:  # short dwells come many to a frame, and only a stretch's first can be kept
             firsts = np.unique(numbers // self.stretch, return_index=True)[1][: self.most]
@@ -207,6 +211,8 @@ class SearchPicture:
         shown = {name: _first_shown(rows) for name, rows in listed.lists.items()}
         shown.pop("tracks", None)
         drawn: dict[str, Any] = {"number": listed.number, "count": len(listed.lists["targets"])}
+        drawn["frame"], turn = divmod(listed.number, self.stream.dwells_per_frame)
+        drawn["prf_hz"] = self.stream.prfs_hz[turn] if self.stream.prfs_hz else None
         drawn["rejected_count"] = len(listed.lists.get("targets.rejected", ()))
         drawn |= {name.removeprefix("targets."): columns(rows) for name, rows in shown.items()}
         tracks = listed.lists.get("tracks")
@@ -221,7 +227,7 @@ class SearchPicture:
                 with suppress(InputError), np.errstate(all="ignore"):
                     adapted = AdaptedDwell(dwell)
                     drawn["maps"] = adapted.maps()
-                    drawn["cuts"] = adapted.cuts(shown["targets"][:cuts])
+                    drawn["cuts"] = _cuts(adapted, shown["targets"][:cuts])
                     if "targets.platform" in shown and self.stream.channels > 1:
                         drawn["ground"] = angle_doppler(dwell)
         return drawn
@@ -231,6 +237,12 @@ def dwell_numbers(records: Array, rows: int) -> Array:
     has_pulses = "pulse" in (records.dtype.names or ())
     numbers: Array = records["pulse"] // rows if has_pulses else records["frame"]
     return numbers
+
+
+def _cuts(adapted: AdaptedDwell, targets: Array) -> list[dict[str, Any] | None]:
+    seen = targets["bin"] != BLIND
+    cuts = iter(adapted.cuts(targets[seen]))
+    return [next(cuts) if each else None for each in seen]
 
 
 def _first_shown(rows: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 from burnthrough.maths.arrays import Array
 
 _SAME_JAMMER_DEG = 3.0  # from one frame to the next: several times the error of a bearing
+_SAME_IN_A_FRAME_DEG = 1.0  # as seen at several PRFs, or over several stretches of range
 _MOST_JAMMERS, _MOST_TRACKS = 64, 200
 _SPANS = {"first_bin": min, "last_bin": max, "first_range_m": min, "last_range_m": max}
 
@@ -22,21 +23,22 @@ class JammerTally:
         for row in rows:
             kind, bearing_deg = row.get("kind", "noise"), row.get("bearing_deg", math.nan)
             place = bearing_deg, row.get("elevation_deg", 0.0)
-            free = [
-                each
-                for each in self.known
-                if each["kind"] == kind and each["last_frame"] != row.get("frame", -1)
+            frame = row.get("frame")
+            near = [
+                (apart_deg, at)
+                for at, each in enumerate(self.known)
+                if each["kind"] == kind
+                and (apart_deg := _apart_deg(each["place"], place))
+                <= (_SAME_IN_A_FRAME_DEG if each["last_frame"] == frame else _SAME_JAMMER_DEG)
             ]
-            jammer = min(free, key=lambda each: _apart_deg(each["place"], place), default=None)
-            if jammer is None or _apart_deg(jammer["place"], place) > _SAME_JAMMER_DEG:
-                jammer = self._new(kind, row.get("frame"))
-            jammer["frames"] += 1
-            jammer |= {"place": place, "last_frame": row.get("frame")}
+            jammer = self.known[min(near)[1]] if near else self._new(kind, frame)
+            jammer["frames"] += not near or jammer["last_frame"] != frame
+            jammer |= {"place": place, "last_frame": frame, "rows": jammer["rows"] + 1}
             for name in ("bearing_deg", "elevation_deg", "jnr_db"):
                 if math.isfinite(value := row.get(name, math.nan)):
                     mean = jammer.get(name, value)
                     step = _turn_deg(value - mean) if name == "bearing_deg" else value - mean
-                    jammer[name] = mean + step / jammer["frames"]
+                    jammer[name] = mean + step / jammer["rows"]
             for name, widest in _SPANS.items():
                 if math.isfinite(value := row.get(name, math.nan)):
                     jammer[name] = widest(value, jammer.get(name, value))
@@ -49,7 +51,7 @@ class JammerTally:
     def _new(self, kind: str, frame: int | None) -> dict[str, Any]:
         if len(self.known) == _MOST_JAMMERS:
             self.known.remove(min(self.known, key=lambda each: each["frames"]))
-        self.known.append({"kind": kind, "frames": 0, "first_frame": frame})
+        self.known.append({"kind": kind, "frames": 0, "rows": 0, "first_frame": frame})
         return self.known[-1]
 
 

@@ -39,10 +39,14 @@ def search_of_tables(
 ) -> dict[str, Any]:
     """A search's picture from its tables alone, and so with no maps."""
     picture, rows = SearchPicture(stream, with_maps=False), dwell_rows(stream)
-    first = frames.start * (stream.pulses_per_frame or 1) // rows
+    first = frames.start * stream.dwells_per_frame * (stream.pulses_per_frame or 1) // rows
     given = zip(LISTS, (targets, jammers, rejected, platform, tracks), strict=True)
     tables = {name: table for name, table in given if table is not None and table.dtype.names}
-    numbers = {name: dwell_numbers(table, rows) for name, table in tables.items()}
+    cycle = stream.dwells_per_frame
+    numbers = {
+        name: table["frame"] * cycle if cycle > 1 else dwell_numbers(table, rows)
+        for name, table in tables.items()
+    }
     for number in np.unique(np.concatenate([[first], *numbers.values()])).tolist():
         arrays = {
             name: table[slice(*np.searchsorted(numbers[name], [number, number + 1]))]

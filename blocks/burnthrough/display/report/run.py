@@ -83,7 +83,11 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
     view = _view_name(graph)
     gathered = loads[view]["results"] if view in loads else {}
     types = {name: Path(entry.type).name for name, entry in graph.blocks.items()} | {view: "view"}
-    viewed = [name for name, load in loads.items() if "threshold_from" in load["results"]]
+    viewed = [
+        name
+        for name, load in loads.items()
+        if "threshold_from" in load["results"] or f"{name} -> {view}" in summary.get("links", ())
+    ]
     files = [entry.parameters["path"] for entry in graph.blocks.values() if entry.type == "file"]
     remarks = {key: summary[key][:MOST_REMARKS] for key in ("notes", "warnings")}
     data = {
@@ -109,10 +113,10 @@ def write(summary: dict[str, Any], out_dir: Path) -> Path:
 
 
 def radar_frames(summary: dict[str, Any]) -> int | None:
-    """How many were searched for targets."""
-    loads = summary["blocks"].values()
-    counts = (load["results"].get("frames") for load in loads if load["type"] == "extractor")
-    return next(counts, None)
+    """How many were searched for targets. With several PRFs, the extractor counts dwells."""
+    counts = {load["type"]: load["results"].get("frames") for load in summary["blocks"].values()}
+    frames: int | None = counts.get("unfold") or counts.get("extractor")
+    return frames
 
 
 def _view_name(graph: Flowgraph) -> str:
