@@ -1,6 +1,12 @@
-"""Draw docs/images/cover-pulse.png: an ordinary detector and `search` on one jammed dwell."""
+"""Draw docs/images/cover-pulse.png: a measured street, with a cover pulse added over its car.
+
+Usage: python tools/readme_picture.py STREET.mat
+
+The recording is data/0000000012/000012.mat of github.com/changxu-zhang/PyRadar (Apache-2.0).
+"""
 
 import base64
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,90 +14,113 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.io import loadmat
+from scipy.ndimage import maximum_filter
 
 from burnthrough import search
-from burnthrough.results.found import Found
-from burnthrough.simulation.echoes import emulate
-from burnthrough.simulation.world import RadarScene
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "cover-pulse.png"
 RADAR = {
-    "carrier_hz": 3e9,
-    "sample_rate_hz": 5e6,
-    "pulse_length_s": 10e-6,
-    "slope_hz_per_s": 4e11,
-    "pulse_interval_s": 250e-6,
+    "axes": "sample,pulse,rx,tx",
+    "carrier_hz": 77e9,
+    "slope_hz_per_s": 21e12,
+    "sample_rate_hz": 4e6,
+    "pulse_interval_s": 120e-6,
+    "remove_clutter": True,
 }
-RANGE_M, BEARING_DEG, SNR_DB, JNR_DB, JAMMER_DEG = 6000, -5, 25, 40, 35
-SCENE = RadarScene(
-    **RADAR,
-    channels=8,
-    samples=560,
-    pulses_per_frame=32,
-    targets=[
-        {"range_m": RANGE_M, "bearing_deg": BEARING_DEG, "range_rate_mps": -45, "snr_db": SNR_DB}
-    ],
-    jammers=[{"follows": 0, "length_m": 900, "jnr_db": JNR_DB, "bearing_deg": JAMMER_DEG}],
-)
-ORDINARY = {"detector": "beam", "settings": {"detector.look_deg": BEARING_DEG}}
-SIDES = {  # for each side: its title, its options, and the highest level of its map
-    "before": ("A plain beam with cell-averaging CFAR", ORDINARY, 45),
-    "after": ("burnthrough search", {}, 15),
-}
-SHOWN_KM = 4, 8
+JNR_DB, JAMMER_DEG, JAMMED_BINS = 35, 35, slice(72, 100)
+PLAIN_DB = 20  # over the median, for a peak of the plain chain
 POWER = LinearSegmentedColormap.from_list("", ["#090e20", "#1e3a70", "#468cb9", "#afdce1", "ivory"])
-HIT, LINE, INK = "#ff8c00", "#1f5fbf", "#16202e"
+HIT, JAMMER, INK, SOFT = "#ff8c00", "#e0409a", "#16202e", "#5a6678"
+OBJECTS = "#6741d9", "#009e73", "#0072b2"
+
+
+def with_cover_pulse(cube: np.ndarray) -> np.ndarray:
+    """Noise in some range bins, drawn afresh for each chirp of each transmitter."""
+    samples, pulses, receivers, transmitters = cube.shape
+    cells = np.fft.fft2(cube, axes=(0, 1))[JAMMED_BINS] / np.sqrt(pulses)
+    floor = np.median(np.abs(cells) ** 2) / np.log(2)
+    rng = np.random.default_rng(0)
+    noise = np.zeros((samples, pulses, 1, transmitters), complex)
+    noise[JAMMED_BINS] = rng.normal(size=(*noise[JAMMED_BINS].shape, 2)) @ [1, 1j] / np.sqrt(2)
+    wave = np.exp(1j * np.pi * np.arange(receivers) * np.sin(np.deg2rad(JAMMER_DEG)))
+    return cube + np.sqrt(floor * 10 ** (JNR_DB / 10)) * np.fft.ifft(noise, axis=0) * wave[:, None]
 
 
 def values(axis: dict) -> np.ndarray:
     return axis["start"] + axis["step"] * np.arange(axis["count"])
 
 
-def mark_detections(axes: Axes, found: Found) -> str:
-    cells = found.detections
-    axes.plot(cells["range_m"] / 1e3, cells["velocity_mps"], ".", color=HIT, markersize=4)
-    return f"is blinded: it flags {len(cells):,} cells"
+def headed(axes: Axes, title: str, verdict: str) -> None:
+    axes.set_title(title, loc="left", weight="bold", color=INK, pad=22)
+    axes.text(0, 1.03, verdict, transform=axes.transAxes, color=INK, size=10.5)
 
 
-def mark_target(axes: Axes, found: Found) -> str:
-    [(range_m, speed_mps, bearing_deg)] = found.targets[["range_m", "velocity_mps", "bearing_deg"]]
-    axes.plot(range_m / 1e3, speed_mps, "o", color=HIT, fillstyle="none", markersize=24, mew=2)
-    place = f"{range_m:,.0f} m, {speed_mps:.0f} m/s, {bearing_deg:.1f}°".replace("-", "−")
-    return f"lists one target: {place}"
+def draw_map(axes: Axes, maps: dict, side: str) -> np.ndarray:
+    """The same map as in the report. Gives its levels."""
+    ranges_m, rates_mps = values(maps["x"]), values(maps["y"])
+    codes = np.frombuffer(base64.b64decode(maps[side]), np.uint8).reshape(len(rates_mps), -1)
+    levels_db = maps["scale_db"][0] + (codes - 0.5) * maps["scale_db"][1]
+    top_db = JNR_DB + 5 if side == "before" else 20
+    mesh = axes.pcolormesh(ranges_m, rates_mps, levels_db, cmap=POWER, vmin=-3, vmax=top_db)
+    axes.figure.colorbar(mesh, ax=axes, format="{x:.0f} dB", pad=0.02, aspect=32)
+    axes.set(xlabel="Range (m)", xlim=(0, 26))
+    return levels_db
 
 
-def draw() -> Figure:
-    cube, _ = emulate(SCENE, 0, 0, 0.0)
-    results = {
-        side: search(cube, axes="pulse,sample,channel", **RADAR, **options)
-        for side, (_, options, _) in SIDES.items()
-    }
-    [dwell] = results["after"]._pictures[0]["dwells"]  # the same maps and cuts as in the report
-    maps, [cut] = dwell["maps"], dwell["cuts"]
-    ranges_km, speeds_mps = values(maps["x"]) / 1e3, values(maps["y"])
-    figure = Figure(figsize=(10, 4.6), layout="constrained")
-    panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[5, 3])
-    for (above, below), (side, (title, _, top_db)) in zip(panels.T, SIDES.items(), strict=True):
-        codes = np.frombuffer(base64.b64decode(maps[side]), np.uint8).reshape(len(speeds_mps), -1)
-        levels_db = maps["scale_db"][0] + (codes - 0.5) * maps["scale_db"][1]
-        mesh = above.pcolormesh(ranges_km, speeds_mps, levels_db, cmap=POWER, vmin=-3, vmax=top_db)
-        figure.colorbar(mesh, ax=above, format="{x:.0f} dB", pad=0.015, aspect=28)
-        mark = mark_detections if side == "before" else mark_target
-        above.set_title(title, loc="left", weight="bold", color=INK, pad=22)
-        verdict = mark(above, results[side])
-        above.text(0, 1.04, verdict, transform=above.transAxes, color=INK, size=11)
-        below.plot(ranges_km, np.frombuffer(base64.b64decode(cut[side]), "<i2") / 100, color=LINE)
-        below.set(xlim=SHOWN_KM, ylim=(-10, 42), xlabel="Range (km)")
-        below.spines[["top", "right"]].set_visible(False)
-    panels[0, 0].set_ylabel("Speed (m/s)")
-    panels[1, 0].set_ylabel("In the target's\nbeam (dB)")
-    scene = f"a {SNR_DB} dB target under a {JNR_DB} dB noise cover pulse from {JAMMER_DEG}°"
-    figure.supxlabel(f"One simulated dwell of 8 channels: {scene}", size=10, color="#5a6678")
+def draw_plan(axes: Axes, objects: list[np.ndarray], jammer_deg: float) -> None:
+    def polar(range_m: np.ndarray, bearing_deg: np.ndarray | float) -> tuple[np.ndarray, ...]:
+        return range_m * np.sin(np.deg2rad(bearing_deg)), range_m * np.cos(np.deg2rad(bearing_deg))
+
+    axes.plot(*polar(np.array([0, 30]), jammer_deg), ":", color=JAMMER)
+    axes.text(*polar(np.array(15), jammer_deg - 3), "jammer", color=JAMMER, ha="right")
+    for number, rows in enumerate(objects):
+        x, y = polar(rows["range_m"], rows["bearing_deg"])
+        colour = OBJECTS[number] if number < len(OBJECTS) else SOFT
+        axes.scatter(x, y, (rows["snr_db"] / 8) ** 2, colour, edgecolors="white", linewidths=0.4)
+        if number < len(OBJECTS):
+            words = f"{rows[0]['range_m']:.1f} m\n{rows[0]['range_rate_mps']:+.1f} m/s"
+            side = np.sign(x[0]) if y[0] < 10 else 1
+            align = {"ha": "left" if side > 0 else "right", "va": "center"}
+            axes.text(x[0] + 2.4 * side, y[0], words.replace("-", "−"), color=colour, **align)
+    axes.set(xlim=(-13, 13), ylim=(0, 26), xlabel="Along the array (m)", ylabel="Ahead (m)")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw(recording: Path) -> Figure:
+    found = search(with_cover_pulse(loadmat(recording)["adcData"]), **RADAR)
+    maps = found._pictures[0]["dwells"][0]["maps"]
+    targets = found.targets[np.argsort(-found.targets["snr_db"])]
+    objects = [targets[targets["object"] == each] for each in dict.fromkeys(targets["object"])]
+    figure = Figure(figsize=(11, 4.1), layout="constrained")
+    plain, ours, plan = figure.subplots(1, 3)
+
+    levels_db = draw_map(plain, maps, "before")
+    peaks = levels_db == maximum_filter(levels_db, 3)
+    rows, bins = np.nonzero(peaks & (levels_db > np.median(levels_db) + PLAIN_DB))
+    plain.plot(values(maps["x"])[bins], values(maps["y"])[rows], ".", color=HIT, markersize=3)
+    plain.set_ylabel("Range rate (m/s)")
+    headed(plain, "A plain chain", f"loses the car among {len(rows):,} peaks")
+
+    draw_map(ours, maps, "after")
+    firsts = np.array([rows[0] for rows in objects[: len(OBJECTS)]])
+    ring = {"color": HIT, "fillstyle": "none", "markersize": 17, "mew": 1.5}
+    ours.plot(firsts["range_m"], firsts["range_rate_mps"], "o", **ring)
+    jammer_deg = found.jammers["bearing_deg"][found.jammers["jnr_db"].argmax()]
+    headed(ours, "burnthrough search", f"nulls the jammer at {jammer_deg:.0f}°")
+
+    draw_plan(plan, objects, jammer_deg)
+    headed(plan, "Its list, from above", "a cyclist, a pedestrian and the car")
+    source = "A measured 77 GHz frame (changxu-zhang/PyRadar, Apache-2.0)"
+    added = f"with a simulated {JNR_DB} dB noise cover pulse over the car"
+    figure.supxlabel(f"{source}, {added}", size=10, color=SOFT)
     return figure
 
 
 if __name__ == "__main__":
-    draw().savefig(PICTURE, dpi=120)
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    draw(Path(sys.argv[1])).savefig(PICTURE, dpi=120)
     Image.open(PICTURE).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
         PICTURE, optimize=True
     )
