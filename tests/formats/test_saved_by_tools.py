@@ -3,6 +3,7 @@
 import json
 import shlex
 import struct
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,8 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnthrough.errors import InputError
-from burnthrough.formats.file_sets import files_of
+from burnthrough.formats.file_sets import files_of, pattern_for
 from burnthrough.formats.ti.config import read_config
+from burnthrough.jobs.inspect import inspect
 from tests.cli.detecting import burnthrough
 from tests.formats.saving import Read, cfg_text, chirps, noise, saved, two_lane_words, words
 from tests.formats.ti_files import studio_text
@@ -284,6 +286,19 @@ def test_numbers_in_names_are_put_in_order(names, tmp_path):
     assert [path.stem for path in files_of(tmp_path)] == names
 
 
+@pytest.mark.parametrize("given", ["1 10 2 3", "1 2 3 10", "1 3", "3 1", "1 10", "1 1"])
+def test_a_pattern_that_the_shell_has_expanded(given, tmp_path):
+    for number in 1, 2, 3, 10:
+        (tmp_path / f"ch{number}.iq").touch()
+    names = [str(tmp_path / f"ch{number}.iq") for number in given.split()]
+    if given in ("3 1", "1 1"):  # not the order in which they would be read
+        with pytest.raises(InputError, match="pattern in quotes"):
+            pattern_for(names)
+    else:
+        found = [int(path.stem[2:]) for path in files_of(Path(pattern_for(names)))]
+        assert found == sorted(map(int, given.split()))
+
+
 @pytest.mark.parametrize("lost", [None, 5])
 def test_a_gap_among_timestamps(lost, tmp_path):
     for number in set(range(12)) - {lost}:
@@ -439,6 +454,9 @@ def test_a_tuner_that_starts_late(kind, late, tmp_path):
     told |= {"pulse_length_s": 1e-6} if kind == "pulsed" else {}
     said = Read(tmp_path / "a.npy", **told).said
     assert f"--skip-samples {','.join(map(str, late))}." in said if any(late) else not said
+    if kind == "beat":
+        cure = inspect(tmp_path / "a.npy", told).readings[0].get("skip_samples")
+        assert cure == (late if any(late) else None)
     read = Read(tmp_path / "a.npy", skip_samples=late, chunk=1000, **told)
     np.testing.assert_allclose(read.cube[:95], streams.T.reshape(96, 128, 3)[:95], rtol=1e-5)
 

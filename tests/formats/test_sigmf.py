@@ -148,6 +148,13 @@ def test_the_example_array_of_the_spatial_extension(tmp_path):
     edited(path, lambda meta: meta["captures"][0].update({"spatial:element_geometry": points}))
     radar = {"samples": 10, "carrier_hz": 299_792_458 / 0.4}
     np.testing.assert_allclose(Read(path, **radar).stream.positions, expected)
+    fmcw, raw = {"slope_hz_per_s": 1e12}, {"axes": "sample,channel"}
+    for beats in fmcw, raw, fmcw | {"axes": "range,channel"}:  # their phase grows with delay
+        np.testing.assert_allclose(
+            Read(path, **radar, **beats).stream.positions, -np.array(expected)
+        )
+    pulsed = Read(path, **radar, **fmcw, pulse_length_s=1e-6)
+    np.testing.assert_allclose(pulsed.stream.positions, expected)
     assert "Give --carrier-hz" in " ".join(Read(path, samples=10).notes)
 
     path = WRITERS["sigmf_collection"](tmp_path, CUBE * np.complex64([1, 1j, 1, 1]))["path"]

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
+from os.path import commonprefix
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -105,6 +106,23 @@ def files_of(path: Path) -> list[Path]:
     paths = _in_order(paths)
     pairs = iq_pairs([str(each) for each in paths]) if len(paths) == 2 else []
     return [paths[index] for index in pairs[0]] if pairs else paths
+
+
+def pattern_for(names: list[str]) -> str:
+    """A pattern for just these files, as a shell lists them in place of one without quotes."""
+    start = commonprefix(names)  # noqa: RUF071
+    end = commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+    columns = ["".join(sorted(set(letters))) for letters in zip(*names, strict=False)]
+    letter_by_letter = "".join(f"[{each}]" if len(each) > 1 else each for each in columns)
+    paths = [Path(name) for name in names]
+    for pattern in f"{start}*{end}", letter_by_letter:
+        found = files_of(Path(pattern))
+        if paths == found or (names == sorted(names) and sorted(paths) == sorted(found)):
+            return pattern
+    raise InputError(
+        f"'{names[1]:.80}' follows {names[0]:.80}, but one recording is read. For a file for each "
+        "frame or channel, give their folder, or a pattern in quotes such as 'ch*.iq'."
+    )
 
 
 def read_set(paths: list[Path], reading: Reading, read: Reader, files: ExitStack) -> Contents:

@@ -237,7 +237,7 @@ class Recording:
             self.notes.append(f"The file's element positions cannot be used. {cure}.")
             return stream
         places = np.array(positions_m) * stream.carrier_hz / SPEED_OF_LIGHT_MPS
-        if not (stream.compressed or stream.pulsed):
+        if not stream.pulsed and (stream.slope_hz_per_s or not stream.compressed):
             places = 0 - places  # An FMCW beat's phase grows with delay, where a pulse's falls.
         return stream.changed(positions=placed(places.tolist()), placed_by_file=True)
 

@@ -157,19 +157,16 @@ class Checks:
         recording, stream = self.recording, self.recording.stream
         if not stream.bins or min(self._piece.shape[:2]) < FEWEST_PULSES:
             return []
-        if recording.axes.pulses == 1 and stream.channels > 1:  # unbroken streams
-            pulses = unit_scaled(recording.first_pulses[: stream.pulses_per_frame])
-            if stream.real and recording.unbroken and are_paired(pulses):
-                return [
-                    "Each two channels are a quarter turn apart, as I and Q are. If they are that, "
-                    "give --axes sample,channel,iq."
-                ]
-            if skipped := late_starts(pulses, self._may_be_beats):
-                earlier = np.add(skipped, recording.reading.skip_samples or 0)
-                return [
-                    "The channels' pulses do not start together, as when a tuner starts late, so "
-                    f"bearings are wrong. Give --skip-samples {','.join(map(str, earlier))}."
-                ]
+        if stream.real and recording.unbroken and are_paired(self._streams):
+            return [
+                "Each two channels are a quarter turn apart, as I and Q are. If they are that, "
+                "give --axes sample,channel,iq."
+            ]
+        if self.late_tuners:
+            return [
+                "The channels' pulses do not start together, as when a tuner starts late, so "
+                f"bearings are wrong. Give {' '.join(as_arguments(self.late_tuners))}."
+            ]
         if (
             stream.doppler
             or stream.transmitters > 1
@@ -184,6 +181,20 @@ class Checks:
                 f"0,{step_deg:g}. If they take turns, name a tx axis."
             ]
         return []
+
+    @cached_property
+    def _streams(self) -> Array:
+        return unit_scaled(self.recording.first_pulses[: self.recording.stream.pulses_per_frame])
+
+    @cached_property
+    def late_tuners(self) -> dict[str, Any] | None:
+        """The option that lines up unbroken streams, if they start apart."""
+        recording = self.recording
+        if recording.axes.pulses > 1 or not (
+            late := late_starts(self._streams, self._may_be_beats)
+        ):
+            return None
+        return {"skip_samples": np.add(late, recording.reading.skip_samples or 0).tolist()}
 
     @cached_property
     def word_order(self) -> dict[str, Any] | None:

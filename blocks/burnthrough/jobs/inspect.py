@@ -179,6 +179,8 @@ def _mended(
     swapped = settings | {"swap_iq": not recording.encoding.swap_iq}
     if checks.word_order:
         return [{k: v for k, v in settings.items() if k not in RAW_OPTIONS} | checks.word_order]
+    if checks.late_tuners:
+        return [settings | checks.late_tuners, settings]
     if checks.echoes is None or checks.echoes.imaged():
         return [settings]
     if checks.echoes.mirrored():

@@ -158,7 +158,7 @@ def _is_pulsed(orders: list[Order]) -> bool:
 def _folded(contents: Contents, variable: Variable, settings: Settings) -> Advice:
     """A flat vector, in the shape that its values suggest."""
     lengths = []
-    if not (contents.shaped or "shape" in settings):
+    if variable.size > 1 and not (contents.shaped or "shape" in settings):
         flat = Recording(contents, Reading(**settings, axes=["sample"]))
         head = next(flat.frames(_FOLDED_VALUES))["chunk"]
         lengths = folded_shape(unit_scaled(head[:, 0]), variable.size)
@@ -186,12 +186,11 @@ def _find_pulses(advice: Advice, contents: Contents) -> None:
         return
     stream = unit_scaled(recording.first_pulses[0, :, :4])
     if length := samples_per_pulse(stream):
-        advice.readings.insert(0, advice.readings[0] | {"samples": length})
+        advice.readings[0] = advice.readings[0] | {"samples": length}
         advice.notes.append(f"The samples nearly repeat after {length:,}, which may be one pulse.")
     advice.sure = False
-    advice.needs.append(
-        "The file does not say how long a pulse is. Give --samples, unless it holds only one."
-    )
+    unless = ", unless it holds only one" * (not length)
+    advice.needs.append(f"The file does not say how long a pulse is. Give --samples{unless}.")
 
 
 def _judge_samples(advice: Advice, contents: Contents) -> None:
