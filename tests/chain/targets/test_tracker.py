@@ -226,3 +226,14 @@ def test_a_stream_gives_the_tracks_of_search(cube):
     assert list(map(len, streamed)) == [0, 0, 1, 1, 1]
     whole = search([cube[0]] * 5, **radar | {"axes": "frame,pulse,sample,channel"}, track=True)
     np.testing.assert_array_equal(np.concatenate(streamed), whole.tracks)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_tracks_coast_through_frames_that_are_blank(cube, blank):
+    radar = search_options("small") | {"frame_interval_s": 0.01, "track": True}
+    cubes = np.array([cube[0]] * 8)
+    cubes[[4, 5, 7]] = blank
+    whole = search(cubes, **radar | {"axes": "frame,pulse,sample,channel"}, report=False).tracks
+    assert whole["frame"].tolist() == list(range(2, 8)) and not whole["track"].any()
+    assert whole["frame"][whole["coasting"]].tolist() == [4, 5, 7]

@@ -36,8 +36,9 @@ def disagreeing(tracks: Tracks, updated: Array, new: Array, wander_m: float) -> 
     limit_m = (rules.range_step_m / 2 + GATE * errors_m)[:, None]
     allowed_mps = rules.velocity_step_mps / 2 + GATE * rules.acceleration_mps2 * elapsed_s / 8
     steps_m = excess_m[:, None] * [1, -1] - (allowed_mps * elapsed_s)[:, None]
-    # One jump, as from one object to another, is never enough.
-    sums_m = np.maximum(table["drift_m"][updated] + np.minimum(steps_m, limit_m / 3), 0)
+    # One jump, as from one object to another, is never enough. Later the sum is the pull.
+    most_m = np.where(table["deceptive"][updated, None], np.inf, limit_m / 3)
+    sums_m = np.maximum(table["drift_m"][updated] + np.minimum(steps_m, most_m), 0)
     table["drift_m"][updated] = sums_m
     past: Array = updated[(sums_m > limit_m).any(axis=1)]
     return past

@@ -45,7 +45,9 @@ class Hints(Block):
         return ()
 
     def _look_for_drift(self, frame: Frame, rows: Array) -> None:
-        speeds = Speeds.of(frame.stream)
+        if frame.dwell.number % frame.stream.dwells_per_frame:
+            return  # only the first PRF's speeds are in m/s yet
+        speeds = Speeds.of(frame.stream.changed(prfs_hz=(), max_speed_mps=None))
         if np.count_nonzero(np.abs(rows["range_rate_mps"]) > speeds.step_mps) < _FEWEST_ROWS:
             return
         velocity = fitted(rows, speeds)

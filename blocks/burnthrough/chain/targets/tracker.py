@@ -105,13 +105,13 @@ class Tracker(Block):
     def process(self, frame: Frame) -> Iterator[Frame]:
         if frame.stream.prfs_hz and "prfs" not in (frame["targets"].dtype.names or ()):
             raise InputError("the dwells have several PRFs. Put an `unfold` block before it.")
-        yield from self._coasting(frame.first_pulse)
+        yield from self.coasting(frame.first_pulse)
         self.latest = frame
         yield self._tracked(frame)
 
     def finish(self) -> Iterator[Frame]:
         if self.latest and not self.context.stopping.is_set():
-            yield from self._coasting(self.latest.stream.pulses or 0)
+            yield from self.coasting(self.latest.stream.pulses or 0)
 
     def results(self) -> dict[str, Any]:
         results: dict[str, Any] = {"tracks": self.tracks.count if self.tracks else 0}
@@ -119,8 +119,8 @@ class Tracker(Block):
             results |= {"deceptions": self.deceptions, "rejected": {"deception": self.rejected}}
         return results
 
-    def _coasting(self, end_pulse: int) -> Iterator[Frame]:
-        """The radar frames that never came, as long as any track lasts."""
+    def coasting(self, end_pulse: int) -> Iterator[Frame]:
+        """The radar frames before that pulse which never came, as long as any track lasts."""
         if not (self.latest and self.tracks):
             return
         empty = {name: rows[:0] for name, rows in self.latest.arrays.items()}
@@ -128,7 +128,8 @@ class Tracker(Block):
         for number in range(self.latest.first_pulse // step + 1, end_pulse // step):
             if not len(self.tracks.table):
                 return
-            yield self._tracked(replace(self.latest, arrays=empty, first_pulse=number * step))
+            self.latest = replace(self.latest, arrays=empty, first_pulse=number * step)
+            yield self._tracked(self.latest)
 
     def _tracked(self, frame: Frame) -> Frame:
         tracks, targets = self.tracks, frame["targets"]
