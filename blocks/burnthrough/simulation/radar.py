@@ -242,6 +242,3 @@ class EmulatedRadar(Aperture):
             frame_interval_s=self.period_s,
             range_start_m=self.range_start_m,
         )
-
-
-Radar = EmulatedRadar
