@@ -56,16 +56,15 @@ def compare(
     """Feed one stream to several detectors, and set their results side by side."""
     from burnthrough.cli.display import say, show_summary
     from burnthrough.jobs import compare as job
-    from burnthrough.jobs.compare_varied import Running, Varied, compare_varied
+    from burnthrough.jobs.compare_points import Varied
+    from burnthrough.jobs.compare_varied import Running, compare_varied
 
     job.check_flags(vary=bool(vary), live=live, scheduler=scheduler)
     subject = _subject(stream, chain, reading)
     options: dict[str, Any] = {"overwrite": overwrite, "report": not no_report}
     if vary:
-        varied, running = (
-            Varied(subject, detectors, vary, settings or ()),
-            Running(transport, scheduler),
-        )
+        varied = Varied(subject, detectors, vary, settings or ())
+        running = Running(transport, scheduler)
         comparison, folder, files = compare_varied(varied, out, running, **options)
         _show_curves(comparison)
         say(f"Results in {folder}: {', '.join(files)}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from burnthrough.errors import InputError
 from burnthrough.jobs.rewiring import adding, with_detector
-from burnthrough.jobs.settings import THRESHOLDS, change
+from burnthrough.jobs.settings import change, declared
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.values import each_setting
 from burnthrough.studies.choices import parse_detectors
@@ -14,7 +14,11 @@ def overridden(
     graph: Flowgraph, settings: Sequence[str], detector: str | None, pfa: float | None
 ) -> Flowgraph:
     """As in `detect`, --set reaches the new detector, and has the last word."""
-    _set_pfa(graph, pfa)
+    if pfa is not None:
+        cfars = [n for n in adding(graph, "detections") if "pfa" in declared(graph.blocks[n])]
+        if not cfars:
+            raise InputError(f"{graph.name} has no cfar block for --pfa to set. Leave it out.")
+        change(graph, {f"{name}.pfa": pfa for name in cfars})
     if detector is None:
         change(graph, dict(each_setting(settings)))
         return graph
@@ -24,16 +28,3 @@ def overridden(
     graph = with_detector(graph, choice, dict(each_setting(settings)))
     graph.description = f"{graph.description} The detector is {detector}.".strip()
     return graph
-
-
-def _set_pfa(graph: Flowgraph, pfa: float | None) -> None:
-    if pfa is None:
-        return
-    cfars = [graph.blocks[name] for name in adding(graph, "detections")]
-    cfars = [entry for entry in cfars if "pfa" in entry.block_class().model_fields]
-    if not cfars:
-        raise InputError(f"{graph.name} has no cfar block for --pfa to set. Leave it out.")
-    for entry in cfars:
-        for rival in THRESHOLDS:
-            entry.parameters.pop(rival, None)
-        entry.parameters["pfa"] = pfa

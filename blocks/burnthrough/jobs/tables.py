@@ -13,7 +13,8 @@ from burnthrough.errors import InputError
 from burnthrough.jobs import compare as compare_job
 from burnthrough.jobs import study as study_job
 from burnthrough.jobs.chain_options import Options
-from burnthrough.jobs.compare_varied import Running, Varied, compare_varied, measured
+from burnthrough.jobs.compare_points import Varied
+from burnthrough.jobs.compare_varied import Running, compare_varied, measured
 from burnthrough.jobs.keywords import (
     PathName,
     source_of,
