@@ -54,6 +54,8 @@ DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
 RECORDS = ("targets", "jammers", "tracks", "true_targets", "targets.rejected", "targets.platform")
+# Records that pass through the extractor, from a block before it to one after it.
+PASSING = ("targets.ridge", "targets.copies")
 
 
 def frame_cells(channels: int) -> int:
