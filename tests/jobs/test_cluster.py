@@ -1,5 +1,6 @@
 """A search that is spread over workers gives the files of a local one."""
 
+import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -10,10 +11,11 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from burnthrough import InputError, search
+import burnthrough
+from burnthrough import Flowgraph, InputError, search, search_stream
 from burnthrough.cli.main import app
 from burnthrough.formats.options import as_arguments
-from burnthrough.jobs import cluster
+from burnthrough.jobs import cluster, run
 from burnthrough.runtime.pools import Workers
 from tools.search_scenes import dwell, search_options
 
@@ -36,8 +38,8 @@ def cubes():
 def threads(monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         workers = Workers(pool, lambda: 8)
-        monkeypatch.setattr(cluster, "dask_cluster", lambda *_: nullcontext(workers))
-        monkeypatch.setattr(cluster, "_LEAST_PART_STARTS", 1)
+        monkeypatch.setattr(run, "dask_cluster", lambda *_: nullcontext(workers))
+        monkeypatch.setattr(cluster, "_FEWEST_PART_VALUES", 1)
         yield
 
 
@@ -87,14 +89,65 @@ def test_what_cannot_be_spread_is_refused(cubes):
         search(cubes[0], **RADAR, scheduler="unused")
     np.save("cube.npy", cubes[0])
     with pytest.raises(InputError, match="on this host"):
-        search("cube.npy", **RADAR, scheduler="unused", live=True)
+        search("cube.npy", **RADAR, scheduler="unused", transport="tcp")
+
+
+def test_a_spread_search_has_the_report_and_few_samples_come_back(cubes, threads, monkeypatch):
+    np.save("cubes.npy", cubes)
+    monkeypatch.setattr(cluster, "_PICTURED_DWELLS", 4)
+    monkeypatch.setattr("burnthrough.chain.targets.extractor.Extractor.per_dwell", True)
+    taken_in, returned = cluster.ClusterEngine.taken_in, []
+
+    def noting(engine, part):
+        returned.extend(frame for _, frame in part.outputs if "samples" in frame.arrays)
+        return taken_in(engine, part)
+
+    monkeypatch.setattr(cluster.ClusterEngine, "taken_in", noting)
+    found = search("cubes.npy", **FRAMES, out="out", scheduler="threads")
+    assert [frame.dwell.number for frame in returned] == [10, 20, 30]
+    (picture,) = found._pictures
+    assert sum("maps" in dwell for dwell in picture["dwells"]) == 4
+    assert Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize("pulses", [24, 600])
+def test_a_cube_of_any_size_gives_the_same_rows_however_it_is_searched(pulses, threads):
+    pulse, sample, channel = np.ogrid[:pulses, :32, :4]
+    cube = np.exp(2j * np.pi * (0.1 * pulse + 0.2 * sample + 0.25 * channel))
+    cube += np.random.default_rng(0).normal(size=(*cube.shape, 2)) @ [1, 1j]
+    np.save("cube.npy", cube)
+    radar = {"axes": "pulse,sample,channel"}
+    rows = search(cube, **radar).targets
+    (streamed,) = search_stream([cube], **radar)
+    assert len(rows) == 1 and rows["doppler_bin"] == round(pulses / 10)
+    np.testing.assert_array_equal(streamed.targets, rows)
+    np.testing.assert_array_equal(search("cube.npy", **radar, scheduler="threads").targets, rows)
+
+
+def test_gaps_that_straddle_parts_are_counted_as_in_a_local_search(threads):
+    graph = Flowgraph.load("scene-to-file").set("source.radar_frames", 6)
+    burnthrough.run(graph, "scene", report=False)
+    meta = json.loads((file := Path("scene/scene.sigmf-meta")).read_text())
+    dwell, lost = 32 * 560, 0
+    meta["captures"] = meta["captures"][:1]
+    for start, more in (2 * dwell - 700, 2000), (3 * dwell, dwell + 5), (5 * dwell - 2005, 600):
+        lost += more
+        meta["captures"].append({"core:sample_start": start, "core:global_index": start + lost})
+    file.write_text(json.dumps(meta))
+    local, spread = search(file), search(file, scheduler="threads")
+    assert len(local.targets) >= 4 and local.summary["lost_pulses"] > 32
+    np.testing.assert_array_equal(spread.targets, local.targets)
+    assert (
+        spread.summary["blocks"]["framer"]["results"]
+        == local.summary["blocks"]["framer"]["results"]
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_files(cubes, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    np.save("long.npy", np.concatenate([cubes] * 10))
+    np.save("long.npy", np.concatenate([cubes] * 3))
     line = ["search", "long.npy", *as_arguments(FRAMES), "--track", "--no-report"]
     assert CliRunner().invoke(app, [*line, "--out", "local"]).exit_code == 0
 
@@ -102,18 +155,32 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_files(cubes, monkeyp
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as dask:
         with dask.get_client() as client:
             victim, _ = client.run(os.getpid).values()
-        in_order, parts = cluster._in_order, []
+        taken_in, parts = cluster.ClusterEngine.taken_in, []
 
-        def kill_one(*arguments):
-            for part in in_order(*arguments):
-                if not parts:
-                    os.kill(victim, signal.SIGKILL)
-                parts.append(part)
-                yield part
+        def kill_one(engine, part):
+            if not parts:
+                os.kill(victim, signal.SIGKILL)
+            parts.append(part)
+            return taken_in(engine, part)
 
-        monkeypatch.setattr(cluster, "_LEAST_PART_STARTS", 1)
-        monkeypatch.setattr(cluster, "_in_order", kill_one)
+        monkeypatch.setattr(cluster, "_FEWEST_PART_VALUES", 1)
+        monkeypatch.setattr(cluster.ClusterEngine, "taken_in", kill_one)
         line += ["--scheduler", dask.scheduler_address, "--out", "spread"]
         result = CliRunner().invoke(app, line, catch_exceptions=False)
     assert result.exit_code == 0 and len(parts) > 20
     assert_same_files("local", "spread", ("targets", "jammers", "detections", "tracks"))
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [(ModuleNotFoundError("No module named 'burnthrough'"), "does not have"), ("0", "another")],
+)
+def test_a_dask_worker_with_other_code_is_refused(other, message, cubes, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    np.save("cube.npy", cubes[0])
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as dask:
+        answers = lambda *_, workers, **__: dict.fromkeys(workers, other)  # noqa: E731
+        monkeypatch.setattr(distributed.Client, "run", answers)
+        with pytest.raises(InputError, match=f"worker at tcp.*{message}"):
+            search("cube.npy", **RADAR, scheduler=dask.scheduler_address)

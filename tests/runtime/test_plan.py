@@ -69,4 +69,4 @@ def test_a_detector_screens_unless_its_statistic_goes_to_another_node(first_far,
     made = planned(
         Flowgraph.load("two-nodes"), "selector.node=radar", f"{first_far}.node=processor"
     )
-    assert made.thresholders["detector"] == screens
+    assert made.wirings["detector"].thresholders == screens

@@ -46,9 +46,9 @@ def search(
 ) -> None:
     """List the targets and the jammers in a recording. It needs only the file and the radar."""
     from burnthrough.cli.display import show_summary
-    from burnthrough.jobs.cluster import runner
     from burnthrough.jobs.draft import save_chain
     from burnthrough.jobs.radar_file import save_radar_in
+    from burnthrough.jobs.run import run_and_gather
     from burnthrough.jobs.search_chain import search_flowgraph
 
     options = validated(SearchOptions, chain, "search")
@@ -57,10 +57,11 @@ def search(
         save_radar_in(graph, save_radar, overwrite)
     if save_flowgraph:
         save_chain(graph, save_flowgraph, overwrite)
-    summary, *_ = runner(scheduler)(
+    summary, *_ = run_and_gather(
         graph,
         out,
         transport=transport,
+        scheduler=scheduler,
         overwrite=overwrite,
         live=live,
         report=not no_report,

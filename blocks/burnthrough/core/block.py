@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import Parameters
@@ -54,6 +54,8 @@ class Context:
     inputs: int = 1  # the branches of the flowgraph that lead to this block
     # Fresh copies of the blocks that threshold this one's statistic, if that is its only use.
     thresholders: list["Block"] = field(default_factory=list)
+    # The `pulses` of each later block that takes dwells, so that the framer can form them.
+    dwell_lengths: list[int | None] = field(default_factory=list, kw_only=True)
     lost_pulses: int = field(default=0, init=False)  # that the block found missing from its input
     setups: list["StreamSetup"] = field(default_factory=list, init=False)
     # Ends the whole run as Ctrl-C does, where that takes more than setting `stopping`.
@@ -103,6 +105,7 @@ class Block(Parameters):
     # From one whole dwell to the next it keeps nothing but `context.counts`, so copies of it can
     # share the dwells. It may give any number of frames for each.
     per_dwell: ClassVar[bool] = False
+    waits: ClassVar[bool] = False  # on a socket or a device, so it needs a thread of its own
     own_thread_cores: ClassVar[float] = 0
 
     @cached_property
@@ -156,6 +159,13 @@ class Batching:
         raise NotImplementedError
 
 
+class TakesDwells:
+    """Marks a block that works on a dwell of so many `pulses`, or if None, of the stream's own."""
+
+    if TYPE_CHECKING:
+        pulses: int | None
+
+
 def with_attributes(block: B, attributes: dict[str, Any]) -> B:
     """Give a block, and each fresh copy of it, the attributes that its user set on an instance."""
     if attributes:
@@ -168,6 +178,7 @@ class Source(Block):
 
     needs: ClassVar[tuple[str, ...]] = ()
     adds: ClassVar[tuple[str, ...]] = ("chunk",)
+    waits: ClassVar[bool] = True
 
     def frames(self) -> Iterator[Frame]:
         raise NotImplementedError(f"{type(self).__name__} needs a frames() method")

@@ -1,25 +1,22 @@
-"""Running blocks in the caller's thread, with no links: push frames in, and iterate."""
+"""Running some blocks on the side, in the caller's thread: push frames in, and iterate."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import pairwise
-from typing import Self, TypeAlias
+from operator import itemgetter
+from typing import Self
 
-from burnthrough.core import stage
-from burnthrough.core.block import Block, Context, Source
+from burnthrough.core.block import Block, Context
+from burnthrough.core.engine import Engine
 from burnthrough.core.frame import Frame
-from burnthrough.core.screening import thresholders
-
-Edges: TypeAlias = Sequence[tuple[str, str]]
+from burnthrough.core.wiring import Edges, wirings
 
 
 class Driver(ExitStack):
-    """Starts the blocks on entry, and closes them on exit. Work is done as its output is taken.
+    """An `Engine` for blocks that are in no flowgraph. Each gets a copy of `context`.
 
-    `blocks` are listed after all that feed them, and form a line unless `edges` are given. Out
-    come the frames of the blocks that feed no other. Each block gets a copy of `context`. A
-    caller that will not read `statistic` from those frames passes `screen`, to spare the work.
+    They form a line unless `edges` are given. A caller that will not read `statistic` from the
+    frames that come out passes `screen`, to spare the work.
     """
 
     def __init__(
@@ -30,44 +27,20 @@ class Driver(ExitStack):
         screen: bool = False,
     ) -> None:
         super().__init__()
-        self.blocks, shared = blocks, context or Context()
         edges = list(pairwise(blocks)) if edges is None else edges
-        self._consumers = {name: [b for a, b in edges if a == name] for name in blocks}
-        self._first = [name for name in blocks if all(name != b for _, b in edges)]
-        copies = {name: block.fresh() for name, block in blocks.items() if self._consumers[name]}
-        readers = thresholders(blocks, edges, () if screen else ("statistic",))
-        for name, (ancestors, branches) in ancestry(list(blocks), edges).items():
-            upstream = shared.upstream | {each: copies[each] for each in ancestors}
-            inputs = shared.inputs * branches
-            blocks[name].context = replace(shared, name=name, upstream=upstream, inputs=inputs)
-            blocks[name].context.thresholders = [blocks[each].fresh() for each in readers[name]]
+        for name, wiring in wirings(blocks, edges, () if screen else ("statistic",)).items():
+            blocks[name].context = wiring.context(name, blocks, context or Context())
+        self.blocks, self.engine = blocks, Engine(blocks, edges)
 
     def __enter__(self) -> Self:
-        with ExitStack() as started:
-            for block in reversed(list(self.blocks.values())):  # sinks are ready before sources
-                block.start()
-                started.callback(block.close)
-            self.enter_context(started.pop_all())
+        self.enter_context(self.engine)
         return self
 
     def feed(self, frame: Frame) -> Iterator[Frame]:
-        """Give one frame to the first blocks, and yield the frames that leave the last ones."""
-        for name in self._first:
-            yield from self._onward(name, stage.process(self.blocks[name], frame))
+        return map(itemgetter(1), self.engine.feed(frame))
 
     def finish(self) -> Iterator[Frame]:
-        """Run any sources to their end, then yield the frames that the blocks still hold."""
-        for name, block in self.blocks.items():
-            if isinstance(block, Source):
-                yield from self._onward(name, stage.passed_on(block, block.frames()))
-            yield from self._onward(name, stage.passed_on(block, block.finish()))
-
-    def _onward(self, name: str, frames: Iterator[Frame]) -> Iterator[Frame]:
-        for frame in frames:
-            if not self._consumers[name]:
-                yield frame
-            for consumer in self._consumers[name]:
-                yield from self._onward(consumer, stage.process(self.blocks[consumer], frame))
+        return map(itemgetter(1), self.engine.finish())
 
 
 def run_chain(
@@ -82,14 +55,3 @@ def run_chain(
         for frame in frames:
             yield from driver.feed(frame)
         yield from driver.finish()
-
-
-def ancestry(names: Sequence[str], edges: Edges) -> dict[str, tuple[list[str], int]]:
-    """For each block, the blocks that lead to it and the number of paths from the sources."""
-    found: dict[str, tuple[list[str], int]] = {}
-    for name in names:
-        producers = [producer for producer, consumer in edges if consumer == name]
-        above = {each for near in producers for each in (near, *found[near][0])}
-        branches = sum(found[near][1] for near in producers) or 1
-        found[name] = [each for each in names if each in above], branches
-    return found

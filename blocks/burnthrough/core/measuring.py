@@ -1,6 +1,5 @@
 """The base of blocks that measure the start of a stream before they pass any of it on."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -17,7 +16,7 @@ _MAX_HELD_BYTES = 64 * 2**20
 class MeasuringBlock(Block):
     """Holds frames back until it has measured a fixed number of cells, whatever the batching."""
 
-    own_thread_cores = math.inf
+    per_dwell = True
 
     def measures(self, stream: Stream) -> bool:
         """Whether the set-up depends on the data. If not, no frame is held back."""
@@ -33,14 +32,16 @@ class MeasuringBlock(Block):
 
     def start(self) -> None:
         self.held: list[Frame] = []
-        self.profiles: list[Array] = []
+        self.profiles: list[Array] = self.context.measured.get("profiles", [])
         self.seen_bytes = 0
         self.ready = False
 
     def on_stream(self, stream: Stream) -> Stream:
         self.incoming = self.outgoing = stream
-        if self.ready or not self.measures(stream):
+        # A copy that shares the dwells has the first one's measurements from the start.
+        if "profiles" in self.context.measured or not self.measures(stream):
             self._set_up()
+        self.context.measuring = not self.ready
         return self.outgoing
 
     def process(self, frame: Frame) -> Iterator[Frame]:
@@ -73,4 +74,5 @@ class MeasuringBlock(Block):
         stream = self.incoming
         none = np.empty((0, stream.profile_bins, stream.channels), np.complex64)
         self.outgoing = self.set_up(stream, np.stack(self.profiles) if self.profiles else none)
-        self.ready = True
+        self.context.measured["profiles"] = self.profiles
+        self.ready, self.context.measuring = True, False

@@ -1,8 +1,8 @@
-"""How a block is called. The runtime and the in-process driver both go through here."""
+"""How a block is called. Its arrays and its stream are checked on the way in and out."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from burnthrough.errors import InputError, RunError
 from burnthrough.maths import buffers
 
 _MOST_STREAMS = 1024  # remembered by a block with several inputs
+_USERS_OWN: WeakKeyDictionary[type[Block], bool] = WeakKeyDictionary()
 
 
 def set_up(block: Block, frame: Frame) -> StreamSetup:
@@ -78,11 +79,13 @@ def passed_on(
         del frame  # so that its memory can hold the next
 
 
-@cache
 def _may_reuse_memory(kind: type[Block]) -> bool:
     """Whether a user's code makes the frames. It may fill one buffer for all, as drivers do."""
-    methods = [getattr(kind, name, Block.process) for name in ("frames", "process", "finish")]
-    return not all(getattr(each, "__module__", "").startswith("burnthrough.") for each in methods)
+    if kind not in _USERS_OWN:
+        methods = [getattr(kind, name, Block.process) for name in ("frames", "process", "finish")]
+        homes = [getattr(each, "__module__", "") for each in methods]
+        _USERS_OWN[kind] = not all(each.startswith("burnthrough.") for each in homes)
+    return _USERS_OWN[kind]
 
 
 def _with_own_memory(frame: Frame, given: Frame | None) -> Frame:

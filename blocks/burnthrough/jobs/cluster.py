@@ -1,119 +1,180 @@
 """Spreading the search of one recording over a Dask cluster.
 
-The workers find the targets. The blocks after the extractor run here, on their frames in order.
+Each worker reads its own part of the recording, and runs a copy of the blocks that keep nothing
+between dwells. The blocks after those run here, on the parts in order.
 """
 
+import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Mapping
+from concurrent.futures import wait
+from dataclasses import replace
+from itertools import chain
 
-from burnthrough.core.block import Context, Source
+from burnthrough.chain.frontend.framer import Framer
+from burnthrough.chain.sources.file import FileSource
+from burnthrough.core.block import Block, silent_context
+from burnthrough.core.engine import Output, with_only
 from burnthrough.core.frame import Frame
-from burnthrough.errors import InputError
-from burnthrough.jobs.parts import SENT_BACK, Part, PartChain, search_part, spread_blocks
-from burnthrough.jobs.run import Results, run_and_gather
+from burnthrough.display.view import View
+from burnthrough.errors import InputError, RunError
+from burnthrough.formats.recording import Recording
+from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
-from burnthrough.runtime.pools import Workers, dask_cluster
+from burnthrough.runtime.machine import one_blas_thread
+from burnthrough.runtime.plan import Plan, make_plan
+from burnthrough.runtime.pools import Workers
+from burnthrough.runtime.sharing import Copy, Findings, Part, Remark, SharingEngine
 
 _MOST_PART_VALUES = 2**26  # a few seconds of work, which is all that a dead worker loses
-_LEAST_PART_STARTS = 4  # each part searches the stream's start again, which must not outweigh it
-_CLUSTER = "cluster"
+_FEWEST_PART_VALUES = 2**22  # each part sets its blocks up, which must not outweigh its work
+_PICTURED_DWELLS = 64  # whose samples come back, for the report to choose from
+_PATIENCE_S = 0.5  # between looks at whether the run is stopping
 
 
-def runner(scheduler: str | None) -> Callable[..., Results]:
-    """`run_and_gather`, or what does the same for a search on this scheduler's cluster."""
-    return partial(_search_on_cluster, scheduler=scheduler) if scheduler else run_and_gather
+class ClusterEngine(SharingEngine):
+    """Runs a whole flowgraph, whose source is a recording."""
+
+    def __init__(
+        self, blocks: Mapping[str, Block], plan: Plan, graph: Flowgraph, cluster: Workers
+    ) -> None:
+        if not isinstance(blocks["source"], FileSource):
+            raise InputError("--scheduler spreads a recording, so the source must be a file.")
+        super().__init__(blocks, plan.edges, plan.used, "framer", plan.shared.get("framer", []), 1)
+        self.graph, self.cluster = graph.with_absolute_paths(), cluster
+
+    def produce(self, name: str) -> Iterator[Output]:
+        source = self._turn_to(name)
+        assert isinstance(source, FileSource)
+        if not self.shared:
+            source.context.warn("The first block must see every dwell, so the cluster is not used.")
+        with source.open() as contents:
+            recording = source.recording(contents)
+            yield from self._start_of_stream(recording)
+            if self.position < recording.sample_count:
+                yield from self._parts(recording)
+            for text in contents.findings():
+                source.context.warn_once(_topic(text), text)
+
+    def _start_of_stream(self, recording: Recording) -> Iterator[Output]:
+        """Search here until every block is set up, and `position` lies between two dwells."""
+        self.position, stopping = 0, self.blocks["source"].context.stopping
+        for chunk in recording.frames():
+            start, end = chunk.first_sample, chunk.first_sample + len(chunk["chunk"])
+            while start < end and not stopping.is_set():
+                step = self._step_samples
+                self.position = min(end, (start // step + 1) * step) if step else start + 1
+                self.work["source"].frames += 1
+                yield from self.pass_on("source", iter([_cut(chunk, start, self.position)]))
+                if step and self.position % step == 0:
+                    yield from self.release()
+                    if self.shared and self.is_ready:
+                        return
+                start = self.position
+            if stopping.is_set():
+                break
+        self.position = recording.sample_count
+
+    @property
+    def _step_samples(self) -> int | None:
+        """The shortest run of samples that makes whole frames and dwells, once that is known."""
+        framer = self.blocks["framer"]
+        assert isinstance(framer, Framer)
+        if framer.outgoing is None:
+            return None
+        pulses = self.dwell_pulses if self.dwell_pulses > 1 else framer.most
+        return framer.length * math.lcm(pulses, framer.batch or 1)
+
+    def _parts(self, recording: Recording) -> Iterator[Output]:
+        total, channels, step = (
+            recording.sample_count,
+            recording.stream.channels,
+            self._step_samples,
+        )
+        assert step
+        size = min((total - self.position) // self.cluster.backlog(), _MOST_PART_VALUES // channels)
+        size = -(-max(size, _FEWEST_PART_VALUES // channels, 1) // step) * step
+        stride = -(-total // (step * _PICTURED_DWELLS)) * step
+        findings = self.findings(["framer", *self.shared])
+        starts = iter(range(self.position, total, size))
+        stopping = self.blocks["source"].context.stopping
+        try:
+            while not stopping.is_set():
+                while len(self.pending) < self.cluster.backlog() and (first := next(starts, 0)):
+                    span = first, min(first + size, total)
+                    self.pending.append(
+                        self.cluster.executor.submit(
+                            search_part, self.graph, findings, span, stride
+                        )
+                    )
+                if not self.pending:
+                    return
+                self._pause()
+                if wait([self.pending[0]], _PATIENCE_S).done:
+                    part = self.cluster.result(self.pending.popleft())
+                    yield from self.run(self.taken_in(part))
+                    self._turn_to("source")
+        finally:
+            while self.pending:
+                self.pending.pop().cancel()
 
 
-def _search_on_cluster(
-    given: Flowgraph,
-    out: Path | None,
-    *,
-    scheduler: str,
-    gather: Mapping[str, str] | None = None,
-    live: bool = False,
-    transport: str = "inproc",
-    **options: Any,
-) -> Results:
-    if live or transport != "inproc":
-        raise InputError("--live and --transport are for a search on this host. Leave them out.")
-    remote = spread_blocks(given)
-    loads: dict[str, dict[str, Any]] = {}
-
-    def restate(summary: dict[str, Any]) -> None:
-        summary["flowgraph"], summary["scheduler"] = given.as_dict(), scheduler
-        summary["blocks"] = loads | summary["blocks"]
-
-    with dask_cluster(scheduler, "Run the search again.") as workers:
-
-        class Cluster(Source):
-            adds = SENT_BACK
-
-            def frames(self) -> Iterator[Frame]:
-                return _searched(given.with_absolute_paths(), workers, self.context, loads)
-
-            def results(self) -> dict[str, Any]:
-                return dict(loads["cfar"]["results"]) if "cfar" in loads else {}
-
-        graph = given.copy().add(_CLUSTER, Cluster)
-        for producer, consumer in given.edges:
-            if producer in remote and consumer not in remote:
-                graph.connect(_CLUSTER, consumer)
-        for name in remote:
-            graph.remove(name)
-        taps = {key: _CLUSTER if name in remote else name for key, name in (gather or {}).items()}
-        return run_and_gather(graph, out, gather=taps, restate=restate, **options)
+def search_part(
+    graph: Flowgraph, findings: Mapping[str, Findings], span: tuple[int, int], stride: int
+) -> Part:
+    """A worker's task. Samples come back only for a dwell in each `stride` samples."""
+    plan = make_plan(graph, blocks := check(graph), whole=True)
+    wired = plan.wired(["source", *findings], blocks, silent_context())
+    source = wired["source"]
+    assert isinstance(source, FileSource)
+    own = {"framer": Findings(findings["framer"].counts, {"first_sample": span[0]})}
+    with (
+        one_blas_thread(),
+        source.open() as contents,
+        Copy(wired, plan.edges, plan.used, {**findings, **own}) as copy,
+    ):
+        fed = chain.from_iterable(map(copy.feed, _chunks(source.recording(contents), *span)))
+        outputs = chain(fed, copy.flush())
+        part = copy.part(_thinned(outputs, copy, blocks, plan, stride))
+        part.remarks += [Remark("source", each, True, _topic(each)) for each in contents.findings()]
+    if part.failure and not isinstance(error := part.failure[1], InputError | RunError):
+        part.failure = part.failure[0], RunError(f"{type(error).__name__}: {error}")
+    return part
 
 
-def _searched(
-    graph: Flowgraph, workers: Workers, context: Context, loads: dict[str, dict[str, Any]]
-) -> Iterator[Frame]:
-    """The frames of records, in order. `loads` gets the blocks' entries for the summary."""
-    context.note("The samples stay with the workers, so a search on a cluster has no report.")
-    said: set[str] = set()
-
-    def warn(text: str) -> None:
-        if (kind := re.sub(r"[-\d.,]+", "", text)) not in said:  # each part has its own figures
-            said.add(kind)
-            context.warn(text)
-
-    chain = PartChain(graph, Context(note=context.note, warn=warn))
-    try:
-        with chain:
-            yield from chain.start_of_stream()
-            for part in _in_order(workers, graph, _parts(chain, workers.backlog()), context):
-                chain.add(part.counts)
-                for text in part.warnings:
-                    warn(text)
-                yield from part.frames
-            for _ in chain.chain.finish():
-                pass
-    finally:
-        for name, block in chain.blocks.items():
-            idle = {"workers": 0, "frames": 0, "busy_s": 0.0, "share": 0.0, "wall_s": 0.0}
-            if block.context.setups:
-                loads[name] = {"type": graph.blocks[name].type, **idle, "results": block.results()}
+def _topic(finding: str) -> str:
+    """Each part has its own figures for a fault of the recording, and one warning is enough."""
+    return re.sub(r"[-\d.,]+", "", finding)
 
 
-def _parts(chain: PartChain, wanted: int) -> list[tuple[int, int]]:
-    """The first sample and the end of about `wanted` parts, which cover all after the start."""
-    stream, dwell = chain.recording.stream, chain.dwell_samples
-    total = chain.recording.sample_count
-    size = min((total - chain.fed) // wanted, _MOST_PART_VALUES // stream.channels)
-    size = -(-max(size, _LEAST_PART_STARTS * chain.fed) // dwell) * dwell
-    return [(first, first + size) for first in range(chain.fed, total, size)]
+def _thinned(
+    outputs: Iterator[Output], copy: Copy, blocks: Mapping[str, Block], plan: Plan, stride: int
+) -> Iterator[Output]:
+    """The outputs, most of them without the large arrays that only the pictures use."""
+    framer = copy.blocks["framer"]
+    assert isinstance(framer, Framer)
+    for name, frame in outputs:
+        pictured = frame.first_pulse * framer.length % stride < framer.most * framer.length
+        if "samples" in frame.arrays and not pictured:
+            takers = [b for a, b in plan.edges if a == name and b not in copy.blocks]
+            needed = [plan.used[each] for each in takers if not isinstance(blocks[each], View)]
+            frame = with_only(frame, frozenset().union(*needed))
+        yield name, frame
 
 
-def _in_order(
-    workers: Workers, graph: Flowgraph, parts: list[tuple[int, int]], context: Context
-) -> Iterator[Part]:
-    work = ((number, partial(search_part, graph, *part)) for number, part in enumerate(parts))
-    early: dict[int, Part] = {}
-    due = 0
-    for number, part in workers.results(work, context.stopping):
-        early[number] = part
-        while due in early:
-            yield early.pop(due)
-            due += 1
+def _chunks(recording: Recording, first_sample: int, end_sample: int) -> Iterator[Frame]:
+    """The last is empty if the span ends in a gap, so that the framer counts what was lost."""
+    for chunk in recording.frames(first_sample=first_sample):
+        start, end = chunk.first_sample, chunk.first_sample + len(chunk["chunk"])
+        if start >= end_sample:
+            yield replace(_cut(chunk, start, start), first_sample=end_sample)
+        elif end > first_sample:
+            yield _cut(chunk, max(start, first_sample), min(end, end_sample))
+        if end >= end_sample:
+            return
+
+
+def _cut(chunk: Frame, first_sample: int, end_sample: int) -> Frame:
+    kept = slice(first_sample - chunk.first_sample, end_sample - chunk.first_sample)
+    arrays = {name: array[kept] for name, array in chunk.arrays.items()}
+    return replace(chunk, arrays=arrays, first_sample=first_sample)

@@ -1,15 +1,18 @@
 """Running a flowgraph and keeping its results."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from burnthrough.chain.sinks.gather import Gather, Gathered, gathered
 from burnthrough.core.block import Block, Source
 from burnthrough.display.report import run as reporting
 from burnthrough.errors import InputError, RunError
+from burnthrough.jobs.cluster import ClusterEngine
+from burnthrough.jobs.keywords import PathName
 from burnthrough.jobs.progress import ShowProgress, progress_bar, showing_status
 from burnthrough.links.state import RunState
 from burnthrough.results.earlier import Replacing, check_sources_survive, stale_results
@@ -21,7 +24,9 @@ from burnthrough.runtime.execute import execute
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.runtime.plan import Plan, make_plan
+from burnthrough.runtime.pools import dask_cluster
 from burnthrough.runtime.signals import interruptible
+from burnthrough.runtime.threads import MakeEngine, engine_for
 
 
 class Interrupted(KeyboardInterrupt):
@@ -71,97 +76,126 @@ def run_and_gather(
     given: Flowgraph,
     out: str | Path | None,
     *,
-    gather: Mapping[str, str] | None = None,
-    writes: bool = True,
-    restate: Callable[[dict[str, Any]], None] = lambda summary: None,
-    transport: str = "inproc",
-    node: str | None = None,
-    overwrite: bool = False,
-    live: bool = False,
-    report: bool = True,
+    scheduler: str | None = None,
     progress: bool | ShowProgress = False,
+    **options: Any,
 ) -> Results:
-    """As `run`, but it also returns the records in `gather`, which names the block that makes each.
-
-    Without `writes` there is no folder, and the sinks that write files are left out.
-    `restate` may change the summary before it is kept.
-    """
-    check_transport(transport)
-    graph, taps = gathering(given, gather or {}, writes=writes)
-    if report or live:
-        reporting.attach(graph, live)
-    blocks = check(graph)
-    plan = make_plan(graph, blocks)
-    here = {worker.block for worker in local_workers(graph, plan, node)}
-    viewers = here - {*given.blocks, *taps.values()}
-    summary_file = _summary_file(blocks, plan, node)
-    files = [
-        summary_file,
-        *(file for name in blocks if name in here for file in blocks[name].files()),
-    ]
-    if reported := report and writes and bool(viewers):
-        files.append(reporting.FILE)
-    _check_distinct(files)
-    if out is not None and overwrite:
-        check_sources_survive([blocks[name] for name in here], Path(out), files)
-
-    state, remarks = RunState(), Remarks()
-    folder = results_folder(out, graph.name, files, overwrite=overwrite)
-    if not writes:
-        files, overwrite = [], False
-    with (
-        folder if writes else nullcontext(Path()) as out_dir,
-        interruptible(state),
-        Replacing(
-            out_dir,
-            files
-            + (stale_results(out_dir, graph, blocks, files, node, remarks) if overwrite else []),
-        ) as earlier,
-        remarks.ending,
-    ):
-        bar = progress_bar(graph.name, "pulses", shown=bool(progress))
+    """As `run`, with the options of `Run`. A search may be spread over a `scheduler`'s cluster."""
+    job = Run(given, out, whole=bool(scheduler), **options)
+    with ExitStack() as stack:
+        make_engine: MakeEngine = engine_for
+        if scheduler:
+            if job.transport != "inproc":
+                raise InputError("--transport is for a search on this host. Leave it out.")
+            cluster = stack.enter_context(dask_cluster(scheduler, "Run the search again."))
+            make_engine = partial(ClusterEngine, graph=job.graph, cluster=cluster)
+            job.about["scheduler"] = scheduler
+        stack.enter_context(job)
+        stack.enter_context(interruptible(job.state))
+        bar = progress_bar(given.name, "pulses", shown=bool(progress))
         with nullcontext(progress) if callable(progress) else bar as show_progress:
             outcome = execute(
-                graph,
-                blocks,
-                plan,
-                out_dir,
-                transport=transport,
-                node=node,
-                state=state,
-                remarks=remarks,
-                on_progress=earlier.committing(show_progress),
+                job.graph,
+                job.blocks,
+                job.plan,
+                job.out_dir,
+                transport=job.transport,
+                node=job.node,
+                state=job.state,
+                remarks=job.remarks,
+                on_progress=job.earlier.committing(show_progress),
+                make_engine=make_engine,
             )
-        _remark_on(outcome, blocks, remarks)
+        return job.conclude(outcome)
+
+
+class Run(ExitStack):
+    """A checked flowgraph with its results folder, which is held from entry to exit.
+
+    `gather` names the block that makes each kind of record that the caller wants in memory. Without
+    `writes` there is no folder, and the sinks that write files are left out. With `whole`, the plan
+    is for one engine.
+    """
+
+    def __init__(
+        self,
+        given: Flowgraph,
+        out: PathName | None,
+        *,
+        gather: Mapping[str, str] | None = None,
+        writes: bool = True,
+        whole: bool = False,
+        transport: str = "inproc",
+        node: str | None = None,
+        overwrite: bool = False,
+        live: bool = False,
+        report: bool = True,
+    ) -> None:
+        super().__init__()
+        check_transport(transport)
+        self.transport, self.node, self.writes = transport, node, writes
+        self.out, self.overwrite = None if out is None else Path(out), overwrite and writes
+        self.about = {"transport": str(transport), "node": node, "flowgraph": given.as_dict()}
+        self.graph, self.taps = _gathering(given, gather or {}, writes=writes)
+        if report or live:
+            reporting.attach(self.graph, live)
+        self.blocks = blocks = check(self.graph)
+        self.plan = make_plan(self.graph, blocks, in_threads=transport == "inproc", whole=whole)
+        here = {worker.block for worker in local_workers(self.graph, self.plan, node)}
+        self.viewers = here - {*given.blocks, *self.taps.values()}
+        self.reported = report and writes and bool(self.viewers)
+        self.summary_file = _summary_file(blocks, self.plan, node)
+        written = [file for name in blocks if name in here for file in blocks[name].files()]
+        self.files = [self.summary_file, *written, *[reporting.FILE] * self.reported]
+        _check_distinct(self.files)
+        if out is not None and overwrite:
+            check_sources_survive([blocks[name] for name in here], Path(out), self.files)
+        self.state, self.remarks, self.out_dir = RunState(), Remarks(), Path()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            replaced = self.files if self.writes else []
+            if self.writes:
+                folder = results_folder(
+                    self.out, self.graph.name, self.files, overwrite=self.overwrite
+                )
+                self.out_dir = stack.enter_context(folder)
+            if self.overwrite:
+                run = self.graph, self.blocks, self.files, self.node, self.remarks
+                replaced = replaced + stale_results(self.out_dir, *run)
+            self.earlier = stack.enter_context(Replacing(self.out_dir, replaced))
+            stack.enter_context(self.remarks.ending)
+            self.enter_context(stack.pop_all())
+        return self
+
+    def conclude(self, outcome: Outcome) -> Results:
+        """Keep the summary and the report, and then raise whatever ended the run early."""
+        _remark_on(outcome, self.blocks, self.remarks)
         kept = {work.block: work.results for work in outcome.work}
-        outcome.work = [work for work in outcome.work if work.block not in taps.values()]
-        summary = summarise(graph, blocks, outcome, remarks)
-        summary |= {
-            "out_dir": str(out_dir) if writes else None,
-            "transport": str(transport),
-            "node": node,
-        }
-        summary["flowgraph"] = given.as_dict()
-        restate(summary)
-        if writes and not _was_refused(outcome, blocks):
-            earlier.commit()
-            summary["files"] = files
-            _keep(summary, summary_file, viewers, report=reported)
-        _forget_pictures(summary, viewers)
+        outcome.work = [work for work in outcome.work if work.block not in self.taps.values()]
+        summary = summarise(self.graph, self.blocks, outcome, self.remarks)
+        summary |= {"out_dir": str(self.out_dir) if self.writes else None} | self.about
+        if self.writes and not _was_refused(outcome, self.blocks):
+            self.earlier.commit()
+            summary["files"] = self.files
+            _keep(summary, self.summary_file, self.viewers, report=self.reported)
+        _forget_pictures(summary, self.viewers)
         if outcome.failure and outcome.failure.cause == "input":
-            raise InputError(outcome.failure.text) from state.error
-    if summary["error"]:
-        saved = writes and os.path.exists(out_dir / summary_file)  # noqa: PTH110
-        where = f" The results so far are in {out_dir}." if saved else ""
-        raise RunError(summary["error"] + where) from state.error
-    if outcome.interrupted:
-        raise Interrupted(summary)
-    searches = [each for name in viewers for each in kept.get(name, {}).get("searches", [])]
-    tables = {records: gathered(kept[name]) for records, name in taps.items()}
-    return Results(summary, tables, searches)
+            raise InputError(outcome.failure.text) from self.state.error
+        if summary["error"]:
+            saved = self.writes and os.path.exists(self.out_dir / self.summary_file)  # noqa: PTH110
+            where = f" The results so far are in {self.out_dir}." if saved else ""
+            raise RunError(summary["error"] + where) from self.state.error
+        if outcome.interrupted:
+            raise Interrupted(summary)
+        searches = [
+            each for name in self.viewers for each in kept.get(name, {}).get("searches", [])
+        ]
+        tables = {records: gathered(kept[name]) for records, name in self.taps.items()}
+        return Results(summary, tables, searches)
 
 
-def gathering(
+def _gathering(
     given: Flowgraph, gather: Mapping[str, str], *, writes: bool
 ) -> tuple[Flowgraph, dict[str, str]]:
     """A copy of the flowgraph with a sink in memory for each kind of record, and their names."""

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
-from burnthrough.jobs.cluster import runner
 from burnthrough.jobs.draft import save_chain
 from burnthrough.jobs.keywords import (
     PathName,
@@ -18,6 +17,7 @@ from burnthrough.jobs.keywords import (
 from burnthrough.jobs.progress import as_warnings
 from burnthrough.jobs.radar_file import save_radar_in
 from burnthrough.jobs.record_tables import tables_of
+from burnthrough.jobs.run import run_and_gather
 from burnthrough.jobs.search_chain import search_flowgraph
 from burnthrough.results.found import Found
 from burnthrough.runtime.flowgraph import BlockLike
@@ -70,12 +70,13 @@ def search(
             save_chain(graph, Path(save_flowgraph), overwrite)
         if save_radar:
             save_radar_in(graph, Path(save_radar), overwrite)
-        summary, tables, pictures = runner(scheduler)(
+        summary, tables, pictures = run_and_gather(
             graph,
             None if out is None else Path(out),
             gather=tables_of(graph),
             writes=out is not None,
             transport=transport,
+            scheduler=scheduler,
             overwrite=overwrite,
             live=live,
             report=report and not no_report,

@@ -12,8 +12,10 @@ from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
+from burnthrough.chain.sources.file import FileSource
 from burnthrough.chain.targets.cycle import Cycle
 from burnthrough.core.block import silent_context
+from burnthrough.core.dwell import LONGEST_UNSTATED_DWELL, fits
 from burnthrough.core.interference import Interference
 from burnthrough.core.looks import MAX_LOOKS, field_grid, field_limits
 from burnthrough.core.stage import naming
@@ -65,7 +67,22 @@ def search_flowgraph(
     options = options or SearchOptions()
     draft = search_draft(Path(source["path"]).stem, source, options, settings, detector)
     first = draft.first_frame()
+    if _is_one_long_dwell(draft, options, first.stream):
+        draft.prefer("source.pulses_per_frame", first.stream.pulses)
+        draft.tell(
+            f"All {first.stream.pulses:,} pulses make one dwell. --pulses-per-frame cuts them."
+        )
+        first = draft.first_frame()
     return chosen_chain(draft, options, first.stream, first["samples"])
+
+
+def _is_one_long_dwell(draft: Draft, options: SearchOptions, stream: Stream) -> bool:
+    """A cube is one radar frame, as in `search_stream`. Tracks need several, so they cut it."""
+    pulses, source = stream.pulses or 0, draft.block("source")
+    if stream.pulses_per_frame or pulses <= LONGEST_UNSTATED_DWELL or not fits(stream, pulses):
+        return False
+    is_cut = options.track or any(path.endswith(".pulses") for path in draft.named)
+    return not is_cut and isinstance(source, FileSource) and source.is_cube()
 
 
 def search_draft(

@@ -43,7 +43,6 @@ class Ports:
     ) -> None:
         self.lost: dict[str, int] = {}  # frames dropped on each edge, here and upstream
         self.lost_pulses: dict[str, int] = {}  # by the block that missed them, here or upstream
-        self.waited_s = 0.0
         self._inlets, self._outlets, self._state = deque(inlets), outlets, state
         self._receivers = [receiver for inlet in inlets for receiver in inlet]
         self._senders = [sender for outlet in outlets for sender in outlet.senders]
@@ -78,6 +77,14 @@ class Ports:
                 else:
                     self._wait([inlet[0] for inlet in self._inlets])
             return None
+
+    def has_input(self) -> bool:
+        """Whether `get` would return at once."""
+        with self._lock:
+            self._keep_up()
+            for inlet in self._inlets:
+                inlet[0].drain()
+            return any(each[0].frames or each[0].end for each in self._inlets)
 
     def falls_idle(self) -> bool:
         """Wait a tick for something to `get`, and say whether nothing came."""
@@ -156,11 +163,10 @@ class Ports:
         for link in wanted:
             if link.broken or (self._state.interrupted and link.absent):
                 raise Stopped
-        start_s = time.monotonic()
         if self._remote:
             wanted += [link for link in self._remote if link not in wanted]
         self._read(wanted)
-        self.waited_s += self._keep_up() - start_s
+        self._keep_up()
 
     def _read(self, links: list[Link]) -> None:
         if len(links) == 1:
@@ -172,13 +178,12 @@ class Ports:
                 if link.socket in ready:
                     link.read(NOW)
 
-    def _keep_up(self) -> float:
+    def _keep_up(self) -> None:
         now_s = time.monotonic()
         if now_s >= self._state.deadline_s or self._left:
             raise Stopped
         if self._remote:
             self._tick(now_s)
-        return now_s
 
     def _tick(self, now_s: float) -> None:
         elapsed_s = now_s - self._ticked_s

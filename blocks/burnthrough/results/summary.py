@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 
 from burnthrough.core.block import Block
+from burnthrough.core.engine import Work
 from burnthrough.core.text import json_ready
 from burnthrough.core.whole_files import write_whole
 from burnthrough.maths.confidence import is_excess
 from burnthrough.runtime.check import consumers
 from burnthrough.runtime.control import as_builtins
 from burnthrough.runtime.flowgraph import Flowgraph
-from burnthrough.runtime.outcome import Outcome, Remarks, Work
+from burnthrough.runtime.outcome import Outcome, Remarks
 from burnthrough.version import __version__
 
 FORMAT = 1
@@ -22,7 +23,7 @@ FORMAT = 1
 def summarise(
     graph: Flowgraph, blocks: Mapping[str, Block], outcome: Outcome, remarks: Remarks
 ) -> dict[str, Any]:
-    loads = _loads(graph, outcome.work)
+    loads = _loads(graph, outcome)
     results = {name: load["results"] for name, load in loads.items()}
     cfars = [each for name, each in results.items() if "detections" in blocks[name].adds]
     status = "failed" if outcome.failure else "interrupted" if outcome.interrupted else "done"
@@ -86,7 +87,8 @@ def _warn_of_excess_pfa(detectors: Mapping[str, dict[str, Any]], remarks: Remark
                 break
 
 
-def _loads(graph: Flowgraph, work: list[Work]) -> dict[str, dict[str, Any]]:
+def _loads(graph: Flowgraph, outcome: Outcome) -> dict[str, dict[str, Any]]:
+    work = outcome.work
     by_block: dict[str, list[Work]] = {}
     for each in work:
         by_block.setdefault(each.block, []).append(each)
@@ -97,7 +99,7 @@ def _loads(graph: Flowgraph, work: list[Work]) -> dict[str, dict[str, Any]]:
         results = [each.results for each in workers]
         loads[name] = {
             "type": graph.blocks[name].type,
-            "workers": len(workers),
+            "workers": outcome.copies.get(name, len(workers)),
             "frames": sum(each.frames for each in workers),
             "busy_s": busy_s,
             "share": busy_s / total_s,

@@ -74,10 +74,8 @@ class Child(Remarks, logging.Handler):
 
     def _work(self, graph: Flowgraph) -> Outcome:
         own = self.assignment.workers
-        names = {each for worker in own for each in self.assignment.plan.ancestry[worker.block][0]}
-        names |= {
-            each for worker in own for each in self.assignment.plan.thresholders[worker.block]
-        }
+        wirings = [self.assignment.plan.wirings[worker.block] for worker in own]
+        names = {name for each in wirings for name in (*each.ancestors, *each.thresholders)}
         os.environ[CHILD_MARK] = "1"
         blocks = {name: build(graph, name) for name in names | {worker.block for worker in own}}
         del os.environ[CHILD_MARK]

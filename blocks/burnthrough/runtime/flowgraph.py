@@ -179,7 +179,13 @@ class Flowgraph:
         self.check_importable("be saved")
         graph = self.with_absolute_paths()
         try:
-            Path(path).write_text(graph.as_toml(), "utf-8")
+            Path(path).write_bytes(graph.as_toml().encode())
+        except UnicodeEncodeError as error:
+            line = error.object[: error.start].rpartition("\n")[2]
+            raise InputError(
+                f"The flowgraph cannot be saved, since TOML holds only UTF-8 and the text after "
+                f"{line!r:.200} is not. Rename the file or the folder."
+            ) from None
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
 

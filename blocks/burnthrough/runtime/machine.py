@@ -1,11 +1,15 @@
-"""What this machine lets a process have: cores and open files."""
+"""What this machine lets a process have: cores, BLAS threads and open files."""
 
 import math
 import os
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
 
 from burnthrough.errors import InputError
 
@@ -38,6 +42,37 @@ def _quotas(root: Path) -> Iterator[float]:
                 quota_us, period_us = map(int, words)
                 if quota_us > 0 and period_us > 0:
                     yield quota_us / period_us
+
+
+class _BlasLimit:
+    """The limit belongs to the whole process, so the last of the jobs that overlap lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.jobs, self.limits = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self.lock:
+            if not self.jobs:
+                self.limits.enter_context(_libraries(len(sys.modules)).limit(limits=1))
+            self.jobs += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.jobs -= 1
+                if not self.jobs:
+                    self.limits.close()
+
+
+# Workers are the parallelism. BLAS threads on top of them would only fight for the cores.
+one_blas_thread = _BlasLimit()
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them is slow and leaks, so it is done again only when the count of modules grows."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def allow_open_files(more: int) -> None:

@@ -1,28 +1,20 @@
 """The results, notes and warnings of a run, or of one process's part of it."""
 
 from contextlib import ExitStack
-from typing import Any
+from pathlib import Path
 
 from msgspec import Struct
 
-from burnthrough.core.block import status
+from burnthrough.core.block import Context, status
+from burnthrough.core.engine import Work
 from burnthrough.links.link import Tally
+from burnthrough.links.state import RunState
 from burnthrough.links.wire import Failure
-
-
-class Work(Struct):
-    """What one worker did."""
-
-    block: str
-    frames: int = 0
-    busy_s: float = 0.0  # processor time
-    setup_s: float = 0.0  # processor time, apart from that, for kernels and thresholds
-    wall_s: float = 0.0  # time not spent waiting on links
-    results: dict[str, Any] = {}
 
 
 class Outcome(Struct):
     work: list[Work] = []
+    copies: dict[str, int] = {}  # of the blocks that shared dwells
     links: list[tuple[str, Tally]] = []
     lost: dict[str, int] = {}
     lost_pulses: dict[str, int] = {}
@@ -39,6 +31,18 @@ class Remarks:
         self.notes: dict[str, object] = {}
         self.warnings: dict[str, object] = {}
         self.ending = ExitStack()  # what blocks have put off until the last remark is made
+
+    def context(self, out_dir: Path, state: RunState) -> Context:
+        """What all the blocks of a run share."""
+        return Context(
+            out_dir=out_dir,
+            note=self.note,
+            warn=self.warn,
+            stopping=state.stopping,
+            on_interrupt=state.interrupt,
+            warnings=lambda: list(self.warnings),
+            at_end=self.ending.callback,
+        )
 
     def note(self, text: str) -> None:
         if _is_new(self.notes, text):

@@ -4,19 +4,20 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from burnthrough.core.block import Block, Source
-from burnthrough.core.driver import ancestry
+from burnthrough.core.block import Block, Context, Source
 from burnthrough.core.parameters import validated
-from burnthrough.core.screening import thresholders, used_arrays
+from burnthrough.core.screening import used_arrays
+from burnthrough.core.wiring import Wiring, wirings
 from burnthrough.errors import InputError, suggest
 from burnthrough.runtime.check import consumers, producers
 from burnthrough.runtime.flowgraph import Flowgraph, check_name, split_chain
 from burnthrough.runtime.machine import usable_cores
+from burnthrough.runtime.stretches import heads_of, shared_stretches
 from burnthrough.runtime.tables import Links, Placement
 
 MAX_AUTO_WORKERS = 4  # each holds frames of its own, and four take about 500 MB
@@ -59,13 +60,24 @@ class Route(Struct, frozen=True):
 
 class Plan(Struct):
     workers: list[WorkerId]  # each block's after those of all that feed it
-    routes: list[Route]
-    ancestry: dict[str, tuple[list[str], int]]
+    routes: list[Route]  # the edges between stretches
+    edges: list[tuple[str, str]]
+    heads: dict[str, str]  # for each block, the first of the stretch that it runs in
+    wirings: dict[str, Wiring]
+    used: dict[str, frozenset[str]]  # the arrays that each block is given
+    shared: dict[str, list[str]]  # for each framer, the blocks whose copies share its dwells
     buffer_bytes: int
     timeout_s: float
     digest: str
-    thresholders: dict[str, list[str]]
-    direct: bool
+
+    def wired(
+        self, names: Iterable[str], blocks: Mapping[str, Block], run: Context
+    ) -> dict[str, Block]:
+        """Fresh copies of some blocks, each with its context."""
+        return {
+            name: blocks[name].fresh(self.wirings[name].context(name, blocks, run))
+            for name in names
+        }
 
 
 def turns(worker: WorkerId, other_workers: int) -> list[int]:
@@ -77,14 +89,33 @@ def turns(worker: WorkerId, other_workers: int) -> list[int]:
     return [(worker.number + turn * worker.workers) % other_workers for turn in range(count)]
 
 
-def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
+def make_plan(
+    graph: Flowgraph, blocks: Mapping[str, Block], *, in_threads: bool = True, whole: bool = False
+) -> Plan:
+    """With `whole`, one engine runs all of it, so every block has one worker and no edge a link."""
     links = validated(Links, graph.links, "links")
     dropping = _dropping(graph, links)
-    placed = _place_workers(graph, blocks, {producer for producer, _ in dropping})
+    placements = {name: validated(Placement, graph.blocks[name].placement, name) for name in blocks}
+    nodes = _nodes(graph, placements)
+    free = [name for name, each in placements.items() if each.workers in ("auto", 1)]
+    calls = [
+        (a, b)
+        for a, b in graph.edges
+        if whole or (links.direct and in_threads and _may_call(a, b, blocks, nodes, free))
+        if whole or (a, b) not in dropping
+    ]
+    sharing = [(a, b) for a, b in calls if whole or placements[b].workers == "auto"]
+    shared = shared_stretches(blocks, graph.edges, sharing)
+    for name in blocks if whole else (each for stretch in shared.values() for each in stretch):
+        placements[name] = Placement(workers=1)
+    placed = _place_workers(graph, blocks, placements, nodes, {name for name, _ in dropping})
     used = used_arrays(blocks, graph.edges)
+    calls = [(a, b) for a, b in calls if len(placed[a]) == len(placed[b]) == 1]
+    heads = heads_of(list(blocks), graph.edges, calls)
     routes = [
         Route(worker, placed[consumer][turn], used[consumer], (producer, consumer) in dropping)
         for producer, consumer in graph.edges
+        if heads[consumer] == consumer
         for worker in placed[producer]
         for turn in turns(worker, len(placed[consumer]))
     ]
@@ -93,17 +124,32 @@ def make_plan(graph: Flowgraph, blocks: Mapping[str, Block]) -> Plan:
             f"These workers need {len(routes):,} links, over the limit of {MAX_LINKS:,}. "
             "Use fewer, or give adjacent blocks the same number."
         )
-    ancestors = ancestry(list(blocks), graph.edges)
-    every_worker = [worker for name in blocks for worker in placed[name]]
-    buffer_bytes = round(links.buffer_mb * 2**20)
-    terms = buffer_bytes, links.timeout_s, _digest(graph)
-    readers = thresholders(blocks, graph.edges)
+    wired = wirings(blocks, graph.edges)
     for each in routes:
         if "statistic" in each.arrays and each.producer.node != each.consumer.node:
             # The wire format promises the other node all of it, from any detector before the link.
-            before, _ = ancestors[each.producer.block]
-            readers |= {name: [] for name in (*before, each.producer.block)}
-    return Plan(every_worker, routes, ancestors, *terms, readers, links.direct)
+            for name in *wired[each.producer.block].ancestors, each.producer.block:
+                wired[name].thresholders = []
+    every_worker = [worker for name in blocks for worker in placed[name]]
+    terms = round(links.buffer_mb * 2**20), links.timeout_s, _digest(graph)
+    return Plan(every_worker, routes, list(graph.edges), heads, wired, used, shared, *terms)
+
+
+def _may_call(
+    producer: str,
+    consumer: str,
+    blocks: Mapping[str, Block],
+    nodes: Mapping[str, list[str]],
+    free: list[str],
+) -> bool:
+    """A user's block keeps its links, since it may wait, or write to the arrays that it gets."""
+    ends = producer, consumer
+    kinds = [type(blocks[name]) for name in ends]
+    return (
+        all(kind.__module__.startswith("burnthrough.") and not kind.waits for kind in kinds)
+        and all(name in free and len(nodes[name]) == 1 for name in ends)
+        and nodes[producer] == nodes[consumer]
+    )
 
 
 def _digest(graph: Flowgraph) -> str:
@@ -124,10 +170,12 @@ def _dropping(graph: Flowgraph, links: Links) -> set[tuple[str, str]]:
 
 
 def _place_workers(
-    graph: Flowgraph, blocks: Mapping[str, Block], droppers: set[str]
+    graph: Flowgraph,
+    blocks: Mapping[str, Block],
+    placements: Mapping[str, Placement],
+    nodes: Mapping[str, list[str]],
+    droppers: set[str],
 ) -> dict[str, list[WorkerId]]:
-    placements = {name: validated(Placement, graph.blocks[name].placement, name) for name in blocks}
-    nodes = _nodes(graph, placements)
     placed = {}
     for name, block in blocks.items():
         here, asked = nodes[name], placements[name].workers

@@ -1,18 +1,19 @@
 """Where tasks run: on this machine's cores, or on a Dask cluster."""
 
 import itertools
+import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from threading import Event
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from burnthrough.core.block import status
 from burnthrough.errors import InputError, RunError
-from burnthrough.runtime.machine import usable_cores
+from burnthrough.runtime.machine import one_blas_thread, usable_cores
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -20,6 +21,8 @@ _RESUME = "The same command resumes the study."
 MAX_WORKERS = 1024
 _CONNECT_TIMEOUT_S = 5
 _CLUSTER_BACKLOG = 64
+_LOOK_EVERY_S = 2.0
+_FINGERPRINT = "burnthrough.runtime.fingerprint:FINGERPRINT"
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,18 @@ class Workers:
                 if not running:
                     return
                 for future in wait(running, 1.0, FIRST_COMPLETED).done:
-                    yield running.pop(future), _result(future, self.cure)
+                    yield running.pop(future), self.result(future)
         finally:
             for future in running:
                 future.cancel()
 
-
-def _result(future: Future[Result], cure: str) -> Result:
-    try:
-        return future.result()
-    except (InputError, RunError):
-        raise
-    except Exception as error:
-        raise RunError(f"A worker failed: {error!r}. {cure}") from error
+    def result(self, future: Future[Result]) -> Result:
+        try:
+            return future.result()
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(f"A worker failed: {error!r}. {self.cure}") from error
 
 
 def pool_of(workers: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
@@ -68,7 +70,7 @@ def local_cores(count: int | None = None) -> Iterator[Workers]:
     threads = usable_cores() if count is None else count
     if not 1 <= threads <= MAX_WORKERS:
         raise InputError(f"--workers is {count}. Give a number from 1 to {MAX_WORKERS}.")
-    with threadpool_limits(1), ThreadPoolExecutor(threads, "study") as executor:
+    with one_blas_thread(), ThreadPoolExecutor(threads, "study") as executor:
         yield Workers(executor, lambda: 2 * threads)
 
 
@@ -89,12 +91,40 @@ def dask_cluster(scheduler: str, cure: str = _RESUME) -> Iterator[Workers]:
             "`dask scheduler`, and give the address that it prints, as in tcp://127.0.0.1:8786."
         ) from None
 
+    checked: set[str] = set()
+    looked_s, threads = -math.inf, 0
+
     def backlog() -> int:
+        """It also looks, now and then, at the workers that have joined."""
+        nonlocal looked_s, threads
         if client.status != "running":
             raise RunError(f"The Dask scheduler has gone. {cure}")
+        if time.monotonic() > looked_s + _LOOK_EVERY_S:
+            cores, looked_s = client.nthreads(), time.monotonic()
+            threads = sum(cores.values())
+            if new := sorted(cores.keys() - checked):
+                found = client.run(resolve_name, _FINGERPRINT, workers=new, on_error="return")
+                for address, answer in found.items():
+                    if not isinstance(answer, OSError):  # which means that it has left again
+                        _check_code(f"The Dask worker at {address}", answer)
+                checked.update(new)
         return max(_CLUSTER_BACKLOG, 2 * threads)
 
     with client:
-        if not (threads := sum(client.nthreads().values())):
+        try:
+            answer = client.run_on_scheduler(resolve_name, _FINGERPRINT)
+        except ImportError as error:
+            answer = error
+        _check_code("The Dask scheduler", answer)
+        backlog()
+        if not threads:
             status.info(f"Waiting for workers to join the scheduler at {scheduler}.")
         yield Workers(client.get_executor(pure=False), backlog, cure)
+
+
+def _check_code(who: str, fingerprint: object) -> None:
+    """A host without the package cannot even unpack a task, and the run would wait for ever."""
+    if fingerprint != resolve_name(_FINGERPRINT):
+        missing = "'burnthrough'" in str(fingerprint)
+        fault = "does not have burnthrough" if missing else "has another version of burnthrough"
+        raise InputError(f"{who} {fault}. Install the version that runs here, and start it again.")

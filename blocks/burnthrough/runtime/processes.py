@@ -114,6 +114,7 @@ class Processes:
             child.pipe.close()
             part = child.outcome or Outcome(cut_short=True)
             whole.work += part.work
+            whole.copies |= part.copies
             whole.links += part.links
             whole.lost |= part.lost
             whole.lost_pulses |= part.lost_pulses

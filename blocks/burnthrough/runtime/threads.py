@@ -1,28 +1,41 @@
-"""The workers of one process, each on a thread."""
+"""The stretches of one process, each on a thread."""
 
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import zmq
 
-from burnthrough.core.block import Block, Context
-from burnthrough.links.link import LinkSettings, Tally
+from burnthrough.core.block import Block
+from burnthrough.core.engine import Engine
+from burnthrough.links.link import LinkSettings
 from burnthrough.links.network import TICK_S, Endpoint, Network, Socket
 from burnthrough.links.ports import Outlet, Ports
 from burnthrough.links.receiver import Receiver
 from burnthrough.links.sender import Sender
 from burnthrough.links.state import RunState
 from burnthrough.runtime.assignments import Assignment
-from burnthrough.runtime.direct import direct_routes
+from burnthrough.runtime.machine import usable_cores
 from burnthrough.runtime.outcome import Outcome, Remarks
-from burnthrough.runtime.plan import Route, WorkerId, turns
-from burnthrough.runtime.worker import Stage, Worker
+from burnthrough.runtime.plan import Plan, Route, WorkerId, turns
+from burnthrough.runtime.sharing import SharingEngine
+from burnthrough.runtime.worker import Worker, add_work
 
+MakeEngine: TypeAlias = Callable[[Mapping[str, Block], Plan], Engine]
 End = TypeVar("End", Sender, Receiver)
 CLOSING_S = 0.5  # for blocks to close, once the run is given up
+MAX_DWELL_WORKERS = 8  # with more, the blocks that follow in order would hold them up
+
+
+def engine_for(blocks: Mapping[str, Block], plan: Plan) -> Engine:
+    """The engine of one stretch, in which every core takes dwells if there are any to share."""
+    workers = min(usable_cores(), MAX_DWELL_WORKERS)
+    for dealer, shared in plan.shared.items():
+        if dealer in blocks and workers > 1:
+            return SharingEngine(blocks, plan.edges, plan.used, dealer, shared, workers)
+    return Engine(blocks, plan.edges, plan.used)
 
 
 class Threads:
@@ -34,24 +47,24 @@ class Threads:
         blocks: Mapping[str, Block],
         state: RunState,
         remarks: Remarks,
+        make_engine: MakeEngine = engine_for,
     ) -> None:
         self._assignment, self._plan = assignment, assignment.plan
         self._blocks, self._state, self._remarks = blocks, state, remarks
         self._network = Network(ping_timeout_s=self._plan.timeout_s / 2)
-        self._direct = direct_routes(self._plan, assignment.workers, blocks)
-        self._linked = [route for route in self._plan.routes if route not in self._direct]
+        self._make_engine = make_engine
         self._senders: dict[str, Sender] = {}
         self._workers: list[Worker] = []
         self._start_s = time.monotonic()
 
     @property
     def progress(self) -> tuple[int, int | None]:
-        return self._workers[-1].progress
+        return self._workers[-1].engine.progress
 
     def listen(self) -> dict[str, str]:
         """Open the links that start here, and return their addresses."""
         addresses = {}
-        for route in self._linked:
+        for route in self._plan.routes:
             if endpoint := self._assignment.listen.get(route.name):
                 socket = self._network.listen(endpoint, f"Block {route.producer}")
                 addresses[route.name] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -59,10 +72,12 @@ class Threads:
         return addresses
 
     def start(self, addresses: Mapping[str, str]) -> None:
-        workers = [
-            Worker(stages, self._ports([each.worker_id for each in stages], addresses), self._state)
-            for stages in self._stages_by_thread()
-        ]
+        run = self._remarks.context(Path(self._assignment.out_dir), self._state)
+        workers = []
+        for stretch in self._stretches():
+            blocks = self._plan.wired([each.block for each in stretch], self._blocks, run)
+            engine, ports = self._make_engine(blocks, self._plan), self._ports(stretch, addresses)
+            workers.append(Worker(stretch, engine, ports, self._state))
         self._start_s = time.monotonic()
         for worker in workers:
             worker.start()
@@ -83,55 +98,28 @@ class Threads:
             self._state.deadline_s = 0.0
         for worker in self._workers:
             worker.ports.leave()
-            outcome.work += [each.work for each in worker.stages]
+            add_work(outcome, worker.engine)
             outcome.links += [(link.settings.name, link.tally) for link in worker.ports.links]
             outcome.lost |= worker.ports.lost
             outcome.lost_pulses |= worker.ports.lost_pulses
             outcome.cut_short |= not worker.complete
-        taken = {work.block: work.frames for work in outcome.work}
-        outcome.links += [
-            (each.name, Tally(taken.get(each.consumer.block, 0))) for each in self._direct
-        ]
         order = [worker.block for worker in self._assignment.workers]
         outcome.work.sort(key=lambda work: order.index(work.block))
         self._network.close()
         outcome.failure, outcome.interrupted = self._state.failure, self._state.interrupted
         return outcome
 
-    def _stages_by_thread(self) -> list[list[Stage]]:
-        stages = {each: Stage(each, self._block(each)) for each in self._assignment.workers}
-        first = {each: each for each in stages}
-        threads: dict[WorkerId, list[Stage]] = {}
-        for worker_id, stage in stages.items():  # each comes after those that feed it
-            for route in self._direct:
-                if route.consumer == worker_id:
-                    stages[route.producer].followers.append((stage, route.arrays))
-                    first[worker_id] = first[route.producer]
-            threads.setdefault(first[worker_id], []).append(stage)
-        return list(threads.values())
-
-    def _block(self, worker_id: WorkerId) -> Block:
-        ancestors, branches = self._plan.ancestry[worker_id.block]
-        context = Context(
-            worker_id.block,
-            Path(self._assignment.out_dir),
-            {name: self._blocks[name].fresh() for name in ancestors},
-            self._remarks.note,
-            self._remarks.warn,
-            self._state.stopping,
-            branches,
-            [self._blocks[name].fresh() for name in self._plan.thresholders[worker_id.block]],
-            on_interrupt=self._state.interrupt,
-            warnings=lambda: list(self._remarks.warnings),
-            at_end=self._remarks.ending.callback,
-        )
-        return self._blocks[worker_id.block].fresh(context)
+    def _stretches(self) -> list[list[WorkerId]]:
+        stretches: dict[tuple[str, int], list[WorkerId]] = {}
+        for each in self._assignment.workers:
+            stretches.setdefault((self._plan.heads[each.block], each.number), []).append(each)
+        return list(stretches.values())
 
     def _ports(self, sharing: list[WorkerId], addresses: Mapping[str, str]) -> Ports:
         worker_id = sharing[0]
         inlets: dict[str, list[Route]] = {}
         outlets: dict[str, Outlet] = {}
-        for route in self._linked:
+        for route in self._plan.routes:
             if route.consumer == worker_id:
                 inlets.setdefault(route.edge, []).append(route)
             elif route.producer in sharing:  # the plan lists these in their turns

@@ -1,162 +1,155 @@
-"""A thread that runs one copy of a block, and any blocks that this one calls directly."""
+"""A thread that runs one stretch of blocks, between its links."""
 
 import json
 import sysconfig
 import threading
-import time
 import traceback
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from burnthrough.core import stage
 from burnthrough.core.block import Batching, Block, Source
-from burnthrough.core.frame import Frame
+from burnthrough.core.engine import Engine, Output
 from burnthrough.errors import Cancelled, InputError, Refused, RunError
+from burnthrough.links.link import Tally
 from burnthrough.links.ports import Ports
 from burnthrough.links.state import RunState, Stopped
 from burnthrough.links.wire import Failure
-from burnthrough.maths.preparation import preparation
 from burnthrough.runtime.control import as_builtins
-from burnthrough.runtime.outcome import Work
+from burnthrough.runtime.outcome import Outcome
 from burnthrough.runtime.plan import WorkerId
+from burnthrough.runtime.sharing import SharingEngine
 
 _PACKAGE = str(Path(__file__).parent.parent)
-
-
-class Stage:
-    """One copy of a block, and the blocks that it calls directly, with the arrays that they use."""
-
-    def __init__(self, worker_id: WorkerId, block: Block) -> None:
-        self.worker_id, self.block, self.work = worker_id, block, Work(worker_id.block)
-        self.followers: list[tuple[Stage, Collection[str]]] = []
+_LOOK_AGAIN_S = 0.002  # for input, while the workers have dwells
 
 
 class Worker(threading.Thread):
-    """The first of its `stages` takes its frames from links, and each other from an earlier one."""
+    """The first block of its `stretch` takes frames from links, and any block may send on some."""
 
-    def __init__(self, stages: Sequence[Stage], ports: Ports, state: RunState) -> None:
+    def __init__(
+        self, stretch: Sequence[WorkerId], engine: Engine, ports: Ports, state: RunState
+    ) -> None:
         # A daemon, so that a block which never returns cannot keep the process alive.
-        super().__init__(name=f"burnthrough {stages[0].worker_id}", daemon=True)
-        self.stages, self.ports, self.state = stages, ports, state
+        super().__init__(name=f"burnthrough {stretch[0]}", daemon=True)
+        self.engine, self.ports, self.state = engine, ports, state
         self.complete = False
-        self.progress: tuple[int, int | None] = (0, None)
-        self._first = self._running = stages[0]
+        self._ids, self._head = {each.block: each for each in stretch}, stretch[0]
 
     def run(self) -> None:
-        self._clocks_s = 0.0, 0.0, time.monotonic()
         try:
             self.ports.connect()
             self._stream()
-            self._turn_to(self._first)
             self.ports.end()
             self.complete = True
         except BaseException as error:
             self._report_failure(error)
         finally:
             self.ports.leave()
-            self._turn_to(self._first)
 
     def _stream(self) -> None:
-        started = []
         try:
-            for each in self.stages:
-                started.append(each)
-                self._turn_to(each).start()
-            if isinstance(source := self._first.block, Source):
-                self._produce(source)
-            while self._step():
-                pass
-            for each in self.stages:
-                self._finish(each)
+            with self.engine:
+                try:
+                    self._work()
+                except BaseException as error:
+                    self._report_failure(error)  # now, since closing may take long
+                    self._keep_pending(error)
+                    raise
         except BaseException as error:
-            self._report_failure(error)  # before close(), whose own trouble would hide the cause
+            self._report_failure(error)
+            with suppress(Exception):
+                keep_results(self.engine)
             raise
         finally:
-            with ExitStack() as closing:
-                for each in reversed(started):
-                    closing.callback(self._close, each)
+            self.ports.lost_pulses |= lost_pulses(self.engine)
+        keep_results(self.engine)
 
-    def _produce(self, source: Source) -> None:
-        for frame in stage.passed_on(source, source.frames()):
-            self.ports.put(frame, self._first.worker_id.block)
-            self._count(self._first, frame)
-            del frame  # so that its memory can hold the next
-            if self.state.stopping.is_set():
-                break
-        if self.state.failure:
-            raise Stopped
+    def _work(self) -> None:
+        if isinstance(self.engine.blocks[self._head.block], Source):
+            self._send(self.engine.produce(self._head.block))
+            if self.state.failure:
+                raise Stopped
+        else:
+            while self._step():
+                pass
+        for name in self.engine.blocks:
+            self._finish(name)
 
     def _step(self) -> bool:
-        block = self._turn_to(self._first)
-        if isinstance(block, Batching) and self.ports.falls_idle():
-            self._pass_on(self._first, stage.passed_on(block, block.released()))
-        frame = self.ports.get()
-        if frame is not None:
-            self._process(self._first, frame)
-        return frame is not None
-
-    def _process(self, at: Stage, frame: Frame) -> None:
-        count = self._pass_on(at, stage.process(self._turn_to(at), frame))
-        if count != 1 and at.worker_id.workers > 1:
+        engine = self.engine
+        while isinstance(engine, SharingEngine) and engine.pending and not self.ports.has_input():
+            self._send(engine.collect(_LOOK_AGAIN_S))
+        if isinstance(engine.blocks[self._head.block], Batching) and self.ports.falls_idle():
+            self._send(engine.release())
+            if isinstance(engine, SharingEngine):
+                self._send(engine.collect())
+        if (frame := self.ports.get()) is None:
+            return False
+        count = self._send(engine.feed(frame))
+        if count != 1 and self._head.workers > 1:
             raise RunError(f"it is stateless, so it must give one frame for each, not {count}")
-        self._count(at, frame)
+        return True
 
-    def _finish(self, at: Stage) -> None:
-        block = self._turn_to(at)
+    def _finish(self, name: str) -> None:
         try:
-            count = self._pass_on(at, stage.passed_on(block, block.finish()))
+            count = self._send(self.engine.finish_block(name))
         except InputError as error:
             if not self.state.interrupted:
                 raise
             # The stream was cut short on purpose, so the input may not be at fault.
-            block.context.warn(stage.naming(self._running.worker_id.block, error))
+            self.engine.blocks[name].context.warn(stage.naming(self.engine.running, error))
             return
-        if count and at.worker_id.workers > 1:
+        if count and self._head.workers > 1:
             raise RunError("it is stateless, so finish() may give no frames")
 
-    def _close(self, at: Stage) -> None:
-        block = self._turn_to(at)
-        if block.context.lost_pulses:
-            self.ports.lost_pulses[at.worker_id.block] = block.context.lost_pulses
-        try:
-            block.close()
-            at.work.results = _plain_results(block)
-        except BaseException as error:
-            self._report_failure(error)  # while it is known whose it is
-            raise
+    def _keep_pending(self, error: BaseException) -> None:
+        """If the trouble lay before the shared blocks, the dwells that they have are sound."""
+        engine = self.engine
+        if not isinstance(engine, SharingEngine) or isinstance(error, Stopped):
+            return
+        if engine.running in (self._head.block, engine.dealer):
+            with suppress(Exception):
+                self._send(engine.collect())
 
-    def _pass_on(self, at: Stage, frames: Iterable[Frame]) -> int:
+    def _send(self, outputs: Iterable[Output]) -> int:
         count = 0
-        for frame in frames:
-            self.ports.put(frame, at.worker_id.block)
-            for follower, used in at.followers:
-                arrays = {name: array for name, array in frame.arrays.items() if name in used}
-                self._process(follower, replace(frame, arrays=arrays))
-                self._turn_to(at)
+        for name, frame in outputs:
+            self.ports.put(frame, name)
+            del frame  # so that its memory can hold the next
             count += 1
         return count
 
-    def _turn_to(self, at: Stage) -> Block:
-        """Charge the time since the last turn to the block that was running."""
-        setup_s = preparation.processor_s
-        wall_s = time.monotonic() - self.ports.waited_s - preparation.wall_s
-        before_s, self._clocks_s = self._clocks_s, (setup_s, time.thread_time() - setup_s, wall_s)
-        work, self._running = self._running.work, at
-        work.setup_s += self._clocks_s[0] - before_s[0]
-        work.busy_s += self._clocks_s[1] - before_s[1]
-        work.wall_s += self._clocks_s[2] - before_s[2]
-        return at.block
-
-    def _count(self, at: Stage, frame: Frame) -> None:
-        at.work.frames += 1
-        self.progress = frame.progress
-
     def _report_failure(self, error: BaseException) -> None:
         if not isinstance(error, Stopped | Cancelled):
-            self.state.fail(failure_of(self._running.worker_id, error), error)
+            self.state.fail(failure_of(self._ids[self.engine.running], error), error)
+
+
+def keep_results(engine: Engine) -> None:
+    """Ask each block that has closed for its results. The first error is raised at the end."""
+    failures = []
+    for name, block in engine.blocks.items():
+        try:
+            engine.work[name].results = _plain_results(block)
+        except Exception as error:
+            failures.append((name, error))
+    if failures:
+        engine.running = failures[0][0]
+        raise failures[0][1]
+
+
+def lost_pulses(engine: Engine) -> dict[str, int]:
+    counts = {name: block.context.lost_pulses for name, block in engine.blocks.items()}
+    return {name: count for name, count in counts.items() if count}
+
+
+def add_work(outcome: Outcome, engine: Engine) -> None:
+    outcome.work += engine.work.values()
+    outcome.links += [(" -> ".join(edge), Tally(count)) for edge, count in engine.frames_on.items()]
+    if isinstance(engine, SharingEngine):
+        outcome.copies |= dict.fromkeys(engine.shared, engine.workers)
 
 
 def _plain_results(block: Block) -> dict[str, Any]:

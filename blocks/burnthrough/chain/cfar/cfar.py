@@ -1,6 +1,5 @@
 """The CFAR block."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -36,7 +35,7 @@ class Cfar(Block, Thresholder):
     needs = ("statistic",)
     wants = ("usable", "screen.candidates", "screen.bound")
     adds = ("threshold", "detections")
-    own_thread_cores = math.inf
+    per_dwell = True
 
     pfa: float = param(1e-4, "False-alarm probability for each cell and look", ge=1e-15, lt=1)
     false_targets: float | None = param(
@@ -57,11 +56,13 @@ class Cfar(Block, Thresholder):
 
     def start(self) -> None:
         self.outgoing: Stream | None = None
-        self.cells = self.untested = self.singular = self.tests = self.detections = 0
+        self.counts = self.context.counts
 
     def on_stream(self, stream: Stream) -> Stream:
         with preparation.timed():
-            self.levels, self.origin = self._threshold(stream)
+            if stream not in (known := self.context.measured):  # a copy need not simulate it again
+                known[stream] = self._threshold(stream)
+            self.levels, self.origin = known[stream]
             if stream.altered_by and not self._suits_altered(stream):
                 stream = stream.changed(null=None)
         self.single = single_levels(self.levels)
@@ -111,7 +112,7 @@ class Cfar(Block, Thresholder):
             self._count(frame, frame["screen.bound"][None], len(self.levels))
             candidates = frame["screen.candidates"]
             detections = candidates[candidates["statistic"] > self.single[candidates["look"]]]
-        self.detections += len(detections)
+        self.counts["detections"] += len(detections)
         yield frame.adding(threshold=self.levels, detections=detections)
 
     def _detections(self, frame: Frame, statistic: Array) -> Array:
@@ -125,16 +126,18 @@ class Cfar(Block, Thresholder):
         gaps = np.count_nonzero(missing)
         untested = missing.all(axis=0) if gaps else False
         lost = int(np.count_nonzero(untested))
-        self.tests += (statistic.size - int(gaps)) * looks_each
-        self.cells += cells - lost
-        self.untested += lost
+        self.counts["tests"] += (statistic.size - int(gaps)) * looks_each
+        self.counts["cells"] += cells - lost
+        self.counts["untested"] += lost
         if lost and "usable" in frame.arrays:
-            self.singular += int(np.count_nonzero(untested & frame["usable"][:, frame.tested]))
-            if not self.cells and self.singular > _SINGULAR_CELLS:
+            self.counts["singular"] += int(
+                np.count_nonzero(untested & frame["usable"][:, frame.tested])
+            )
+            if not self.counts["cells"] and self.counts["singular"] > _SINGULAR_CELLS:
                 raise self._nothing_tested()
 
     def _nothing_tested(self) -> InputError:
-        if not self.singular:
+        if not self.counts["singular"]:
             return InputError(
                 "No cell could be tested: the samples are all zero or not finite. "
                 "Check the recording with `burnthrough inspect`."
@@ -146,12 +149,13 @@ class Cfar(Block, Thresholder):
         )
 
     def finish(self) -> tuple[()]:
-        if self.untested and not self.cells:
+        untested, singular = self.counts["untested"], self.counts["singular"]
+        if untested and not self.counts["cells"]:
             raise self._nothing_tested()
-        if self.untested:
+        if untested:
             self.context.warn(
-                f"{self.untested:,} cells were left out: {self.untested - self.singular:,} zero or "
-                f"not finite, {self.singular:,} with a singular covariance or no whole window."
+                f"{untested:,} cells were left out: {untested - singular:,} zero or not finite, "
+                f"{singular:,} with a singular covariance or no whole window."
             )
         return ()
 
@@ -209,10 +213,10 @@ class Cfar(Block, Thresholder):
             "pfa": pfa,
             "threshold": self.levels.tolist(),
             "threshold_from": self.origin,
-            "cells": self.cells,
-            "untested_cells": self.untested,
-            "detections": self.detections,
-            "expected_false_alarms": None if pfa is None else self.tests * pfa,
+            "cells": self.counts["cells"],
+            "untested_cells": self.counts["untested"],
+            "detections": self.counts["detections"],
+            "expected_false_alarms": None if pfa is None else self.counts["tests"] * pfa,
             "window": msgspec.to_builtins(self.outgoing.window or self.outgoing.doppler_window),
         }
 

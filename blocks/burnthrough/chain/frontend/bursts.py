@@ -26,10 +26,6 @@ class BurstRemoval(DwellBlock):
 
     threshold_db: float = param(13.0, "How far above the usual power a burst is", unit="dB", gt=0)
 
-    def start(self) -> None:
-        super().start()
-        self.bursts = self.cut_samples = 0
-
     def on_stream(self, stream: Stream) -> Stream:
         if stream.compressed:
             raise InputError("It cuts raw samples. Put it before the range FFT, or remove it.")
@@ -46,8 +42,10 @@ class BurstRemoval(DwellBlock):
         peaky = turn_power(power, samples.view(np.float32), self.part_turns, ratio)
         bursts = self._bursts(power, ratio) if peaky else None
         if bursts is not None:
-            self.bursts += int(np.count_nonzero(np.diff(bursts, prepend=False) & bursts))
-            self.cut_samples += int(np.count_nonzero(bursts))
+            self.context.counts["bursts"] += int(
+                np.count_nonzero(np.diff(bursts, prepend=False) & bursts)
+            )
+            self.context.counts["cut_samples"] += int(np.count_nonzero(bursts))
             cut = bursts[self.turns.argmax(axis=0)].transpose(1, 2, 0)
             frame = frame.adding(samples=np.where(cut, 0, samples))
         for run in arrived:
@@ -71,14 +69,14 @@ class BurstRemoval(DwellBlock):
         return _widened(bursts)
 
     def close(self) -> None:
-        if self.bursts:
+        if (counts := self.context.counts)["bursts"]:
             self.context.note(
-                f"{self.bursts:,} burst(s) of interference were cut, {self.cut_samples:,} samples "
-                "in all."
+                f"{counts['bursts']:,} burst(s) of interference were cut, "
+                f"{counts['cut_samples']:,} samples in all."
             )
 
     def results(self) -> dict[str, Any]:
-        return {"bursts": self.bursts, "cut_samples": self.cut_samples}
+        return {name: self.context.counts[name] for name in ("bursts", "cut_samples")}
 
 
 def _widened(marks: Array) -> Array:

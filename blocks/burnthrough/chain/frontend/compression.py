@@ -1,6 +1,5 @@
 """What the range FFT and the matched filter share."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,7 +17,6 @@ class Compressor(Block):
 
     wants = ("truth",)
     stateless = True
-    own_thread_cores = math.inf
 
     def range_axis(self, stream: Stream, length: int) -> Stream:
         """Prepare for pulses of `length` samples; return `stream` with its range axis."""
@@ -41,4 +39,4 @@ class Compressor(Block):
     def process(self, frame: Frame) -> Iterator[Frame]:
         with np.errstate(invalid="ignore", over="ignore"):
             profiles = self.compress(frame["samples"])
-        yield self.gate(frame.adding(samples=profiles))
+        yield self.gate(frame.adding(samples=profiles), frame)

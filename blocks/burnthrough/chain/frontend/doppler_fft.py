@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.chain.frontend.dwells import DwellBlock
 from burnthrough.core.frame import JAMMED, SKIRT, TARGET, Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
@@ -28,13 +28,8 @@ class DopplerFft(DwellBlock):
     """
 
     adds = ("doppler.used_pulses",)
-    own_thread_cores = 3
 
     window: Taper = param("hann", "The Doppler window; taylor has 35 dB sidelobes.")
-
-    def start(self) -> None:
-        super().start()
-        self.dwells = self.short_frames = self.skipped_frames = 0
 
     def on_stream(self, stream: Stream) -> Stream:
         super().on_stream(stream)
@@ -61,25 +56,26 @@ class DopplerFft(DwellBlock):
         if run.stop - run.start == self.rows:
             weights = self.weights
         elif run.stop - run.start >= _FEWEST_PULSES:
-            self.short_frames += 1
+            self.context.counts["short_frames"] += 1
             weights = self._weights(run)
             arrays["doppler.used_pulses"] = np.full(self.rows, run.stop - run.start, np.int32)
         else:
-            self.skipped_frames += 1
+            self.context.counts["skipped_frames"] += 1
             return
         spectra = buffers.empty(samples.shape, np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
             np.multiply(samples, weights, out=spectra)
         spectra[: run.start] = spectra[run.stop :] = 0
         spectra = unitary_fft(spectra, 0)
-        self.dwells += 1
+        self.context.counts["dwells"] += 1
         if "truth" in frame.arrays:
             arrays["truth"] = _truth_by_speed(frame["truth"], spectra)
-        yield from batches(frame.adding(None, samples=spectra, **arrays), slice(0, self.rows))
+        yield frame.adding(None, samples=spectra, **arrays)
 
     def finish(self) -> Iterator[Frame]:
         yield from super().finish()
-        if self.skipped_frames and not self.dwells and not self.context.stopping.is_set():
+        counts = self.context.counts
+        if counts["skipped_frames"] and not counts["dwells"] and not self.context.stopping.is_set():
             raise InputError(
                 f"No radar frame has {_FEWEST_PULSES} pulses in a row that hold data. "
                 "If a link dropped them, raise links.buffer_mb. Otherwise check the recording "
@@ -87,19 +83,19 @@ class DopplerFft(DwellBlock):
             )
 
     def close(self) -> None:
-        if self.short_frames:
+        if short := self.context.counts["short_frames"]:
             self.context.warn(
-                f"{self.short_frames:,} radar frame(s) lacked some pulses. Each was made from its "
+                f"{short:,} radar frame(s) lacked some pulses. Each was made from its "
                 "longest unbroken run, so its speeds are coarser."
             )
-        if self.skipped_frames:
+        if skipped := self.context.counts["skipped_frames"]:
             self.context.warn(
-                f"{self.skipped_frames:,} radar frame(s) had fewer than {_FEWEST_PULSES} pulses "
+                f"{skipped:,} radar frame(s) had fewer than {_FEWEST_PULSES} pulses "
                 "in a row, and were left out."
             )
 
     def results(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("short_frames", "skipped_frames")}
+        return {name: self.context.counts[name] for name in ("short_frames", "skipped_frames")}
 
     def _weights(self, run: slice) -> Array:
         """The window, times the tone that moves zero speed to the middle row."""

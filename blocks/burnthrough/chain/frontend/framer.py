@@ -1,4 +1,4 @@
-"""Cutting a stream of samples into pulses."""
+"""Cutting a stream of samples into pulses, and forming the dwells."""
 
 import math
 import time
@@ -12,6 +12,7 @@ from pydantic import NonNegativeInt, field_validator
 from burnthrough.chain.frontend.gate import Gate
 from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.core.block import Batching, Block
+from burnthrough.core.dwell import dwell_pulses, fits
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame, frame_pulses
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
@@ -28,14 +29,14 @@ class Framer(Block, Batching):
 
     Chunks may have any length. Where samples were lost, the broken pulses are left out and
     counted, and later pulses keep their true numbers. The gate always counts range bins: on
-    raw samples it takes effect after the range FFT or the matched filter.
+    raw samples it takes effect after the range FFT or the matched filter. If a later block
+    works on radar frames, each frame that it passes on is one of those.
     """
 
     needs = ("chunk",)
     wants = ("chunk_truth",)
     adds = ("samples", "truth")
     drops = ("chunk", "chunk_truth")
-    own_thread_cores = math.inf
 
     bins: int | None = param(None, "Samples in a pulse; by default what the source says.", ge=1)
     gate: tuple[NonNegativeInt, NonNegativeInt] | None = param(
@@ -44,7 +45,9 @@ class Framer(Block, Batching):
         unit="bins",
     )
     batch: int | None = param(
-        None, "Pulses in a frame; by default what suits the cache. Results never change.", ge=1
+        None,
+        "Pulses in a frame; by default a dwell, or what suits the cache. No result changes.",
+        ge=1,
     )
 
     @field_validator("gate")
@@ -57,9 +60,10 @@ class Framer(Block, Batching):
     def start(self) -> None:
         self.outgoing: Stream | None = None
         self.held: dict[str, deque[Array]] = {}
-        self.first_held = self.expected = 0  # places in the stream; the first starts a pulse
-        self.pulses = self.gaps = self.lost_samples = self.lost_pulses = self.spare_samples = 0
-        self.length, self.last_sent_s = 1, -math.inf
+        # Places in the stream; the first starts a pulse. A copy may take up the stream later on.
+        self.first_held = self.expected = int(self.context.measured.get("first_sample", 0))
+        self.counts = self.context.counts
+        self.length, self.forms_dwells, self.last_sent_s = 1, False, -math.inf
 
     def on_stream(self, stream: Stream) -> Stream:
         if self.outgoing:  # samples are counted in pulses of the first description
@@ -79,13 +83,21 @@ class Framer(Block, Batching):
                 "Check the axes, framer.bins and framer.batch."
             )
         self.length = length
-        self.most = self.batch or frame_pulses(stream.channels, length)
         stream = stream.changed(bins=length, gate=self.gate or stream.gate)
+        self.dwell = self.context.dwell_pulses = self._dwell(stream)
+        self.forms_dwells = self.dwell > 1 and not self.batch and fits(stream, self.dwell)
+        batch = self.dwell if self.forms_dwells else frame_pulses(stream.channels, length)
+        self.most = self.batch or batch
         for fault in radar_faults(stream):
             self.context.warn(fault)
         self.gated = Gate(stream) if stream.compressed else None
         self.outgoing = self.gated.stream if self.gated else stream.changed(first_bin=0)
         return self.outgoing
+
+    def _dwell(self, stream: Stream) -> int:
+        """The fewest pulses that every later block takes as whole dwells."""
+        lengths = [each or dwell_pulses(stream) for each in self.context.dwell_lengths]
+        return math.lcm(*lengths, (stream.pulses_per_frame or 1) if stream.doppler else 1)
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         if frame.first_sample > self.expected:
@@ -100,37 +112,45 @@ class Framer(Block, Batching):
         if self.batch:
             while self._ready >= self.batch:
                 yield self._next(self.batch)
+        elif self.forms_dwells:
+            while self._ready >= self._rest_of_dwell:
+                yield self._next(self._rest_of_dwell)
         elif 2 * self._ready >= self.most or time.monotonic() - self.last_sent_s > _LONGEST_WAIT_S:
             yield from self._whole_pulses()
 
     def released(self) -> Iterator[Frame]:
-        if not self.batch:
+        if not (self.batch or self.forms_dwells):
             yield from self._whole_pulses()
 
     def finish(self) -> Iterator[Frame]:
         yield from self._whole_pulses()
-        self.spare_samples = max(self.expected - self.first_held, 0)
-        if not self.pulses and not self.gaps and self.spare_samples:
+        self.counts["spare_samples"] += max(self.expected - self.first_held, 0)
+        spare = self.counts["spare_samples"]
+        if spare and not (self.counts["pulses"] or self.counts["gaps"]):
             raise InputError(
-                f"The stream has {self.spare_samples:,} samples, too few for one pulse of "
-                f"{self.length:,}. Check framer.bins."
+                f"The stream has {spare:,} samples, too few for one pulse of {self.length:,}. "
+                "Check framer.bins."
             )
-        if self.spare_samples:
+        if spare:
             self.context.warn(
-                f"The stream ends inside a pulse: its last {self.spare_samples:,} samples "
-                "were left out."
+                f"The stream ends inside a pulse: its last {spare:,} samples were left out."
             )
 
     def close(self) -> None:
-        if self.gaps:
+        self.context.lost_pulses = self.counts["lost_pulses"]
+        if self.counts["gaps"]:
             self.context.warn(
-                f"{self.lost_samples:,} samples never arrived, in {self.gaps:,} gap(s), so "
-                f"{self.lost_pulses:,} pulse(s) were left out. The others keep their numbers."
+                "{lost_samples:,} samples never arrived, in {gaps:,} gap(s), so {lost_pulses:,} "
+                "pulse(s) were left out. The others keep their numbers.".format_map(self.counts)
             )
 
     def results(self) -> dict[str, Any]:
         names = ("pulses", "lost_samples", "lost_pulses", "spare_samples")
-        return {name: getattr(self, name) for name in names}
+        return {name: self.counts[name] for name in names}
+
+    @property
+    def _rest_of_dwell(self) -> int:
+        return self.dwell - self.first_held // self.length % self.dwell
 
     @property
     def _ready(self) -> int:
@@ -146,10 +166,8 @@ class Framer(Block, Batching):
 
     def _skip_to(self, sample: int) -> None:
         next_pulse = -(-sample // self.length)
-        self.gaps += 1
-        self.lost_samples += sample - self.expected
-        self.lost_pulses += next_pulse - self.first_held // self.length
-        self.context.lost_pulses = self.lost_pulses
+        lost_pulses = next_pulse - self.first_held // self.length
+        self.counts.update(gaps=1, lost_samples=sample - self.expected, lost_pulses=lost_pulses)
         self.first_held, self.expected = next_pulse * self.length, sample
         self.held.clear()
 
@@ -166,7 +184,7 @@ class Framer(Block, Batching):
         first_pulse = self.first_held // self.length
         frame = Frame(self.outgoing, arrays, first_pulse=first_pulse, born_s=self.born_s)
         self.first_held += pulses * self.length
-        self.pulses += pulses
+        self.counts["pulses"] += pulses
         self.last_sent_s = time.monotonic()
         return self.gated(frame) if self.gated else frame
 

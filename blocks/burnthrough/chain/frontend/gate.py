@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from burnthrough.core.dwell import has_cells
 from burnthrough.core.frame import Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
@@ -26,8 +27,11 @@ class Gate:
             compressed=True, gate=None, bins=kept_end - self.first_bin, first_bin=self.first_bin
         )
 
-    def __call__(self, frame: Frame) -> Frame:
+    def __call__(self, frame: Frame, given: Frame | None = None) -> Frame:
+        """`given` is the frame as it was before compression, which changes the count of bins."""
+        by_cell = [name for name in (given or frame).arrays if has_cells(given or frame, name)]
         arrays = {
-            name: np.ascontiguousarray(each[:, self.kept]) for name, each in frame.arrays.items()
+            name: np.ascontiguousarray(each[:, self.kept]) if name in by_cell else each
+            for name, each in frame.arrays.items()
         }
         return replace(frame, stream=self.stream, arrays=arrays, first_bin=self.first_bin)

@@ -1,6 +1,5 @@
 """The virtual array of a radar whose transmitters take turns."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +22,6 @@ class Mimo(Block):
     """
 
     stateless = True
-    own_thread_cores = math.inf
 
     transmitters: int | None = param(
         None, "How many take turns; by default what the source says.", ge=1

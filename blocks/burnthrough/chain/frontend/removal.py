@@ -1,6 +1,5 @@
 """Removing DC offsets and stationary clutter."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,7 +23,6 @@ class DcRemoval(Block):
     """
 
     stateless = True
-    own_thread_cores = math.inf
 
     def on_stream(self, stream: Stream) -> Stream:
         self.weights = taper("none" if stream.compressed else "hann", stream.profile_bins)

@@ -1,6 +1,5 @@
 """Writing records to a CSV file as the run goes."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -22,7 +21,6 @@ class _Writer(Block):
 
     sink = True
     fan_in = True
-    own_thread_cores = math.inf
 
     def start(self) -> None:
         self.table = Table(self.context.out_dir / self.files()[0])

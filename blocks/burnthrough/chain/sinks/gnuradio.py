@@ -32,6 +32,7 @@ class GnuRadioSink(Block):
     """
 
     sink = True
+    waits = True
 
     address: str = param("tcp://127.0.0.1:5556", "Where to bind; GNU Radio connects to it.")
     pattern: Literal["push", "pub"] = param("push", "push feeds a PULL source, pub a SUB source.")

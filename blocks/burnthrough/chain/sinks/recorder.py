@@ -25,6 +25,7 @@ class Recorder(Block):
     """
 
     sink = True
+    waits = True
     wants = ("truth",)
 
     name: FileName = param("recording", "The files' name in the results folder, with no extension.")

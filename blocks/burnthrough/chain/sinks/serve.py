@@ -40,6 +40,7 @@ class Serve(Block):
 
     needs = ("detections", "threshold")
     sink = True
+    waits = True
     fan_in = True
 
     records: str = param("detections", "The structured array to send, such as targets.")

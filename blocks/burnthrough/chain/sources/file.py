@@ -31,6 +31,7 @@ class FileSource(Source, Reading, _Located):
     """
 
     adds = ("chunk", "chunk_truth")
+    waits = False
 
     chunk: int | None = param(
         None, "Samples a channel in each chunk; by default whole pulses.", ge=1, le=2**24
@@ -51,6 +52,11 @@ class FileSource(Source, Reading, _Located):
         if (scale := recording.decoder.scale) != (self.scale or 1):
             self.context.note(f"Scaling the values by {scale:.3g}, to suit float32.")
         return recording
+
+    def is_cube(self) -> bool:
+        """Whether it is an array with an axis of pulses, and not a capture that runs on and on."""
+        with self.open() as contents:
+            return not (recording_in(contents, self).unbroken or self.lanes or self.cfg)
 
     def frames(self) -> Iterator[Frame]:
         with self.open() as contents:

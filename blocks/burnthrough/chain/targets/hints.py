@@ -1,6 +1,5 @@
 """The block that notices when a search lacks an option."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
@@ -25,7 +24,6 @@ class Hints(Block):
     needs: ClassVar[tuple[str, ...]] = ("targets",)
     wants: ClassVar[tuple[str, ...]] = ("jammers",)
     sink = True
-    own_thread_cores = math.inf
 
     moving: bool = param(True, "Look for a field of echoes that drifts past the radar.")
     repeaters: bool = param(True, "Look for many echoes from one direction.")
