@@ -21,7 +21,7 @@ def test_the_time_left_follows_the_latest_pace(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize(("pfa", "unit"), [(1e-3, "trials")])
+@pytest.mark.parametrize(("pfa", "unit"), [(1e-3, "trials"), (1e-7, "runs")])
 def test_a_simulated_threshold_shows_its_time_left(monkeypatch, pfa, unit):
     monkeypatch.setattr(time_left, "_FIRST_AFTER_S", 0)
 

@@ -8,11 +8,11 @@ from scipy import integrate, stats
 
 import burnthrough
 from burnthrough.chain.cfar import cache
+from burnthrough.chain.cfar.splitting import rare_level
 from burnthrough.core.catalogue import make_block
 from burnthrough.core.driver import run_chain
 from burnthrough.maths import nulls
 from burnthrough.maths.window import Window
-from burnthrough.simulation.splitting import rare_level
 from burnthrough.simulation.trials import Trials
 
 slow = pytest.mark.slow

@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from burnthrough.chain.cfar.splitting import RareLevel, rare_level
 from burnthrough.core.block import Block, Context, status
 from burnthrough.core.driver import Driver, run_chain
 from burnthrough.core.stream import Stream
+from burnthrough.core.time_left import TimeLeft
 from burnthrough.errors import Cancelled, InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.simulation.draws import complex_normal, generator
-from burnthrough.simulation.splitting import RareLevel, rare_level
 from burnthrough.simulation.trials import Interference, Trials
 
 ONLY_NAN = "The detector gave no statistics to set a threshold from, only NaN."
@@ -36,10 +37,10 @@ def by_splitting(
             found.append(found[0])
             continue
         status.info(f"Simulating the threshold of {stream.detector} for look {look + 1}.")
+        time_left = TimeLeft(f"The threshold of {stream.detector} for look {look + 1}", "runs")
         with Driver(one_look(look)) as driver:
-            found.append(
-                rare_level(partial(statistic, driver), interference.shape, pfa, source.seed)
-            )
+            tested = partial(statistic, driver)
+            found.append(rare_level(tested, interference.shape, pfa, source.seed, time_left.update))
         if np.isnan(found[-1].level):
             raise InputError(ONLY_NAN)
         if not found[-1].probability or np.isinf(found[-1].level):

@@ -41,12 +41,17 @@ class _Run(NamedTuple):
 
 
 def rare_level(
-    statistic: Statistic, shape: tuple[int, ...], probability: float, seed: int
+    statistic: Statistic,
+    shape: tuple[int, ...],
+    probability: float,
+    seed: int,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> RareLevel:
-    """Runs are added until the error is 10%, or there are too many."""
+    """Runs are added until the error is 10%, or there are too many. `progress` counts them."""
     chains = min(max(_MOST_NUMBERS // (_GROWTH * math.prod(shape)), _FEWEST_CHAINS), _MOST_CHAINS)
     runs: list[_Run] = []
     while True:
+        progress(len(runs), max(_FEWEST_RUNS, len(runs) + 1))
         runs.append(_run(statistic, (chains, *shape), probability, generator(seed, len(runs))))
         if len(runs) >= _FEWEST_RUNS:
             found = _pooled(runs, probability, chains)
