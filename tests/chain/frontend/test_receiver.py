@@ -145,3 +145,11 @@ def test_blank_cells_pass_as_they_are(kind, value, part):
 def test_jump_removal_needs_range_bins():
     with pytest.raises(InputError, match="after the range FFT"):
         Output(frames_of(scene(), compressed=False), JumpRemoval())
+
+
+def test_each_cure_can_be_switched_off():
+    cube = scene() * np.where(np.arange(PULSES) < 20, 1, 1j)[:, None, None]
+    cube = (cube + RATIOS * cube.conj()) * GAINS + 15
+    assert len(corrected(cube).warnings) >= 3
+    blocks = ReceiverCorrection(offset=False, mirror=False, gains=False), JumpRemoval(enabled=False)
+    assert np.array_equal(Output(frames_of(cube), *blocks)["samples"], cube.astype("c8"))

@@ -103,13 +103,16 @@ class JumpRemoval(_Correction):
     channel and range bin, and only the largest is removed.
     """
 
+    enabled: bool = param(True, "False leaves jumps in, where a chain has this block unasked.")
+
     def on_stream(self, stream: Stream) -> Stream:
         if not stream.compressed:
             raise InputError("It needs range bins. Put it after the range FFT or matched filter.")
         return super().on_stream(stream)
 
     def corrected(self, samples: Array, stream: Stream) -> Array:
-        if len(samples) < FEWEST_PULSES or (jump := phase_jump(samples)) is None:
+        jump = phase_jump(samples) if self.enabled and len(samples) >= FEWEST_PULSES else None
+        if jump is None:
             return samples
         self.context.warn_once(
             "jump",
