@@ -88,12 +88,21 @@ def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
 def with_reading_options(command: Command) -> Command:
     """The command's `reading` gets parameters for the `file` block, with those of --radar."""
 
+    own = list(inspect.signature(command, eval_str=True).parameters.values())
+    file = own[0].name
+
     @functools.wraps(command)
-    def wrapper(reading: dict[str, Any], **arguments: Any) -> None:
+    def wrapper(reading: dict[str, Any], more: list[str] | None = None, **arguments: Any) -> None:
+        from burnthrough.formats.file_sets import pattern_for
         from burnthrough.jobs.radar_file import reading_from
 
+        if more:  # the shell has expanded a pattern
+            arguments[file] = type(arguments[file])(pattern_for([str(arguments[file]), *more]))
         command(**arguments, reading=reading_from(reading, command.__name__))
 
+    more = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="more")]
+    own.append(inspect.Parameter("more", own[-1].KEYWORD_ONLY, default=None, annotation=more))
+    wrapper.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     panels: Panels = {"Reading the file": [Layout], "The radar": [RadarFileOption, Radar]}
     return with_options("reading", panels)(wrapper)
 
