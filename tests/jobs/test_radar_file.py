@@ -160,3 +160,9 @@ def test_each_hard_case_is_described_by_its_file(shared):
         assert stream.carrier_hz == tomllib.loads(file.read_text())["carrier_hz"]
         assert stream.pulse_interval_s and stream.slope_hz_per_s
     assert len(files) >= 14
+
+
+def test_only_a_users_own_channel_settings_are_said_to_be_left_out(folder):
+    given = RADAR | CHIRP | {"report": False, "overwrite": True, "save_radar": "my.toml"}
+    with pytest.warns(UserWarning, match=r"cannot hold channels\.leave_out\. "):
+        burnthrough.search("cube.npy", **given, set=["channels.leave_out=[3]"])

@@ -69,7 +69,8 @@ def save_radar_in(graph: Flowgraph, path: Path, overwrite: bool) -> None:
     """Save the radar of a chain that was built for a recording."""
     write_radar(radar_in(graph), path, overwrite)
     stated = graph.blocks["channels"].parameters if "channels" in graph.blocks else {}
-    if left := [f"channels.{name}" for name in stated if name not in Reading.model_fields]:
+    held = {*Reading.model_fields, "by_noise"}  # `search` sets that one itself
+    if left := [f"channels.{name}" for name in stated if name not in held]:
         status.warning(f"A radar file cannot hold {', '.join(left)}. Give --set with it again.")
 
 

@@ -27,7 +27,7 @@ class ChannelLevels:
         part = samples[:pulses, ::step].astype(np.complex64, order="C")
         numbers = part.view(np.float32)
         numbers[~np.isfinite(numbers)] = 0
-        part = part.compress(numbers.any(axis=0).any(axis=1), axis=1)
+        part = part.compress(np.any(numbers.any(axis=0), axis=1), axis=1)
         self.scale = 1.0  # keeps the powers within single precision
         if part.size:
             part -= part.mean(axis=0).mean(axis=0)  # even a deaf channel has an offset
