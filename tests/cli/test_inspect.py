@@ -72,6 +72,7 @@ def test_a_flat_vector_is_folded_where_its_values_break_off(suffix, tmp_path):
     np.save(path, flat) if suffix == ".npy" else scipy.io.savemat(path, {"iq": flat})
     text, found = options(path)
     assert "--shape is a guess" in text
+    assert options(path, "--samples", "64")[1] == "--samples 64 --axes sample"
     by_rows = "--shape 32,4,64 --axes pulse,channel,sample"
     assert found == (by_rows if suffix == ".npy" else "--shape 64,4,32 --axes sample,channel,pulse")
 

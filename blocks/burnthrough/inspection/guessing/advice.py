@@ -157,6 +157,8 @@ def _is_pulsed(orders: list[Order]) -> bool:
 
 def _folded(contents: Contents, variable: Variable, settings: Settings) -> Advice:
     """A flat vector, in the shape that its values suggest."""
+    if "samples" in settings and variable.size > 1:  # so it is one channel's stream
+        return layout_advice(contents, settings | {"axes": ["sample"]})
     lengths = []
     if variable.size > 1 and not (contents.shaped or "shape" in settings):
         flat = Recording(contents, Reading(**settings, axes=["sample"]))
