@@ -7,6 +7,7 @@ from typing import Any
 from burnthrough.chain.sources.dca1000 import Dca1000Source
 from burnthrough.core.block import Block, silent_context, status
 from burnthrough.core.driver import run_chain
+from burnthrough.core.dwell import dwell_pulses
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import validated
 from burnthrough.core.stream import Stream
@@ -154,7 +155,9 @@ class Draft:
             self.prefer("receiver-correction.beats", beats)
         if "channels.gains_db" in self.named:
             self.prefer("receiver-correction.gains", False)
-        if pulses := getattr(self.block("doppler-fft"), "pulses", None):
+        # They take the Doppler FFT's dwells, and leave it to that block to say how long those are.
+        pulses = getattr(self.block("doppler-fft"), "pulses", None) or dwell_pulses(stream)
+        if dwells and pulses != (stream.pulses_per_frame or stream.pulses):
             for name in ("receiver-correction", "jump-removal"):
                 self.prefer(f"{name}.pulses", pulses)
 

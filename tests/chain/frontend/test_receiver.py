@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from burnthrough import search
 from burnthrough.chain.frontend.channels import Channels
 from burnthrough.chain.frontend.receiver import JumpRemoval, ReceiverCorrection
 from burnthrough.errors import InputError
@@ -153,3 +154,13 @@ def test_each_cure_can_be_switched_off():
     assert len(corrected(cube).warnings) >= 3
     blocks = ReceiverCorrection(offset=False, mirror=False, gains=False), JumpRemoval(enabled=False)
     assert np.array_equal(Output(frames_of(cube), *blocks)["samples"], cube.astype("c8"))
+
+
+@pytest.mark.parametrize("settings", [[], ["doppler-fft.pulses=64"]])
+def test_search_cures_the_dwells_that_its_doppler_fft_takes(settings):
+    cube = np.concatenate([scene(seed=seed, cycles=0.25)[:, 30:50] + 15 for seed in range(10)])
+    radar = {"axes": "pulse,range,channel", "prf_hz": 1e4, "carrier_hz": 3e9, "range_step_m": 30}
+    with pytest.warns(UserWarning, match="DC offset"):
+        found = search(cube, **radar, frame_interval_s=1, track=True, set=settings, report=False)
+    assert found.targets["bin"].tolist() == [10] * (10 if settings else 5)
+    assert not any("correction" in note or "jump" in note for note in found.summary["notes"])

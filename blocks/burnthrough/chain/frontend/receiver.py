@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.chain.frontend.dwells import DwellBlock
+from burnthrough.core.dwell import rows_of
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
@@ -19,8 +20,6 @@ from burnthrough.maths.phase_jumps import FEWEST_PULSES, phase_jump
 class _Correction(DwellBlock):
     """Passes a dwell on untouched, unless it shows a flaw."""
 
-    per_dwell = True
-
     def corrected(self, samples: Array, stream: Stream) -> Array:
         raise NotImplementedError
 
@@ -28,7 +27,7 @@ class _Correction(DwellBlock):
         with np.errstate(invalid="ignore", over="ignore"):
             frame = frame.adding(samples=self.corrected(frame["samples"], frame.stream))
         for run in arrived:
-            yield from batches(frame, run)
+            yield rows_of(frame, run)
 
 
 class ReceiverCorrection(_Correction):
@@ -103,7 +102,7 @@ class JumpRemoval(_Correction):
     channel and range bin, and only the largest is removed.
     """
 
-    enabled: bool = param(True, "False leaves jumps in, where a chain has this block unasked.")
+    enabled: bool = param(True, "False passes every radar frame on as it is.")
 
     def on_stream(self, stream: Stream) -> Stream:
         if not stream.compressed:
