@@ -1,4 +1,4 @@
-"""FFTs that stay in single precision, and need no new memory."""
+"""Tapered FFTs of a few pulses, for measuring a receiver."""
 
 import math
 from functools import lru_cache
@@ -8,13 +8,6 @@ import scipy.fft
 
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tapers import taper
-
-
-def unitary_fft(scratch: Array, axis: int, *, inverse: bool = False) -> Array:
-    """The transform of `scratch`, which it overwrites."""
-    transform = scipy.fft.ifft if inverse else scipy.fft.fft
-    spectrum: Array = transform(scratch, axis=axis, norm="ortho", overwrite_x=True)
-    return spectrum
 
 
 def tapered_fft(values: Array, *axes: int) -> Array:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from burnthrough.chain.frontend.gate import Gate
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
@@ -23,7 +21,7 @@ class Compressor(Block):
         raise NotImplementedError
 
     def compress(self, samples: Array) -> Array:
-        """Range profiles. Any bins past those that `range_axis` promised are cut off."""
+        """Range profiles, with the bins that `range_axis` promised."""
         raise NotImplementedError
 
     def on_stream(self, stream: Stream) -> Stream:
@@ -37,6 +35,4 @@ class Compressor(Block):
         return self.gate.stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        with np.errstate(invalid="ignore", over="ignore"):
-            profiles = self.compress(frame["samples"])
-        yield self.gate(frame.adding(samples=profiles), frame)
+        yield self.gate(frame.adding(samples=self.compress(frame["samples"])), frame)

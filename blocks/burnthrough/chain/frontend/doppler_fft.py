@@ -10,10 +10,9 @@ from burnthrough.core.frame import JAMMED, SKIRT, TARGET, Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
 from burnthrough.errors import InputError
-from burnthrough.maths import buffers
+from burnthrough.kernels.fourier import Fft
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_pulses
-from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, taper
 
 _FEWEST_PULSES = 4
@@ -33,7 +32,7 @@ class DopplerFft(DwellBlock):
 
     def on_stream(self, stream: Stream) -> Stream:
         super().on_stream(stream)
-        self.weights = self._weights(slice(0, self.rows))
+        self.fft, self.weights = Fft(self.rows), self._weights(slice(0, self.rows))
         step_mps, interval_s = None, stream.frame_interval_s
         if stream.carrier_hz and stream.pulse_interval_s:
             wavelength_m = SPEED_OF_LIGHT_MPS / stream.carrier_hz
@@ -62,11 +61,7 @@ class DopplerFft(DwellBlock):
         else:
             self.context.counts["skipped_frames"] += 1
             return
-        spectra = buffers.empty(samples.shape, np.complex64)
-        with np.errstate(invalid="ignore", over="ignore"):
-            np.multiply(samples, weights, out=spectra)
-        spectra[: run.start] = spectra[run.stop :] = 0
-        spectra = unitary_fft(spectra, 0)
+        spectra = self.fft(samples, 0, weights, run.start)
         self.context.counts["dwells"] += 1
         if "truth" in frame.arrays:
             arrays["truth"] = _truth_by_speed(frame["truth"], spectra)
@@ -99,10 +94,9 @@ class DopplerFft(DwellBlock):
 
     def _weights(self, run: slice) -> Array:
         """The window, times the tone that moves zero speed to the middle row."""
-        weights = np.zeros(self.rows, complex)
-        weights[run] = taper(self.window, run.stop - run.start) * np.sqrt(self.rows)
-        weights *= np.exp(2j * np.pi * np.arange(self.rows) * (self.rows // 2) / self.rows)
-        return weights.astype(np.complex64)[:, None, None]
+        tone = np.exp(2j * np.pi * np.arange(self.rows) * (self.rows // 2) / self.rows)
+        weights: Array = taper(self.window, run.stop - run.start) * tone[run]
+        return weights.astype(np.complex64)
 
 
 def _longest_run(samples: Array) -> slice:

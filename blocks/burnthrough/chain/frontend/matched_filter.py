@@ -8,10 +8,9 @@ from burnthrough.chain.frontend.compression import Compressor
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import MAX_WAVEFORM_SAMPLES, SPEED_OF_LIGHT_MPS, Compression, Stream
 from burnthrough.errors import InputError
-from burnthrough.maths import buffers
+from burnthrough.kernels.fourier import Fft
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells, moving_count
-from burnthrough.maths.fourier import unitary_fft
 from burnthrough.maths.tapers import Taper, bin_correlation, taper
 from burnthrough.maths.waveforms import chirp_samples, linear_fm, read_waveform
 
@@ -46,8 +45,10 @@ class MatchedFilter(Compressor):
         pulse /= np.linalg.norm(pulse)
         self.taps = len(pulse)
         step = 2 ** max(length.bit_length() - 4, 0)  # a size with only small factors is fast
-        spectrum = np.fft.fft(pulse, -(-length // step) * step)
-        self.response = spectrum.conj().astype(np.complex64)[:, None]
+        size = -(-length // step) * step
+        self.scale = np.full(length, size**-0.5, np.complex64)
+        self.response = (np.fft.fft(pulse, size).conj() * size**-0.5).astype(np.complex64)
+        self.forth, self.back = Fft(size), Fft(size, inverse=True, kept=length - self.taps + 1)
         rate_hz = stream.sample_rate_hz
         return stream.changed(
             bins=length - self.taps + 1,
@@ -60,12 +61,7 @@ class MatchedFilter(Compressor):
     def compress(self, samples: Array) -> Array:
         blank = blank_cells(samples, raw=True)
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
-        pulses, length, channels = samples.shape
-        out = buffers.empty((pulses, len(self.response), channels), np.complex64)
-        out[:, :length], out[:, length:] = known, 0
-        out = unitary_fft(out, 1)
-        out *= self.response
-        profiles = unitary_fft(out, 1, inverse=True)[:, : length - self.taps + 1]
+        profiles = self.back(self.forth(known, 1, self.scale), 1, self.response)
         if blank is not None:
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles
