@@ -1,6 +1,8 @@
 """The chain of `search` with other sources, on other transports, and with other sinks."""
 
 import csv
+import itertools
+import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,13 +12,14 @@ import pytest
 import zmq
 
 import burnthrough
-from burnthrough import Flowgraph
+from burnthrough import Flowgraph, search, search_stream
 from burnthrough.chain.sources.radar_emulator import RadarEmulator
 from burnthrough.jobs.draft import FRONT_END
 from tests.conftest import ROOT
 from tests.gnuradio_peer import free_address, gnuradio
 from tests.runtime.launching import free_ports
 from tests.runtime.test_nodes import run_nodes
+from tools.search_scenes import dwell, search_options
 
 pytestmark = pytest.mark.slow
 RADAR = (
@@ -154,3 +157,33 @@ def test_serve_passes_its_targets_on(tmp_path, pulsed):
     for name in ("frame", "range_m", "range_rate_mps", "bearing_deg", "jammed"):
         expected = [float(row[name]) for row in rows]
         np.testing.assert_allclose([target[name] for target in targets], expected, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_stream_s_tracks_coast_through_blank_frames_and_its_folder_is_the_command_s(tmp_path):
+    radar = search_options("small") | {"frame_interval_s": 0.01, "track": True}
+    cubes = np.array([dwell("cover-pulse", "small", 0, snr_db=30)[0]] * 8)
+    cubes[[4, 7]] = 0
+    whole = search(cubes, **radar | {"axes": "frame,pulse,sample,channel"}, out=tmp_path / "whole")
+    streamed = list(search_stream(cubes, **radar, out=tmp_path / "streamed"))
+    assert [found.tracks["coasting"].tolist() for found in streamed[3:]] == [
+        [0],
+        [1],
+        [0],
+        [0],
+        [1],
+    ]
+    np.testing.assert_array_equal(np.concatenate([each.tracks for each in streamed]), whole.tracks)
+    for name in whole.summary["files"]:
+        first, second = (tmp_path / folder / name for folder in ("whole", "streamed"))
+        assert second.read_text() == first.read_text() if name.endswith("csv") else second.exists()
+
+
+def test_leaving_the_loop_completes_the_folder(tmp_path):
+    cube = dwell("cover-pulse", "small", 0, snr_db=30)[0]
+    results = search_stream(itertools.repeat(cube), **search_options("small"), out=tmp_path)
+    taken = [next(results), next(results)]
+    results.close()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["blocks"]["targets"]["results"]["rows"] == sum(len(f.targets) for f in taken) > 0
+    assert summary["status"] == "done" and (tmp_path / "report.html").exists()

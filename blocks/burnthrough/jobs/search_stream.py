@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from burnthrough.chain.sinks.gather import Gather
 from burnthrough.chain.sources.file import FileSource
+from burnthrough.chain.targets.tracker import Tracker
 from burnthrough.core.dwell import DEFAULT_PULSES, fits
 from burnthrough.core.engine import Engine, Output
 from burnthrough.core.frame import Frame
+from burnthrough.core.stage import passed_on
 from burnthrough.errors import InputError, RunError
 from burnthrough.formats.opening import open_array
 from burnthrough.formats.options import Reading
@@ -137,7 +139,18 @@ class _Feed(ExitStack):
             if cube is _END:
                 yield from self._after(self._finish())
                 return
-            yield from self._after(self.engine.pass_on("source", iter([self._chunk(cube)])))
+            yield from self._after(self._fed(self._chunk(cube)))
+
+    def _fed(self, chunk: Frame) -> Iterator[Output]:
+        yield from self.engine.pass_on("source", iter([chunk]))
+        # A blank frame never reaches a tracker, whose tracks must coast through it all the same.
+        for name, block in self.engine.blocks.items():
+            if isinstance(block, Tracker):
+                yield from self.engine.pass_on(name, passed_on(block, block.coasting(self._pulses)))
+
+    @property
+    def _pulses(self) -> int:
+        return int(self.engine.blocks["framer"].results()["pulses"])
 
     def _finish(self) -> Iterator[Output]:
         self.ended = True
@@ -189,7 +202,7 @@ class _Feed(ExitStack):
             return
         assert stream.pulses_per_frame
         frame_pulses = stream.pulses_per_frame * stream.dwells_per_frame
-        done = -(-self.engine.blocks["framer"].results()["pulses"] // frame_pulses)
+        done = -(-self._pulses // frame_pulses)
         tables = {records: tap.take() for records, tap in self.taps.items()}
         numbers, self.frames = range(self.frames, done), done
         for number in numbers:
