@@ -1,4 +1,7 @@
+from importlib.util import find_spec
+
 import numpy as np
+import pytest
 
 import burnthrough
 from tests.reference import error, scene
@@ -17,3 +20,15 @@ def test_the_floor_makes_a_range_doppler_map():
     taper = np.outer(np.hanning(6), np.hanning(20)).astype(np.float32)
     expected = np.fft.fft2(dwell * taper)
     assert np.allclose(floor(dwell, taper.repeat(2, axis=1), None, (2, 1)), expected, atol=1e-3)
+
+
+def test_openradar_s_steps_find_the_echo():
+    if not find_spec("mmwave"):
+        pytest.skip("OpenRadar is not installed")
+    from tools.benchmarks.openradar import targets
+
+    pulse, channel, sample = np.ogrid[:64, :8, :128]
+    echo = np.exp(2j * np.pi * (10 * pulse / 64 + 40 * sample / 128 + channel / 4))
+    noise = np.random.default_rng(0).normal(size=(*echo.shape, 2)) @ [1, 1j]
+    found = targets(echo + noise)
+    assert [40, 10, 30] in found.tolist() and np.abs(found - [40, 10, 30]).max() <= 2

@@ -1,4 +1,4 @@
-"""One measurement, in a process of its own so that peak memory and the core count are its own."""
+"""Single measurements, which `measure` runs on so many cores."""
 
 import itertools
 import json
@@ -37,11 +37,19 @@ Table = dict[str, Any]
 
 # These make BLAS pass over its best kernels, which would flatter us.
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+_warm: set[str] = set()
 
 
-def measure(name: str, cores: int = 2, **options) -> dict[str, float]:
-    """Run one of this module's functions on the first `cores` cores."""
-    chosen = sorted(os.sched_getaffinity(0))[:cores]
+def measure(name: str, cores: int = 2, apart: bool = False, **options) -> dict[str, float]:
+    """Run one of this module's functions. Only if it runs `apart` is the peak memory its own."""
+    every = os.sched_getaffinity(0)
+    chosen = sorted(every)[:cores]
+    if not apart:
+        os.sched_setaffinity(0, chosen)  # of this thread, and of those that it starts
+        try:
+            return globals()[name](**options)
+        finally:
+            os.sched_setaffinity(0, every)
     done = subprocess.run(
         [sys.executable, "-m", "tools.benchmarks.measure", name, json.dumps(options)],
         env={name: value for name, value in os.environ.items() if name not in _HANDICAPS},
@@ -85,13 +93,27 @@ def floor(source: Table) -> dict[str, float]:
         taper = tapers.transpose(order).repeat(2, axis=2).astype(np.float32, order="C")
         spectrum = np.ones_like(given) if "pulse_length_s" in source else None
         dwell, times_s = given.copy(), []
-        while len(times_s) < 5 or sum(times_s) < 0.15:
+        while len(times_s) < 3 or sum(times_s) < 0.08:
             dwell[...] = given
             began_s = time.process_time()
             baseline.floor(dwell, taper, spectrum, (order.index(1), order.index(0)))
             times_s.append(time.process_time() - began_s)
         medians_s.append(np.median(times_s))
     return {"frame_s": float(min(medians_s))}
+
+
+def openradar(source: Table) -> dict[str, float]:
+    """Warm, on a frame that is in memory and in its own order already, and with nothing written."""
+    from tools.benchmarks.openradar import targets
+
+    _keep_freed_memory()
+    frame, times_s = np.load(source["path"])[0].swapaxes(1, 2).copy(), []
+    with threadpool_limits(1):
+        for _ in range(20):
+            began_s = time.process_time()
+            targets(frame)
+            times_s.append(time.process_time() - began_s)
+    return {"frame_s": float(np.median(times_s))}
 
 
 def _graph(command: str, source: Table, detector: str | None, settings) -> Flowgraph:
@@ -112,6 +134,8 @@ def job(
     A frame is a step along the recording's first axis.
     """
 
+    busy_s: dict[str, float] = {}
+
     def timed(file: Table) -> np.ndarray:
         with tempfile.TemporaryDirectory() as out:
             began = np.array([time.perf_counter(), time.process_time()])
@@ -122,11 +146,15 @@ def job(
                     pass
                 cells = blocks["cfar"].results()["cells"]
             else:
-                cells = run(graph, out, report=how == "flowgraph")["cells"]
+                summary = run(graph, out, report=how == "flowgraph")
+                cells = summary["cells"]
+                busy_s.update({name: each["busy_s"] for name, each in summary["blocks"].items()})
             spent = [time.perf_counter(), time.process_time()] - began
             return np.array([cells, len(np.load(file["path"], mmap_mode="r")), *spent])
 
-    timed(warm_up)  # loads the kernels
+    if (key := repr((command, warm_up, detector, settings))) not in _warm:
+        timed(warm_up)  # loads the kernels
+        _warm.add(key)
     short = timed(warm_up)
     cells, frames, seconds, processor_s = timed(source) - short
     return {
@@ -134,7 +162,7 @@ def job(
         "core_rate": cells / processor_s,
         "frame_s": processor_s / frames,
         "peak_mb": memory_mb("VmHWM"),
-    }
+    } | {f"block {name}": each / len(np.load(source["path"], "r")) for name, each in busy_s.items()}
 
 
 def stream(source: Table, frames: int) -> dict[str, float]:

@@ -4,6 +4,7 @@ The sides of each ratio are measured in turn, several times over, and the median
 """
 
 import argparse
+import logging
 import os
 import statistics
 import subprocess
@@ -18,8 +19,19 @@ from pathlib import Path
 from burnthrough.formats.options import as_arguments
 from tools.benchmarks import gnuradio_link, report, stall, transports
 from tools.benchmarks.measure import measure
-from tools.benchmarks.workload import ALL_JAMMED, PULSED, STREET, STREET_FRAME_S, RadarJob, record
+from tools.benchmarks.tracking import tracker_cost
+from tools.benchmarks.workload import (
+    ALL_JAMMED,
+    PULSED,
+    STREET,
+    STREET_FRAME_S,
+    RadarJob,
+    crowd,
+    large_array,
+    record,
+)
 
+SHARED = Path(os.environ.get("BURNTHROUGH_SHARED", Path(__file__).parents[3] / "shared"))
 MAIN = ("r-ncp", "d-ncp", "pooled", "amf")
 FAN = ["detector.look_deg=-60:60:5", "cfar.pfa=1e-8"]
 Job = Callable[[], dict[str, float]]
@@ -29,6 +41,11 @@ def show(title: str, columns: str, rows: list[list[object]]) -> None:
     print(f"\n### {title}\n\n| {columns} |\n|{'---|' * len(rows[0])}")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def show_blocks(result: dict[str, float]) -> None:
+    costs = {name[6:]: each for name, each in result.items() if name.startswith("block ")}
+    print("\nBy block, ms:", ", ".join(f"{name} {1e3 * s:.2f}" for name, s in costs.items()))
 
 
 def mega(result: dict[str, float]) -> str:
@@ -60,40 +77,90 @@ class Tables:
         source, warm_up = (radar.source(self.folder, count) for count in (frames, 2))
         return partial(measure, "job", command=command, source=source, warm_up=warm_up, **options)
 
-    def against_floor(self, radar: RadarJob, searched: int, detected: int) -> None:
+    def against_floor(self, radar: RadarJob, frames: int, others: dict[str, Job]) -> None:
         jobs = {
             "The floor": partial(measure, "floor", source=radar.source(self.folder, 2)),
-            "`search`": self.raw("search", radar, searched),
-            "one core": self.raw("search", radar, searched, cores=1),
+            "`search`": self.raw("search", radar, frames),
+            "`search` on one core": self.raw("search", radar, frames, cores=1),
         }
-        for name in "r-ncp", "pooled":
-            job = self.raw("detect", radar, detected, detector=name, settings=FAN)
-            jobs[f"`detect`, `{name}`, 25 looks"] = job
-        found = self.in_turn(jobs)
-        one_core, floor_s = found.pop("one core"), found["The floor"]["frame_s"]
+        found = self.in_turn(jobs | others)
+        floor_s, one_core = found["The floor"]["frame_s"], found["`search` on one core"]
         rows: list[list[object]] = [
             [
                 name,
                 f"{1e3 * each['frame_s']:.1f}",
                 f"{each['frame_s'] / floor_s:.1f}",
                 f"{each['rate'] / one_core['rate']:.2f}" if name == "`search`" else "",
-                round(each["peak_mb"]) if "peak_mb" in each else "",
             ]
             for name, each in found.items()
         ]
-        columns = "Job | Processor ms a frame | ÷ the floor | Two cores ÷ one | Peak MB"
-        show(f"The {radar.name} job", columns, rows)
+        show(
+            f"The {radar.name} job",
+            "Job | Processor ms a frame | ÷ the floor | Two cores ÷ one",
+            rows,
+        )
+        show_blocks(one_core)
 
     def street_job(self) -> None:
-        self.against_floor(self.street, 300, 60)
+        peer = partial(measure, "openradar", source=self.street.source(self.folder, 2))
+        self.against_floor(self.street, 300, {"OpenRadar": peer})
 
     def pulsed_job(self) -> None:
-        self.against_floor(PULSED, 22, 8)
+        self.against_floor(PULSED, 18, {})
+        peak_mb = self.raw("search", PULSED, 18, apart=True)()["peak_mb"]
+        print(f"\nThe peak memory of `search` is {peak_mb:.0f} MB.")
+
+    def many_looks(self, radar: RadarJob | None = None, frames: int = 40) -> None:
+        radar = radar or self.street
+        jobs = {"The floor": partial(measure, "floor", source=radar.source(self.folder, 2))}
+        for name in "r-ncp", "pooled":
+            jobs[f"`{name}`"] = self.raw("detect", radar, frames, detector=name, settings=FAN)
+        self.show_against_floor(f"`detect` with 25 looks on the {radar.name} job", jobs)
+
+    def pulsed_looks(self) -> None:
+        self.many_looks(PULSED, 8)
+
+    def arrays(self) -> None:
+        for radar in large_array(24, 4), large_array(12, 16):
+            jobs = {"The floor": partial(measure, "floor", source=radar.source(self.folder, 2))}
+            jobs["`search`"] = self.raw("search", radar, 6)
+            found = self.show_against_floor(f"An array of {radar.name} channels", jobs)
+            show_blocks(found["`search`"])
+
+    def show_against_floor(self, title: str, jobs: dict[str, Job]) -> dict[str, dict[str, float]]:
+        found = self.in_turn(jobs)
+        floor_s = found["The floor"]["frame_s"]
+        rows: list[list[object]] = [
+            [name, f"{1e3 * each['frame_s']:.1f}", f"{each['frame_s'] / floor_s:.1f}"]
+            for name, each in found.items()
+        ]
+        show(title, "Job | Processor ms a frame | ÷ the floor", rows)
+        return found
+
+    def tracks(self) -> None:
+        counts, tracking = (20, 200), ["tracker.type=tracker"]
+        searches = self.in_turn(
+            {f"{n}": self.raw("search", crowd(n), 24, settings=tracking) for n in counts}
+        )
+        rows: list[list[object]] = []
+        for count, search in zip(counts, searches.values(), strict=True):
+            frame_s, tracks = statistics.median_low(
+                tracker_cost(count) for _ in range(self.repeats)
+            )
+            ratio = search["frame_s"] / searches["20"]["frame_s"]
+            row = [f"{1e3 * search['frame_s']:.1f}", f"{ratio:.1f}", f"{1e3 * frame_s:.1f}", tracks]
+            rows.append([count, *row])
+        columns = (
+            "Targets | `search --track`, ms a frame | ÷ the first | The tracker alone | Tracks"
+        )
+        show("Tracks, in processor time", columns, rows)
 
     def against_numpy(self, channels: int, pulses: int, names: tuple[str, ...]) -> list[object]:
         jobs = {name: self.paper(name, pulses, {"channels": channels}) for name in names}
         path = record(self.folder, pulses, channels=channels)
-        found = self.in_turn(jobs | {"NumPy": partial(measure, "numpy_baseline", path=path)})
+        found = self.in_turn(
+            jobs | {"NumPy": partial(measure, "numpy_baseline", apart=True, path=path)}
+        )
         numpy = found.pop("NumPy")["rate"]
         ratio = found["r-ncp"]["rate"] / numpy
         return [channels, *map(mega, found.values()), f"{numpy / 1e6:.2g}", f"{ratio:,.0f}"]
@@ -103,9 +170,8 @@ class Tables:
         columns = ["Channels", *(f"`{name}`" for name in names), "NumPy", "`r-ncp` ÷ NumPy"]
         show("One look, in M cells a second", " | ".join(columns), rows)
 
-    def quick(self) -> None:
-        self.street_job()
-        self.one_look(("r-ncp",), ((8, 2400),))
+    def paper_job(self) -> None:
+        self.one_look(("r-ncp",), ((8, 1600),))
 
     def overhead(self) -> None:
         hows = "direct", "no report", "flowgraph"
@@ -124,25 +190,19 @@ class Tables:
 
     def latency(self) -> None:
         street = self.street.source(self.folder, 6) | {"chunk": 255 * 128}
-        paper = {"path": record(self.folder, 60), "chunk": 3 * 4096}
-        cases = {
-            "`search`, a street frame every 33 ms": ("search", street, STREET_FRAME_S, 330),
-            "`r-ncp` with one look, at 2.5 M cells a second": (
-                "detect",
-                paper,
-                3 * 4096 / 2.5e6,
-                1000,
-            ),
-        }
-        names = "command", "source", "chunk_s", "chunks"
-        found = self.in_turn(
-            {
-                case: partial(measure, "latency", **dict(zip(names, values, strict=True)))
-                for case, values in cases.items()
-            }
+        self.show_latency(
+            "`search`, a street frame every 33 ms", "search", street, STREET_FRAME_S, 330
         )
-        rows = [[case, *(f"{ms:.1f}" for ms in each.values())] for case, each in found.items()]
-        show("Latency", "Job | Median ms | 99th percentile ms", rows)
+
+    def paper_latency(self) -> None:
+        paper = {"path": record(self.folder, 60), "chunk": 3 * 4096}
+        case = "`r-ncp` with one look, at 2.5 M cells a second"
+        self.show_latency(case, "detect", paper, 3 * 4096 / 2.5e6, 1000)
+
+    def show_latency(self, case: str, command: str, source, chunk_s: float, chunks: int) -> None:
+        found = measure("latency", command=command, source=source, chunk_s=chunk_s, chunks=chunks)
+        row = [case, *(f"{ms:.1f}" for ms in found.values())]
+        show("Latency", "Job | Median ms | 99th percentile ms", [row])
 
     def scaling(self) -> None:
         long = STREET.changed("long", samples=1280, sample_rate_hz=40e6)
@@ -167,7 +227,7 @@ class Tables:
         }
         rows: list[list[object]] = []
         for name, cases in groups.items():
-            found = self.in_turn(cases)
+            found = self.in_turn({case: partial(job, apart=True) for case, job in cases.items()})
             first = next(iter(found.values()))["core_rate"]
             for case, each in found.items():
                 cost = f"{first / each['core_rate']:.2f}"
@@ -175,29 +235,40 @@ class Tables:
         show("Scaling and memory", "Job | Processor time a cell, ÷ the first | Peak MB", rows)
 
     def start(self) -> None:
-        def timed(cache: str, *arguments: str) -> float:
-            command = [sys.executable, "-m", "burnthrough", *arguments, *flags]
+        self.show_start({"`tools/run`": ["run", "pulsed-search", "--set", "source.radar_frames=1"]})
+
+    def first_runs(self) -> None:
+        source = self.street.source(self.folder, 1)
+        flags = [source.pop("path"), *as_arguments(source)]
+        self.show_start({f"`{command}`": [command, *flags] for command in ("search", "detect")})
+
+    def show_start(self, commands: dict[str, list[str]]) -> None:
+        def timed(cache: str, arguments: list[str]) -> tuple[float, bool]:
+            command = [sys.executable, "-m", "burnthrough", *arguments, "--overwrite", "--out"]
             # An installed package has its bytecode, so a checkout may keep it too.
             environment = os.environ | {"BURNTHROUGH_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
             began_s = time.perf_counter()
-            subprocess.run(command, env=environment, capture_output=True, check=True)
-            return time.perf_counter() - began_s
+            done = subprocess.run(
+                [*command, self.folder / "out"], env=environment, capture_output=True, check=True
+            )
+            return time.perf_counter() - began_s, b"Compiling" in done.stderr
 
-        source = self.street.source(self.folder, 1)
-        flags = [source.pop("path"), *as_arguments(source)]
-        flags += ["--out", str(self.folder / "out"), "--overwrite"]
         rows: list[list[object]] = []
-        for command in "search", "detect":
+        for name, arguments in commands.items():
             with tempfile.TemporaryDirectory(dir=self.folder) as cache:
-                first_s, *later_s = (timed(cache, command) for _ in range(1 + self.repeats))
-            rows.append([f"`{command}`", f"{first_s:.1f}", f"{statistics.median(later_s):.1f}"])
-        show("A whole command on one street frame", "Command | Empty cache, s | Later, s", rows)
+                (first_s, told), (later_s, _) = timed(cache, arguments), timed(cache, arguments)
+            times = (f"{each:.1f}" for each in (first_s, later_s, first_s - later_s))
+            rows.append([name, *times, "yes" if told else "no"])
+        columns = "Command | Empty cache, s | Later, s | Compiling, s | It says so"
+        show("A whole command on one frame", columns, rows)
 
     def stream(self) -> None:
         small = STREET.changed("small", pulses_per_frame=32, transmitters=1, channels=4)
         rows: list[list[object]] = []
         for radar, searched, streamed in (small, 1000, 10_000), (self.street, 300, 300):
-            job = partial(measure, "stream", source=radar.source(self.folder, 6), frames=streamed)
+            job = partial(
+                measure, "stream", apart=True, source=radar.source(self.folder, 6), frames=streamed
+            )
             jobs = {"command": self.raw("search", radar, searched), "stream": job}
             command, stream = self.in_turn(jobs).values()
             row = [f"{1e3 * each['frame_s']:.2f}" for each in (command, stream)]
@@ -257,17 +328,27 @@ class Tables:
         show("The report of 10,000 street frames", columns, [row])
 
 
+HEADLINES = "street-job pulsed-job arrays tracks paper-job many-looks start latency"
+OTHERS = (
+    "one-look pulsed-looks overhead paper-latency scaling first-runs stream emulator transport "
+    "gnuradio stall soak report"
+)
+
+
 def main() -> None:
-    names = ["street-job", "pulsed-job", "one-look", "overhead", "latency", "scaling", "start"]
-    names += ["stream", "emulator", "transport", "gnuradio", "stall", "soak", "report"]
+    names = f"{HEADLINES} {OTHERS}".split()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of: {', '.join(names)}")
-    parser.add_argument("--quick", action="store_true", help="just the headline ratios")
+    parser.add_argument(
+        "tables", nargs="*", metavar="TABLE", help=f"by default: {HEADLINES}; also: {OTHERS}"
+    )
+    parser.add_argument("--all", action="store_true", help="every table, which takes long")
+    parser.add_argument("--quick", action="store_true", help="just street-job and paper-job")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument(
         "--street",
         type=Path,
-        help="a real street frame, as in docs/search.md, not an emulated one",
+        default=real if (real := SHARED / "recordings/street.mat").exists() else None,
+        help="a real street frame, as in docs/search.md, or else that of the reference data",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(names):
@@ -276,10 +357,12 @@ def main() -> None:
         parser.error(f"there is no file {arguments.street}")
     if arguments.repeats < 1:
         parser.error("--repeats must be 1 or more")
+    logging.getLogger("burnthrough.status").setLevel(logging.ERROR)
     street = replace(STREET, name="real street", recorded=arguments.street)
     with tempfile.TemporaryDirectory(prefix="burnthrough-benchmark-") as folder:
         tables = Tables(Path(folder), arguments.repeats, street if arguments.street else STREET)
-        for name in ["quick"] * arguments.quick + arguments.tables or names:
+        chosen = names * arguments.all or ["street-job", "paper-job"] * arguments.quick
+        for name in chosen + arguments.tables or HEADLINES.split():
             getattr(tables, name.replace("-", "_"))()
 
 

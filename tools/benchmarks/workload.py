@@ -102,3 +102,31 @@ PULSED = RadarJob(
         **_ERRORS,
     ),
 )
+
+
+def large_array(transmitters: int, receivers: int) -> RadarJob:
+    """A car radar with transmitters in turn, ten targets, and noise from another on the road."""
+    scene = RadarScene(
+        waveform="fmcw",
+        transmitters=transmitters,
+        channels=transmitters * receivers,
+        carrier_hz=77e9,
+        sample_rate_hz=10e6,
+        slope_hz_per_s=10e12,
+        samples=256,
+        pulses_per_frame=64,
+        pulse_interval_s=transmitters * 30e-6,
+        targets=_targets(*[(12.0 * k, 0.2 * k - 1.1, 9 * k - 50, 25 + k) for k in range(1, 11)]),
+        jammers=[{"bearing_deg": 55, "jnr_db": 20}],
+        **_ERRORS,
+    )
+    return RadarJob(f"{transmitters} x {receivers}", scene)
+
+
+def crowd(targets: int) -> RadarJob:
+    """A pulsed radar with so many aircraft. Its few frames repeat, so they lie close in time."""
+    rng = np.random.default_rng(0)
+    speeds_mps = rng.uniform(15, 90, targets) * rng.choice([-1, 1], targets)
+    places = np.linspace(1000, 30_000, targets), speeds_mps, rng.uniform(-60, 60, targets)
+    rows = np.column_stack([*places, np.full(targets, 26)]).tolist()
+    return RadarJob(f"{targets} aircraft", RadarScene(samples=1100, targets=_targets(*rows)))
