@@ -197,8 +197,8 @@ def _pieces(context: Any, builder: Any, signature: Any, values: Any) -> list[Any
     return [builder.bitcast(builder.gep(samples, [each]), pointer) for each in offsets]
 
 
-def _shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
+def _shuffled(builder: Any, pair: list[Any], order: Any) -> Any:
+    return builder.shuffle_vector(*pair, ir.VectorType(ir.IntType(32), len(order))(list(order)))
 
 
 @intrinsic
@@ -211,8 +211,8 @@ def _read(_: Any, samples: Any, starts: Any, lane: Any, shift: Any, run: Any) ->
         ]
         while len(parts) > 2:
             both = range(2 * parts[0].type.count)
-            parts = [_shuffled(builder, *parts[n : n + 2], both) for n in range(0, len(parts), 2)]
-        return join(builder, [_shuffled(builder, *parts, range(n, 2 * LANES, 2)) for n in (0, 1)])
+            parts = [_shuffled(builder, parts[n : n + 2], both) for n in range(0, len(parts), 2)]
+        return join(builder, [_shuffled(builder, parts, range(n, 2 * LANES, 2)) for n in (0, 1)])
 
     return ComplexLanesType(32)(samples, starts, types.int64, types.int64, run), lower
 
@@ -223,6 +223,6 @@ def _write(_: Any, out: Any, starts: Any, lane: Any, shift: Any, run: Any, x: Co
         parts, count = split(context, builder, values[5], x, 32), run.literal_value
         for n, address in enumerate(_pieces(context, builder, signature, values)):
             order = [n * count + k // 2 + k % 2 * LANES for k in range(2 * count)]
-            builder.store(_shuffled(builder, *parts, order), address, align=4)
+            builder.store(_shuffled(builder, parts, order), address, align=4)
 
     return types.none(out, starts, types.int64, types.int64, run, x), lower
