@@ -115,6 +115,7 @@ def test_each_prf_shows_the_unfolded_targets_where_they_fold_to(browser, tmp_pat
     cube = emulate(scene, 0, 0, 0.0)[0].reshape(3, 16, 460, 4)
     search(cube, axes="dwell,pulse,sample,channel", prf_hz=prfs_hz, out=tmp_path, **radar)
     page = showing(browser, tmp_path / "report.html")
+    assert tiles(page)["Targets"] == "2"
     for prf_hz, seen in zip(prfs_hz, (truth, truth[1:], truth), strict=True):
         assert texts(page, ".controls output") == [f"Frame 0, PRF {prf_hz:,} Hz"]
         assert sorted(column(page, ".targets", "Range (m)")) == pytest.approx(

@@ -13,6 +13,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.display.pages.page import MOST_REMARKS
 from burnthrough.display.picture.detector import DetectorPicture
 from burnthrough.display.picture.history import History
+from burnthrough.display.picture.motion import GROUND
 from burnthrough.display.picture.scene import ScenePicture
 from burnthrough.display.picture.search import INTERFERENCE, SearchPicture
 from burnthrough.display.picture.waterfall import ROWS, Waterfall
@@ -39,7 +40,7 @@ class View(Block, TakesScreened):
     targets: bool = param(False, "An extractor feeds it too, so draw the targets and their dwells.")
 
     def model_post_init(self, _: Any) -> None:
-        searched = (*RECORDS, *INTERFERENCE) if self.targets else ()
+        searched = (*RECORDS, *INTERFERENCE, *GROUND) if self.targets else ()
         vars(self)["wants"] = (*self.wants, *searched)
 
     def start(self) -> None:

@@ -94,13 +94,10 @@ function beamFigure(dwell, chosen) {
   const places = { x0: -side, dx: (2 * side) / (centibels(cut.plain_beam).length - 1) };
   const lines = pair(cut, { plain_beam: "not adapted", adapted_beam: "adapted" }, places, "Bearing %{x:.1f}°<br>Gain %{y:.1f} dB");
   const jammers = records(dwell.jammers).filter((jammer) => isRepeater(jammer) || covers(jammer, target.bin));
-  const named = [[target, "target", INK.hit], ...jammers.map((jammer) => [jammer, jammerName(jammer), INK.jammed])];
+  const named = [[target.bearing_deg, "target", INK.hit], ...jammers.map((jammer) => [jammer.bearing_deg, jammerName(jammer), INK.jammed])];
   return [lines, {
     xaxis: axis("Bearing (°)", { range: [-side, side], tick0: 0, minor: { dtick: 10, showgrid: false }, nticks: 13 }),
     yaxis: axis("Gain (dB)", { range: [-60, Math.max(...lines[1].y) + 9] }),
-    shapes: named.map(([record, , colour]) => rule("x", record.bearing_deg, colour)),
-    annotations: named.map(([record, text, color]) => ({
-      text, font: { color, size: 11 }, bgcolor: "#fff", x: record.bearing_deg, yref: "paper", y: 1, yanchor: "top", showarrow: false,
-    })),
+    ...namedRules(named),
   }];
 }

@@ -52,3 +52,15 @@ function groundFigure(dwell) {
   ];
   return [traces, { ...mapLayout(x, y), showlegend: true, margin: { l: 62, r: 66, t: 32, b: 42 } }];
 }
+
+// Gives the bearing, of those that the loss is known at, that is nearest to the target's, and the figure.
+function lossFigure({ loss: { x, y, db, scale_db: scale }, maps }, target) {
+  const column = Math.min(Math.max(pixelOf(x, target?.bearing_deg ?? 0), 0), x.count - 1), place = target && cellOf(maps, target);
+  const losses = [...decibels(bytes(db), scale)].filter((_, at) => at % x.count === column);
+  const line = { ...spaced("x", y), y: losses, name: "loss", mode: "lines", line: { color: INK.accent, width: 1.5 }, hovertemplate: `${reading(y.title, "%{x:.4~r}")}<br>Loss %{y:.1f} dB<extra></extra>` };
+  return [along(x, column), [[line], {
+    xaxis: axis(y.title, { range: extent(y) }),
+    yaxis: axis("Loss against noise alone (dB)", { range: [Math.max(...losses.filter(Number.isFinite), 10) + 2, -3] }),
+    ...namedRules(place ? [[place[1], "target", INK.hit]] : []),
+  }]];
+}

@@ -114,6 +114,11 @@ const rule = (letter, at, colour = INK.ink) => ({
   ...(letter === "x" ? { x0: at, x1: at, yref: "paper", y0: 0, y1: 1 } : { y0: at, y1: at, xref: "paper", x0: 0, x1: 1 }),
   line: { color: colour, width: 1, dash: "dash" },
 });
+// The layout of upright rules, each of them [x, name, colour].
+const namedRules = (rules) => ({
+  shapes: rules.map(([x, , colour]) => rule("x", x, colour)),
+  annotations: rules.map(([x, text, color]) => ({ text, font: { color, size: 11 }, bgcolor: "#fff", x, yref: "paper", y: 1, yanchor: "top", showarrow: false })),
+});
 const band = (x0, x1) => ({
   type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below",
   fillcolor: faded(INK.jammed, 0.11), line: { width: 0 },

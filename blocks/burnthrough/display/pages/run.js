@@ -90,8 +90,7 @@ function bearingCard(height) {
   const layout = {
     xaxis: axis("Bearing (°)", { range: [from, to] }),
     yaxis: axis("Power (dB)", { range: [0, 1.15 * Math.max(...lines.flatMap((line) => line.y), 10)] }),
-    shapes: jammer.bearings_deg.map((bearing) => rule("x", bearing)),
-    annotations: jammer.bearings_deg.map((x) => ({ text: degrees(x), x, xanchor: "left", yref: "paper", y: 1, showarrow: false })),
+    ...namedRules(jammer.bearings_deg.map((bearing) => [bearing, degrees(bearing), INK.ink])),
     showlegend: true,
   };
   return card("bearing", "Spatial spectrum, from the samples alone", plot("line", height, lines, layout));

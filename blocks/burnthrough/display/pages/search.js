@@ -85,6 +85,10 @@ class SearchPanel {
     };
     if (cut) detail("cut", "Range cut", cutFigure);
     if (cut?.adapted_beam) detail("beam", "elevation_deg" in target ? "Beam pattern, at the elevation" : "Beam pattern", beamFigure);
+    if (!dwell.loss) return;
+    const [bearing, figure] = lossFigure(dwell, target);
+    cards.loss.firstChild.textContent = `Loss against speed, at ${degrees(bearing)}`;
+    this.draw("loss", figure);
   }
 
   chooseRejected(at) {

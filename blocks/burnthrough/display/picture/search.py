@@ -17,7 +17,7 @@ from burnthrough.display.picture.adapted import AdaptedDwell
 from burnthrough.display.picture.cycle import BLIND, as_seen
 from burnthrough.display.picture.grid import axis
 from burnthrough.display.picture.history import History, columns, placing_columns
-from burnthrough.display.picture.motion import angle_doppler
+from burnthrough.display.picture.motion import GROUND, LOSS, angle_doppler, loss_against_speed
 from burnthrough.display.picture.tallies import JammerTally, TrackTally, as_dicts
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
@@ -78,7 +78,8 @@ class SearchPicture:
             self.whole_before = frame.first_pulse // self.rows + 1
             self._pair()
             return
-        arrays = {name: frame[name] for name in ("samples", *INTERFERENCE) if name in frame.arrays}
+        kept = "samples", *INTERFERENCE, *GROUND
+        arrays = {name: frame[name] for name in kept if name in frame.arrays}
         part, end = replace(frame, arrays=arrays), frame.first_pulse + len(frame["samples"])
         for number in range(frame.first_pulse // self.rows, -(-end // self.rows)):
             self.parts.setdefault(number, []).append(part)
@@ -228,8 +229,11 @@ class SearchPicture:
                     adapted = AdaptedDwell(dwell)
                     drawn["maps"] = adapted.maps()
                     drawn["cuts"] = _cuts(adapted, shown["targets"][:cuts])
-                    if "targets.platform" in shown and self.stream.channels > 1:
+                    moves = "targets.platform" in shown or LOSS in dwell.arrays
+                    if moves and self.stream.channels > 1:
                         drawn["ground"] = angle_doppler(dwell)
+                    if LOSS in dwell.arrays:
+                        drawn["loss"] = loss_against_speed(dwell)
         return drawn
 
 
