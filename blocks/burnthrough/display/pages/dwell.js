@@ -33,14 +33,6 @@ function plainPeaks(maps) {
   return placesOf(codes.map((_, at) => isPeak(at)));
 }
 
-function mapMarks(maps, name, rows, marker, title) {
-  return rows.length > 0 && {
-    name, marker, mode: "markers", hoverinfo: "text",
-    ...traced(rows.map((record) => cellOf(maps, record))),
-    hovertext: rows.map((record, at) => described(title(record, at), record)),
-  };
-}
-
 function plainMarks({ maps }) {
   const peaks = plainPeaks(maps), dot = { color: INK.hit, size: 5, line: { color: INK.ink, width: 0.5 } };
   const name = `${counted(peaks.length, "peak")}, ${PLAIN_DB} dB over the median`;
@@ -48,14 +40,14 @@ function plainMarks({ maps }) {
 }
 
 function ourMarks({ maps, targets: columns, rejected }) {
-  const targets = records(columns), crowded = targets.length > 12;
+  const targets = records(columns), crowded = targets.length > 12, place = (record) => cellOf(maps, record);
   const rings = { ...ring(targets.map((target) => (isStill(target) ? INK.still : INK.hit)), crowded ? 7 : 13), opacity: 1, line: { width: crowded ? 1 : 1.5 } };
   const crosses = (reason, at) => {
     const marker = { symbol: `${REASON_SYMBOLS[at % REASON_SYMBOLS.length]}-open`, color: INK.rejected, size: 7, line: { width: 1.5 } };
     const rows = records(rejected).filter((record) => record.reason === reason);
-    return mapMarks(maps, plain(reason), rows, marker, () => `Rejected: ${plain(reason)}`);
+    return rowMarks(place, plain(reason), rows, marker, () => `Rejected: ${plain(reason)}`);
   };
-  return [[...new Set(rejected?.reason)].sort().map(crosses), mapMarks(maps, "targets", targets, rings, (_, at) => `Target ${at + 1}`)];
+  return [[...new Set(rejected?.reason)].sort().map(crosses), rowMarks(place, "targets", targets, rings, (_, at) => `Target ${at + 1}`)];
 }
 
 // `picked` is the place of the cell that was last chosen.
@@ -64,9 +56,9 @@ function dwellFigure(dwell, which, scale, picked) {
   const traces = [
     heatmap(maps.x, maps.y, mapLevels(maps, which), { ...scale, words }),
     which === "before" ? plainMarks(dwell) : ourMarks(dwell),
-    picked && { ...traced([picked]), mode: "markers", marker: ring("#fff", 22), hoverinfo: "skip", showlegend: false },
+    ringed(picked, "#fff", 22),
   ];
-  return [traces, { ...mapLayout(maps.x, maps.y), showlegend: true, margin: { l: 62, r: 66, t: 32, b: 42 } }];
+  return [traces, mapLayout(maps.x, maps.y)];
 }
 
 const pair = (cut, names, places, hovertemplate) =>
@@ -81,8 +73,7 @@ function cutFigure(dwell, chosen) {
   const names = { before: "before adaptation", after: "after adaptation" };
   const lines = pair(dwell.cuts[chosen], names, spaced("x", x), `${reading(x.title, "%{x:.5~r}")}<br>%{y:.1f} dB`);
   const pixel = Math.floor((target.bin - first) / x.pooled);
-  const peak = { x: [pixelAt(x, pixel)], y: [lines[1].y[pixel]], mode: "markers", marker: ring(INK.hit, 13), hoverinfo: "skip", showlegend: false };
-  return [[lines, peak], {
+  return [[lines, ringed([pixelAt(x, pixel), lines[1].y[pixel]], INK.hit, 13)], {
     xaxis: axis(x.title, { range: extent(x) }),
     yaxis: axis("Power in its beam (dB)", { range: [-10, Math.max(...lines[0].y, ...lines[1].y, 15) + 5] }),
     shapes: noiseJammers(dwell).map((jammer) => band(along(x, jammer.first_bin - first - 0.5), along(x, jammer.last_bin - first + 0.5))),

@@ -61,6 +61,12 @@ function readings(record) {
 
 const described = (title, record) => [`<b>${title}</b>`, ...readings(record)].join("<br>");
 
+// A trace with a mark for each row, at the point that `place` gives it. The mouse shows its values.
+function rowMarks(place, name, rows, marker, title, more = {}) {
+  const hovertext = rows.map((record, at) => described(title(record, at), record));
+  return rows.length > 0 && { name, marker, mode: "markers", ...traced(rows.map(place)), hoverinfo: "text", hovertext, ...more };
+}
+
 // A table's cell, with the standard error if there is one.
 function fieldCell(record, name) {
   const value = record[name], error = record[ERRORS[name]];

@@ -42,7 +42,7 @@ function drawDetector({ x, screened, detections: count, rows: news }, index) {
   const layers = { levels: decibels(layer("ratio")), hits: layer("hits"), truth: layer("truth") };
   caption.textContent = `${counted(count, "detection")} so far · pulse ${whole(rows[0].pulse)}`;
   draw(profile, ...profileFigure(x, decibels(bytes(rows[0].ratio)), bytes(rows[0].truth), 20));
-  draw(map, mapTraces(x, y, layers, ratioScale({ screened })), { ...mapLayout(x, y, { upwards: false }), showlegend: true });
+  draw(map, mapTraces(x, y, layers, ratioScale({ screened })), mapLayout(x, y, { upwards: false }));
 }
 
 // With several detectors, the plan view is of the first.

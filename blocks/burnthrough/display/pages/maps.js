@@ -9,6 +9,8 @@ const ratioScale = ({ screened }) => ({
 const POWER_COLOURS = scaleOf("#090e20", "#1e3a70", "#468cb9", "#afdce1", "#fffff0");
 const MOST_DOTS = 1500, MOST_RINGS = 8;
 
+const underMouse = (x, y) => `${reading(x.title, "%{x:.5~r}")}<br>${reading(y.title, "%{y:.4~r}")}`;
+
 function inRows(values, columns) {
   return Array.from({ length: values.length / columns }, (_, row) => values.subarray(row * columns, (row + 1) * columns));
 }
@@ -17,7 +19,7 @@ function heatmap(x, y, levels, { words, ...scale }) {
   return {
     type: "heatmap", z: inRows(levels, pixels(x)), ...spaced("x", x), ...spaced("y", y), ...scale,
     hoverongaps: false,
-    hovertemplate: `${reading(x.title, "%{x:.5~r}")}<br>${reading(y.title, "%{y:.4~r}")}<br>%{z:.1f} dB ${words}<extra></extra>`,
+    hovertemplate: `${underMouse(x, y)}<br>%{z:.1f} dB ${words}<extra></extra>`,
     colorbar: { thickness: 9, outlinewidth: 0, xpad: 4, ypad: 0, ticksuffix: " dB" },
   };
 }
@@ -28,6 +30,8 @@ function mapLayout(x, y, { upwards = true } = {}) {
     xaxis: axis(x.title, { range: extent(x), ...edges }),
     yaxis: axis(y.title, { range: upwards ? extent(y) : extent(y).reverse(), ...edges }),
     plot_bgcolor: "#3a3e48", // it shows where there is no data
+    margin: { l: 62, r: 68, t: 32, b: 42 },
+    showlegend: true,
   };
 }
 
@@ -38,13 +42,8 @@ function placesOf(layer) {
 }
 
 function marks(x, y, places, name, marker) {
-  const columns = pixels(x);
-  return places.length > 0 && {
-    name, marker, mode: "markers",
-    x: places.map((at) => pixelAt(x, at % columns)),
-    y: places.map((at) => pixelAt(y, Math.floor(at / columns))),
-    hovertemplate: `<b>${name}</b><br>${reading(x.title, "%{x:.5~r}")}<br>${reading(y.title, "%{y:.4~r}")}<extra></extra>`,
-  };
+  const points = places.map((at) => [pixelAt(x, at % pixels(x)), pixelAt(y, Math.floor(at / pixels(x)))]);
+  return places.length > 0 && { name, marker, mode: "markers", ...traced(points), hovertemplate: `<b>${name}</b><br>${underMouse(x, y)}<extra></extra>` };
 }
 
 // A few detections are drawn large. Where they fill the map, the fuller pixels stand out.

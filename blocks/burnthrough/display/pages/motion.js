@@ -45,12 +45,9 @@ function groundFigure(dwell) {
   const traces = [
     heatmap(x, y, levels, { zmin: -5, zmax, colorscale: POWER_COLOURS, words: "over the median" }),
     isKnown(platform) && y.title.includes("m/s") && ridgeTrace(ground, platform),
-    movers.length > 0 && {
-      name: "targets", ...traced(movers.map((target) => [target.bearing_deg, rateOf(target)])), mode: "markers", marker: ring(INK.hit, 11),
-      hoverinfo: "text", hovertext: movers.map((target, at) => described(`Target ${at + 1}`, target)),
-    },
+    rowMarks((target) => [target.bearing_deg, rateOf(target)], "targets", movers, ring(INK.hit, 11), (_, at) => `Target ${at + 1}`),
   ];
-  return [traces, { ...mapLayout(x, y), showlegend: true, margin: { l: 62, r: 66, t: 32, b: 42 } }];
+  return [traces, mapLayout(x, y)];
 }
 
 // Gives the bearing, of those that the loss is known at, that is nearest to the target's, and the figure.

@@ -6,7 +6,6 @@ const MOST_NAMED_OBJECTS = 6;
 
 const rangeOf = (record, end = "") => record[`${end}range_m`] ?? record[`${end}bin`];
 const polar = (range, bearing) => [range * Math.sin(bearing * RADIANS), range * Math.cos(bearing * RADIANS)];
-const traced = (points) => ({ x: points.map((point) => point?.[0] ?? null), y: points.map((point) => point?.[1] ?? null) });
 const arc = (range, from, to) => Array.from({ length: 61 }, (_, at) => polar(range, from + (at * (to - from)) / 60));
 
 // With no bearings there is no plan, and range is drawn against time in its place.
@@ -32,13 +31,7 @@ function distinct(search, rows, [width, height]) {
   return [...new Map(rows.map((record) => [spot(placeOf(search, record)), record])).values()];
 }
 
-function dots(search, name, rows, marker, title, more = {}) {
-  return rows.length > 0 && {
-    name, marker, mode: "markers", hoverinfo: "text", ...more,
-    ...traced(rows.map((record) => placeOf(search, record))),
-    hovertext: rows.map((record) => described(title(record), record)),
-  };
-}
+const dots = (search, ...rest) => rowMarks((record) => placeOf(search, record), ...rest);
 
 // The objects of several echoes that move, the strongest first. Each is a list of its targets.
 function objectsOf(targets) {
@@ -117,7 +110,7 @@ function planFigure(search, dwell, chosen, truth, zoom) {
     heads,
     found,
     answering,
-    targets[chosen] && { ...traced([placeOf(search, targets[chosen])]), mode: "markers", marker: ring(INK.ink, 24), hoverinfo: "skip", showlegend: false },
+    targets[chosen] && ringed(placeOf(search, targets[chosen]), INK.ink, 24),
   ];
   if (!search.has_bearings) {
     const xaxis = axis(search.unit === "frame" ? "Frame" : "Pulse");

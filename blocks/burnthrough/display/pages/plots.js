@@ -125,4 +125,6 @@ const band = (x0, x1) => ({
 });
 const swatch = (colour, ...children) => [el("i", { class: "swatch", style: `background: ${colour}` }), children];
 const ring = (colour, size) => ({ symbol: "circle-open", color: colour, size, line: { width: 2 } });
+const traced = (points) => ({ x: points.map((point) => point?.[0] ?? null), y: points.map((point) => point?.[1] ?? null) });
+const ringed = (place, colour, size) => place && { ...traced([place]), mode: "markers", marker: ring(colour, size), hoverinfo: "skip", showlegend: false };
 const degrees = (value) => `${value > 0 ? "+" : ""}${number(value)}°`;

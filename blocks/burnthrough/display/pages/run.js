@@ -42,7 +42,7 @@ function truthOf(picture) {
 }
 
 function mapPlot({ x, y, doppler }, layers, scale) {
-  return plot("image", MAP_HEIGHT, mapTraces(x, y, layers, scale), { ...mapLayout(x, y, { upwards: doppler }), showlegend: true, margin: { l: 62, r: 72, t: 32, b: 44 } });
+  return plot("image", MAP_HEIGHT, mapTraces(x, y, layers, scale), mapLayout(x, y, { upwards: doppler }));
 }
 
 function detectorMap({ picture }) {

@@ -12,8 +12,7 @@ MOST_ROWS = 3000
 _DIGITS = 7
 _PLACING = (
     *("frame", "pulse", "time_s", "bin", "range_m", "bearing_deg", "elevation_deg", "snr_db"),
-    *("velocity_mps", "range_rate_mps", "jammed", "track", "x_m", "y_m", "vx_mps", "vy_mps"),
-    "moving",
+    *("range_rate_mps", "jammed", "moving", "track", "x_m", "y_m", "vx_mps", "vy_mps"),
 )
 
 

@@ -34,8 +34,8 @@ def search_of_tables(
     targets: Array,
     jammers: Array,
     tracks: Array | None,
-    rejected: Array | None = None,
-    platform: Array | None = None,
+    rejected: Array | None,
+    platform: Array | None,
 ) -> dict[str, Any]:
     """A search's picture from its tables alone, and so with no maps."""
     picture, rows = SearchPicture(stream, with_maps=False), dwell_rows(stream)
