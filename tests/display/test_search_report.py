@@ -43,6 +43,16 @@ def searched(browser, report):
     return showing(browser, report[0]), report[1]
 
 
+def test_the_first_drag_on_the_plan_view_zooms_and_a_double_click_undoes_it(browser, report):
+    open_offline(browser, report[0])
+    whole = ranges(browser, ".plan")
+    dragged(browser, ".plan", -1000, 8000)
+    pressed(browser, "END")
+    assert np.ptp(ranges(browser, ".plan")[1]) < np.ptp(whole[1]) / 3
+    mouse_at(browser, ".plan", -500, 7500).double_click().perform()
+    until(lambda: np.allclose(ranges(browser, ".plan"), whole, atol=50))
+
+
 def test_hovering_over_a_target_gives_its_values_in_physical_units(searched):
     page, frames = searched
     pressed(page, "HOME")
@@ -155,16 +165,6 @@ def test_a_zoomed_cut_gives_way_to_the_next_targets(searched):
     clicked(page, ".plan", *place(frames[0][1]))
     assert texts(page, ".cut h2") == ["Range cut of target 2"]
     assert ranges(page, ".cut")[0] == whole[0]
-
-
-def test_the_first_drag_on_the_plan_view_zooms_and_a_double_click_undoes_it(browser, report):
-    open_offline(browser, report[0])
-    whole = ranges(browser, ".plan")
-    dragged(browser, ".plan", -1000, 8000)
-    pressed(browser, "END")
-    assert np.ptp(ranges(browser, ".plan")[1]) < np.ptp(whole[1]) / 3
-    mouse_at(browser, ".plan", -500, 7500).double_click().perform()
-    until(lambda: np.allclose(ranges(browser, ".plan"), whole, atol=50))
 
 
 def test_a_click_on_the_cover_pulse_says_what_became_of_it(searched):
