@@ -7,11 +7,11 @@ from typer.testing import CliRunner
 from burnthrough.cli.main import app
 from burnthrough.display.curves import Chart, Line
 from burnthrough.display.report.study import write_study_report
-from tests.browser import MARKUP, browser, hovered, open_offline, texts  # noqa: F401
+from tests.browser import MARKUP, hovered, open_offline, texts
 
 
 @pytest.fixture
-def page(browser, tmp_path):  # noqa: F811
+def page(browser, tmp_path):
     def opened():
         open_offline(browser, tmp_path / "report.html")
         return browser
