@@ -42,7 +42,7 @@ def traffic(rng, count):
     return places, 1j * rng.uniform(3, 30, count)
 
 
-@pytest.mark.parametrize("radar_mps", [0, 5j, 15j, 30j, -8j, 3 + 20j, 60j])
+@pytest.mark.parametrize("radar_mps", [0, 3j, 15j, 30j, -8j, 3 + 20j, 48j, 60j])
 def test_the_velocity_is_found_with_a_third_of_the_echoes_moving(radar_mps):
     rng = np.random.default_rng(0)
     for _ in range(5):
@@ -78,6 +78,13 @@ def test_movers_alone_show_no_velocity_and_stay_movers(count):
     draws = (rng.uniform([5, -24, -60], [100, 24, 60], (count, 3)).T for _ in range(20))
     for done in through(rows_of(CAR, 0, rng, *each, sds=SDS) for each in draws):
         assert np.isnan(done["targets.platform"]["vy_mps"]) and done["targets"]["moving"].all()
+
+
+def test_a_crowd_of_people_is_not_the_ground():
+    rng = np.random.default_rng(0)
+    draws = (rng.uniform([3, 0.5, -40], [30, 2.5, 40], (40, 3)).T for _ in range(30))
+    for done in through(rows_of(CAR, 0, rng, *each, sds=SDS) for each in draws):
+        assert done["targets"]["moving"].all()
 
 
 def test_one_long_vehicle_is_not_the_ground():

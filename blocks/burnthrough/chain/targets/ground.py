@@ -21,6 +21,8 @@ from burnthrough.maths.steering import direction
 _SLACK_BINS = 0.1  # an RMS for what standard errors leave out, such as the pull of a neighbour
 _STILL_SHARE = 1 / 3  # of the rows, as it is expected before the fit
 _PLACE = 0.1  # rows this close, as a share of their range, may be one object, and count once
+_LEAST_PLACE_M = 1.0
+_SLOWEST_BINS = 4  # the narrowest spread that the speeds of movers are taken to have
 _MOST_ROWS = 200  # the strongest are fitted
 _ANCHORS = 16  # the rows whose pairs propose velocities
 _REFINED = 8  # the best proposals
@@ -48,6 +50,11 @@ class Speeds:
         most_mps = most_mps or stream.max_speed_mps or 2 * abs(span_mps)
         span_mps = 0 if stream.prfs_hz else abs(span_mps)
         return cls(step_mps=step_mps, span_mps=span_mps, most_mps=most_mps)
+
+    @property
+    def spread_mps(self) -> float:
+        """Of the range rates that a mover may be listed with."""
+        return self.span_mps or 2 * self.most_mps
 
 
 class Sightings:
@@ -85,7 +92,7 @@ class Sightings:
         density = np.exp(-np.minimum(apart_mps**2 / (2 * variances), 50))
         density /= np.sqrt(2 * np.pi * variances)
         prior = _STILL_SHARE / (1 - _STILL_SHARE)
-        odds = density * (prior * (self.speeds.span_mps or 2 * self.speeds.most_mps))
+        odds = density * (prior * self.speeds.spread_mps)
         return odds, apart_mps, variances
 
 
@@ -101,7 +108,8 @@ def fitted(rows: Array, speeds: Speeds, height_m: float = 0.0) -> Velocity | Non
     rows = rows[np.argsort(-rows["snr_db"], kind="stable")[:_MOST_ROWS]]
     seen = Sightings(rows, speeds, height_m)
     places = seen.ranges * (seen.towards @ [1, 1j])
-    weights = 1 / (np.abs(places[:, None] - places) <= _PLACE * seen.ranges).sum(axis=0)
+    sizes = np.maximum(_PLACE * seen.ranges, _LEAST_PLACE_M)
+    weights = 1 / (np.abs(places[:, None] - places) <= sizes).sum(axis=0)
 
     def scores(velocities: Array, odds: Array) -> Array:
         """Log odds. The prior makes each octave of speed as likely as the next."""
@@ -119,8 +127,13 @@ def fitted(rows: Array, speeds: Speeds, height_m: float = 0.0) -> Velocity | Non
         pulls = (trust * apart_mps) @ seen.towards
         velocities = velocities - np.linalg.solve(information, pulls[..., None])[..., 0]
     odds = seen.odds(velocities)[0]
-    best = (logs := scores(velocities, odds)).argmax()
+    best = scores(velocities, odds).argmax()
     velocity_mps, still = velocities[best], odds[best] > 1
+    if np.hypot(*velocity_mps) > speeds.step_mps:
+        # Slow movers, such as a crowd, fill only a little of the span, so chance fits them easily.
+        least_mps = np.abs(seen.rates_mps[still]).max(initial=_SLOWEST_BINS * speeds.step_mps)
+        filled_mps = np.maximum(np.abs(seen.rates_mps), least_mps)
+        odds = odds * np.minimum(filled_mps / speeds.spread_mps, 1)
 
     # The scatter of bearings that is only their error says nothing of the speed across them.
     scatter = (seen.across.T * trust[best] * seen.bearing_variances) @ seen.across
@@ -132,7 +145,7 @@ def fitted(rows: Array, speeds: Speeds, height_m: float = 0.0) -> Velocity | Non
     octaves = math.log1p((speeds.most_mps / speeds.step_mps) ** 2) / 2
     share = np.prod(values + 1 / spread) ** -0.5 / octaves
     share += spread * np.exp(-values @ (velocity_mps @ vectors) ** 2 / 2)
-    if (log_odds := logs[best] + math.log(share / 2)) < math.log(_LEAST_ODDS):
+    if (log_odds := scores(velocities, odds)[best] + math.log(share / 2)) < math.log(_LEAST_ODDS):
         return None
     # The array's calibration turns all bearings together, and so the velocity.
     turned = velocity_mps[::-1] * [1, -1]
