@@ -166,3 +166,5 @@ def test_sweep_refuses_or_names_what_it_would_not_use():
         sweep(cube, "beam", settings={"covariance.loading": 0.1})
     with pytest.warns(UserWarning, match="quantile of beam has no effect. It needs average=os"):
         sweep(cube, "beam", settings={"detector.quantile": 0.5})
+    with pytest.warns(UserWarning, match="scene has no effect on the fixed threshold"):
+        sweep(cube, "beam", settings={"cfar.scene": {"cnr_db": 20}, "cfar.threshold": 9})

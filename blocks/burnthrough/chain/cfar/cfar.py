@@ -23,6 +23,7 @@ from burnthrough.maths.preparation import preparation
 from burnthrough.simulation.trials import TrialScene
 
 _SINGULAR_CELLS = 2**18  # this many with data, and none testable, ends the run
+_HEEDED_WHEN = {"scene": "simulated", "learn_from": "learnt"}
 
 
 class Cfar(Block, Thresholder):
@@ -59,6 +60,12 @@ class Cfar(Block, Thresholder):
         self.counts = self.context.counts
 
     def on_stream(self, stream: Stream) -> Stream:
+        for parameter, method in _HEEDED_WHEN.items():
+            if getattr(self, parameter) is not None and method != (used := self._method(stream)):
+                self.context.warn(
+                    f"cfar.{parameter} has no effect on the {used} threshold of {stream.detector}. "
+                    f"It is for cfar.method={method}."
+                )
         with preparation.timed():
             if stream not in (known := self.context.measured):  # a copy need not simulate it again
                 known[stream] = self._threshold(stream)
