@@ -1,13 +1,19 @@
 """Stretches of blocks that call one another, and workers that share their dwells."""
 
+import os
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 
 from burnthrough import Block, Flowgraph, InputError, RunError, run, search
 from burnthrough.chain.frontend.doppler_fft import DopplerFft
 from burnthrough.chain.targets.extractor import Extractor
+from burnthrough.runtime.forks import is_safe_to_fork
 from tests.release.using import rows
 
 
@@ -94,6 +100,62 @@ def test_a_copy_that_fails_is_named_and_just_the_dwells_before_are_kept(
     with pytest.raises(RunError, match="Block 'doppler-fft' failed: ZeroDivisionError"):
         run(searching(8), tmp_path, report=False)
     assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == {0, 1, 2}
+
+
+@pytest.fixture
+def forks(monkeypatch, cores, tmp_path):
+    """A recording whose dwells go to processes, although the tests have threads of their own."""
+    cores(2)
+    monkeypatch.setattr("burnthrough.runtime.sharing.is_safe_to_fork", lambda: True)
+    cubes = np.random.default_rng(0).normal(size=(70, 16, 64, 4, 2)) @ [1, 1j]
+    cubes[:, :, 20] += 3 * np.exp(1j * np.arange(16))[:, None]
+    cubes[50], cubes[55, :5] = 0, 0
+    return partial(search, cubes, axes="frame,pulse,range,channel", out=tmp_path, overwrite=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+class TestForks:
+    def in_dwell_30(self, monkeypatch, action):
+        process, parent = DopplerFft.process, os.getpid()
+
+        def acting(block, frame):
+            if frame.dwell.number == 30 and os.getpid() != parent:
+                action()
+            return process(block, frame)
+
+        acting.__module__ = DopplerFft.__module__
+        monkeypatch.setattr(DopplerFft, "process", acting)
+
+    @pytest.mark.parametrize("room_bytes", [2**27, 4096])
+    def test_they_give_what_threads_give(self, forks, monkeypatch, tmp_path, room_bytes):
+        monkeypatch.setattr("burnthrough.runtime.forks._ROOM_BYTES", room_bytes)
+        self.in_dwell_30(monkeypatch, (mark := tmp_path / "mark").touch)
+        before, threaded = psutil.Process().children(), forks(settings={"links.fork": False})
+        assert not mark.exists()
+        forked = forks()
+        assert mark.exists() and psutil.Process().children() == before
+        np.testing.assert_array_equal(forked.targets, threaded.targets)
+        assert forked._pictures == threaded._pictures
+        for key in "warnings", "detectors", "links":
+            assert forked.summary[key] == threaded.summary[key]
+
+    def test_an_error_names_its_block(self, forks, monkeypatch, tmp_path):
+        self.in_dwell_30(monkeypatch, lambda: 1 / 0)
+        with pytest.raises(RunError, match="Block 'doppler-fft' failed: ZeroDivisionError"):
+            forks()
+        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(30))
+
+    def test_one_that_dies_ends_the_run_with_the_dwells_before(self, forks, monkeypatch, tmp_path):
+        self.in_dwell_30(monkeypatch, lambda: os._exit(9))
+        with pytest.raises(RunError, match="has died"):
+            forks()
+        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(30))
+
+    def test_there_are_none_beside_a_thread_of_the_user_s(self):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(int).result()
+            assert not is_safe_to_fork()
 
 
 def test_a_user_s_subclass_keeps_its_links(tmp_path):

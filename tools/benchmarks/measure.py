@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -116,6 +117,12 @@ def openradar(source: Table) -> dict[str, float]:
     return {"frame_s": float(np.median(times_s))}
 
 
+def _processor_s() -> float:
+    """With that of any workers that were processes."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def _graph(command: str, source: Table, detector: str | None, settings) -> Flowgraph:
     build = search_flowgraph if command == "search" else build_flowgraph
     return build(source, settings=settings, detector=detector)
@@ -138,7 +145,7 @@ def job(
 
     def timed(file: Table) -> np.ndarray:
         with tempfile.TemporaryDirectory() as out:
-            began = np.array([time.perf_counter(), time.process_time()])
+            began = np.array([time.perf_counter(), _processor_s()])
             graph = _graph(command, file, detector, settings)
             if how == "direct":
                 blocks = check(graph)
@@ -149,7 +156,7 @@ def job(
                 summary = run(graph, out, report=how == "flowgraph")
                 cells = summary["cells"]
                 busy_s.update({name: each["busy_s"] for name, each in summary["blocks"].items()})
-            spent = [time.perf_counter(), time.process_time()] - began
+            spent = [time.perf_counter(), _processor_s()] - began
             return np.array([cells, len(np.load(file["path"], mmap_mode="r")), *spent])
 
     if (key := repr((command, warm_up, detector, settings))) not in _warm:

@@ -17,14 +17,15 @@ from burnthrough.core.block import Block, silent_context
 from burnthrough.core.engine import Output, with_only
 from burnthrough.core.frame import Frame
 from burnthrough.display.view import View
-from burnthrough.errors import InputError, RunError
+from burnthrough.errors import InputError
 from burnthrough.formats.recording import Recording
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph
 from burnthrough.runtime.machine import one_blas_thread
+from burnthrough.runtime.parts import Copy, Findings, Part, Remark, portable
 from burnthrough.runtime.plan import Plan, make_plan
 from burnthrough.runtime.pools import Workers
-from burnthrough.runtime.sharing import Copy, Findings, Part, Remark, SharingEngine
+from burnthrough.runtime.sharing import SharingEngine
 
 _MOST_PART_VALUES = 2**26  # a few seconds of work, which is all that a dead worker loses
 _FEWEST_PART_VALUES = 2**22  # each part sets its blocks up, which must not outweigh its work
@@ -137,8 +138,7 @@ def search_part(
         outputs = chain(fed, copy.flush())
         part = copy.part(_thinned(outputs, copy, blocks, plan, stride))
         part.remarks += [Remark("source", each, True, _topic(each)) for each in contents.findings()]
-    if part.failure and not isinstance(error := part.failure[1], InputError | RunError):
-        part.failure = part.failure[0], RunError(f"{type(error).__name__}: {error}")
+    part.failure = part.failure and (part.failure[0], portable(part.failure[1]))
     return part
 
 

@@ -69,6 +69,7 @@ class Plan(Struct):
     buffer_bytes: int
     timeout_s: float
     digest: str
+    fork: bool
 
     def wired(
         self, names: Iterable[str], blocks: Mapping[str, Block], run: Context
@@ -131,7 +132,7 @@ def make_plan(
             for name in *wired[each.producer.block].ancestors, each.producer.block:
                 wired[name].thresholders = []
     every_worker = [worker for name in blocks for worker in placed[name]]
-    terms = round(links.buffer_mb * 2**20), links.timeout_s, _digest(graph)
+    terms = round(links.buffer_mb * 2**20), links.timeout_s, _digest(graph), links.fork
     return Plan(every_worker, routes, list(graph.edges), heads, wired, used, shared, *terms)
 
 

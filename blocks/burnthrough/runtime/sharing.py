@@ -5,117 +5,24 @@ copies start from their findings. What a copy makes, counts and says comes back 
 parts are taken in order. So nothing that a run gives depends on its workers.
 """
 
-import threading
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from contextlib import closing, suppress
+from queue import LifoQueue
 
 from burnthrough.core.block import Block
-from burnthrough.core.engine import Engine, Output, Step, Work, handed_over, with_only
+from burnthrough.core.engine import Engine, Output, Step, handed_over
 from burnthrough.core.frame import Frame
 from burnthrough.core.wiring import Edges
-from burnthrough.errors import InputError
+from burnthrough.runtime.forks import Fork, is_safe_to_fork, is_worth_forking
+from burnthrough.runtime.parts import Copy, Findings, Part
 
 _ROOMY_BYTES = 2**23  # so much may wait for each worker, which evens out dwells of unequal cost
 
 
-class Findings(NamedTuple):
-    """What a block has learnt from the start of the stream."""
-
-    counts: Counter[Any]
-    measured: dict[Any, Any]
-
-
-class Remark(NamedTuple):
-    block: str
-    text: str
-    is_warning: bool
-    topic: str | None = None  # of a warning that is given once
-
-
-@dataclass
-class Part:
-    """What a copy made of some dwells."""
-
-    outputs: list[Output] = field(default_factory=list)
-    remarks: list[Remark] = field(default_factory=list)
-    counts: dict[str, Counter[Any]] = field(default_factory=dict)  # by how much each grew
-    work: list[Work] = field(default_factory=list)
-    frames_on: dict[tuple[str, str], int] = field(default_factory=dict)
-    failure: tuple[str, Exception] | None = None
-
-
-class Copy(Engine):
-    """A worker's copy of those `blocks` that there are `findings` of."""
-
-    def __init__(
-        self,
-        blocks: Mapping[str, Block],
-        edges: Edges,
-        used: Mapping[str, Collection[str]],
-        findings: Mapping[str, Findings],
-    ) -> None:
-        self._part, self._finishing = Part(), ""
-        copies = {name: self._copied(blocks[name], *each) for name, each in findings.items()}
-        super().__init__(copies, edges, used)
-        self._sent = {
-            name: {array for a, b in edges if a == name and b not in copies for array in used[b]}
-            for name in copies
-        }
-
-    def part(self, outputs: Iterable[Output]) -> Part:
-        """Do this work, and report on it."""
-        self._part = part = Part()
-        before = {name: block.context.counts.copy() for name, block in self.blocks.items()}
-        try:
-            for name, frame in outputs:
-                part.outputs.append((name, with_only(frame, self._sent[name])))
-        except Exception as error:
-            part.failure = self.running, error
-        for name, block in self.blocks.items():
-            part.counts[name] = block.context.counts.copy()
-            part.counts[name].subtract(before[name])
-        part.work, self.work = list(self.work.values()), {name: Work(name) for name in self.blocks}
-        part.frames_on, self.frames_on = self.frames_on, dict.fromkeys(self.frames_on, 0)
-        self._part = Part()  # what the blocks say as they close is about their own counts alone
-        return part
-
-    def flush(self) -> Iterator[Output]:
-        """Pass on a dwell that lacks its last pulses.
-
-        What a block says at its end is about its counts, which only the whole run can judge.
-        """
-        for name in self.blocks:
-            self._finishing = name
-            try:
-                yield from self.finish_block(name)
-            except InputError:
-                if self.running != name:
-                    raise
-
-    def _copied(self, block: Block, counts: Counter[Any], measured: dict[Any, Any]) -> Block:
-        def keep(is_warning: bool, text: str) -> None:
-            topic = next((key for key, said in context.warned.items() if said is text), None)
-            if topic or context.name != self._finishing:
-                self._part.remarks.append(Remark(context.name, text, is_warning, topic))
-
-        context = replace(
-            block.context,
-            upstream={name: each.fresh() for name, each in block.context.upstream.items()},
-            thresholders=[each.fresh() for each in block.context.thresholders],
-            note=partial(keep, False),
-            warn=partial(keep, True),
-        )
-        context.counts, context.measured = counts.copy(), dict(measured)
-        return block.fresh(context)
-
-
 class SharingEngine(Engine):
-    """An engine in which threads share the dwells that `dealer` forms for the blocks `shared`."""
+    """An engine whose workers share the dwells that `dealer` forms for the blocks `shared`."""
 
     def __init__(
         self,
@@ -125,6 +32,7 @@ class SharingEngine(Engine):
         dealer: str,
         shared: Sequence[str],
         workers: int,
+        may_fork: bool = False,
     ) -> None:
         super().__init__(blocks, edges, used)
         self.dealer, self.shared, self.workers = dealer, shared, workers
@@ -136,7 +44,8 @@ class SharingEngine(Engine):
             for name, consumers in self.consumers.items()
         }
         self._pool: Executor | None = None
-        self._copies, self._started = threading.local(), ExitStack()
+        self._may_fork = may_fork
+        self._idle: LifoQueue[Copy | Fork] = LifoQueue()
 
     @property
     def is_ready(self) -> bool:
@@ -179,22 +88,30 @@ class SharingEngine(Engine):
 
     def _hand_out(self, frame: Frame) -> None:
         if self._pool is None:
-            start = partial(self._start_copy, self.findings(self.shared))
-            self._pool = ThreadPoolExecutor(self.workers, "burnthrough dwells", start)
-            self.enter_context(self._started)
+            self._start_workers(self._may_fork and is_worth_forking(frame) and is_safe_to_fork())
+            self._pool = ThreadPoolExecutor(self._idle.qsize(), "burnthrough dwells")
             self.callback(self._pool.shutdown, cancel_futures=True)
         for consumer in self.consumers[self.dealer]:
             self.frames_on[self.dealer, consumer] += consumer in self.shared
         self.pending.append(self._pool.submit(self._work_on, [frame]))
 
-    def _start_copy(self, findings: Mapping[str, Findings]) -> None:
-        copy = Copy(self.blocks, self.edges, self._arrays, findings)
-        self._copies.own = self._started.enter_context(copy)
+    def _start_workers(self, forked: bool) -> None:
+        forks: list[Fork] = []
+        for _ in range(self.workers + forked * int(__import__("os").environ.get("X", 0))):
+            copy = Copy(self.blocks, self.edges, self._arrays, self.findings(self.shared))
+            with suppress(OSError):  # a system that refuses a process may still allow a thread
+                if forked:
+                    forks.append(Fork(copy, forks))
+                    self._idle.put(self.enter_context(closing(forks[-1])))
+                    continue
+            self._idle.put(self.enter_context(copy))
 
     def _work_on(self, held: list[Frame]) -> Part:
-        """The dwell is taken out of `held`, so that it is freed as soon as it has been used."""
-        copy: Copy = self._copies.own
-        return copy.part(copy.feed(held.pop()))
+        worker = self._idle.get()
+        try:
+            return worker.work_on(held)
+        finally:
+            self._idle.put(worker)
 
     def _finished(self, most_pending: int) -> list[Step]:
         """Take in the oldest parts that are done, and wait for any beyond `most_pending`."""

@@ -51,3 +51,4 @@ class Links(Parameters):
     timeout_s: float = param(4.0, "The silence that marks a peer as dead.", unit="s", ge=0.5)
     drop: list[str] = param([], 'Edges, as in ["source -> framer"], that drop frames when full.')
     direct: bool = param(False, "Let shipped blocks in one process call one another, with no link.")
+    fork: bool = param(True, "Let the workers that share dwells be processes, where that pays.")

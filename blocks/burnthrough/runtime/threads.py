@@ -34,7 +34,7 @@ def engine_for(blocks: Mapping[str, Block], plan: Plan) -> Engine:
     workers = min(usable_cores(), MAX_DWELL_WORKERS)
     for dealer, shared in plan.shared.items():
         if dealer in blocks and workers > 1:
-            return SharingEngine(blocks, plan.edges, plan.used, dealer, shared, workers)
+            return SharingEngine(blocks, plan.edges, plan.used, dealer, shared, workers, plan.fork)
     return Engine(blocks, plan.edges, plan.used)
 
 

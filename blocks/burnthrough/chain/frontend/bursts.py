@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.chain.frontend.dwells import DwellBlock
+from burnthrough.core.dwell import rows_of
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
@@ -49,7 +50,7 @@ class BurstRemoval(DwellBlock):
             cut = bursts[self.turns.argmax(axis=0)].transpose(1, 2, 0)
             frame = frame.adding(samples=np.where(cut, 0, samples))
         for run in arrived:
-            yield from batches(frame, run)
+            yield rows_of(frame, run)
 
     def _bursts(self, power: Array, ratio: float) -> Array | None:
         """Marks them in the (transmitter, pulse, sample) power. None if there are none."""

@@ -9,7 +9,6 @@ from burnthrough.core.dwell import (
     WholeDwells,
     dwell_pulses,
     fits,
-    rows_of,
 )
 from burnthrough.core.frame import MAX_PROFILE_BYTES, Frame
 from burnthrough.core.parameters import param
@@ -77,7 +76,3 @@ class DwellBlock(Block, TakesDwells):
             )
         self.rows, self.whole = rows, WholeDwells(stream, rows)
         return stream
-
-
-def batches(frame: Frame, rows: slice) -> Iterator[Frame]:
-    yield rows_of(frame, rows)

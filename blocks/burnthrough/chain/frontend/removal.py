@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from burnthrough.chain.frontend.dwells import DwellBlock, batches
+from burnthrough.chain.frontend.dwells import DwellBlock
 from burnthrough.core.block import Block
+from burnthrough.core.dwell import rows_of
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
@@ -53,7 +54,7 @@ class ClutterRemoval(DwellBlock):
     def process_dwell(self, frame: Frame, arrived: list[slice]) -> Iterator[Frame]:
         moving = frame.adding(samples=self._moving(frame))
         for run in arrived:
-            yield from batches(moving, run)
+            yield rows_of(moving, run)
 
     def _moving(self, frame: Frame) -> Array:
         """Where no cell is blank, the mean is one product of a vector and a matrix."""
