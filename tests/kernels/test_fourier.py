@@ -18,7 +18,8 @@ def assert_like_numpy(length, others, axis, inverse, first, count, kept):
     padded[first : first + count] = np.moveaxis(samples, axis, 0)[first:] * weights[:, None, None]
     np.moveaxis(samples, axis, 0)[:first] = np.nan
     expected = np.fft.ifft(padded, axis=0) * length if inverse else np.fft.fft(padded, axis=0)
-    found = Fft(length, inverse=inverse, kept=kept)(samples, axis, weights, first)
+    fft, in_place = Fft(length, inverse=inverse, kept=kept), kept <= first + count
+    found = fft(samples, axis, weights, first, in_place=in_place)
     error = np.abs(np.moveaxis(found, axis, 0) - expected[:kept]).max()
     assert found.dtype == np.complex64 and error < 1e-6 * np.abs(expected).max()
 

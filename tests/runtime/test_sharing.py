@@ -107,7 +107,8 @@ def forks(monkeypatch, cores, tmp_path):
     """A recording whose dwells go to processes, although the tests have threads of their own."""
     cores(2)
     monkeypatch.setattr("burnthrough.runtime.sharing.is_safe_to_fork", lambda: True)
-    cubes = np.random.default_rng(0).normal(size=(70, 16, 64, 4, 2)) @ [1, 1j]
+    monkeypatch.setattr("burnthrough.runtime.forks._FEWEST_DWELLS", 1)
+    cubes = np.random.default_rng(0).normal(size=(60, 16, 64, 4, 2)) @ [1, 1j]
     cubes[:, :, 20] += 3 * np.exp(1j * np.arange(16))[:, None]
     cubes[50], cubes[55, :5] = 0, 0
     return partial(search, cubes, axes="frame,pulse,range,channel", out=tmp_path, overwrite=True)
@@ -116,11 +117,11 @@ def forks(monkeypatch, cores, tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.filterwarnings("ignore::UserWarning")
 class TestForks:
-    def in_dwell_30(self, monkeypatch, action):
+    def in_dwell_40(self, monkeypatch, action):
         process, parent = DopplerFft.process, os.getpid()
 
         def acting(block, frame):
-            if frame.dwell.number == 30 and os.getpid() != parent:
+            if frame.dwell.number == 40 and os.getpid() != parent:
                 action()
             return process(block, frame)
 
@@ -130,7 +131,7 @@ class TestForks:
     @pytest.mark.parametrize("room_bytes", [2**27, 4096])
     def test_they_give_what_threads_give(self, forks, monkeypatch, tmp_path, room_bytes):
         monkeypatch.setattr("burnthrough.runtime.forks._ROOM_BYTES", room_bytes)
-        self.in_dwell_30(monkeypatch, (mark := tmp_path / "mark").touch)
+        self.in_dwell_40(monkeypatch, (mark := tmp_path / "mark").touch)
         before, threaded = psutil.Process().children(), forks(settings={"links.fork": False})
         assert not mark.exists()
         forked = forks()
@@ -141,16 +142,16 @@ class TestForks:
             assert forked.summary[key] == threaded.summary[key]
 
     def test_an_error_names_its_block(self, forks, monkeypatch, tmp_path):
-        self.in_dwell_30(monkeypatch, lambda: 1 / 0)
+        self.in_dwell_40(monkeypatch, lambda: 1 / 0)
         with pytest.raises(RunError, match="Block 'doppler-fft' failed: ZeroDivisionError"):
             forks()
-        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(30))
+        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(40))
 
     def test_one_that_dies_ends_the_run_with_the_dwells_before(self, forks, monkeypatch, tmp_path):
-        self.in_dwell_30(monkeypatch, lambda: os._exit(9))
+        self.in_dwell_40(monkeypatch, lambda: os._exit(9))
         with pytest.raises(RunError, match="has died"):
             forks()
-        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(30))
+        assert {row["frame"] for row in rows(tmp_path / "targets.csv")} == set(range(40))
 
     def test_there_are_none_beside_a_thread_of_the_user_s(self):
         with ThreadPoolExecutor(1) as pool:

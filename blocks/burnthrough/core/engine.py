@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -187,7 +186,7 @@ class Engine(ExitStack):
 
 def with_only(frame: Frame, names: Collection[str]) -> Frame:
     arrays = {name: array for name, array in frame.arrays.items() if name in names}
-    return frame if len(arrays) == len(frame.arrays) else replace(frame, arrays=arrays)
+    return frame if len(arrays) == len(frame.arrays) else frame.holding(arrays)
 
 
 def handed_over(frames: deque[Frame]) -> Iterator[Frame]:

@@ -1,7 +1,7 @@
 """The frame that blocks pass on, and the arrays that it may hold."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -108,7 +108,12 @@ class Frame:
 
     def adding(self, stream: Stream | None = None, **arrays: Array) -> "Frame":
         """This frame with arrays added or replaced, and perhaps a new stream description."""
-        return replace(self, stream=stream or self.stream, arrays=self.arrays | arrays)
+        return self.holding(self.arrays | arrays, stream)
+
+    def holding(self, arrays: dict[str, Array], stream: Stream | None = None) -> "Frame":
+        """As `dataclasses.replace`, which is slow for something done at every block."""
+        place = self.first_sample, self.first_pulse, self.first_bin, self.span
+        return Frame(stream or self.stream, arrays, *place, self.born_s)
 
     @property
     def dwell(self) -> Dwell:

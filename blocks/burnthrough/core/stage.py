@@ -1,7 +1,6 @@
 """How a block is called. Its arrays and its stream are checked on the way in and out."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -42,7 +41,7 @@ def process(block: Block, frame: Frame) -> Iterator[Frame]:
             )
     incoming = set_up(block, frame).incoming
     if frame.stream is not incoming:
-        frame = replace(frame, stream=incoming)
+        frame = frame.adding(incoming)
     frames = passed_on(block, block.process(frame), frame)
     if "statistic" in frame.arrays:
         return _marked_if_altered(block, frame, frames)
@@ -56,7 +55,7 @@ def _marked_if_altered(block: Block, given: Frame, frames: Iterator[Frame]) -> I
         described = frame.stream.null not in (None, null)  # as by a second detector
         if frame.arrays.get("statistic", statistic) is not statistic and not described:
             names = (*frame.stream.altered_by, block.context.name)
-            frame = replace(frame, stream=frame.stream.changed(altered_by=names))
+            frame = frame.adding(frame.stream.changed(altered_by=names))
         yield frame
         del frame
 
@@ -67,14 +66,15 @@ def passed_on(
     """Check a block's output frames, and give them the stream that its `on_stream` returned."""
     if isinstance(frames, Frame):
         raise RunError("it returned a frame. Yield it instead")
+    may_reuse_memory = _may_reuse_memory(type(block))
     for frame in frames or ():
         if not isinstance(frame, Frame):
             raise RunError(f"it gave a {type(frame).__name__}, which is no Frame")
-        if _may_reuse_memory(type(block)):
+        if may_reuse_memory:
             frame = _with_own_memory(frame, given)
         for _, incoming, outgoing in block.context.setups:
             if frame.stream is incoming and outgoing is not incoming:
-                frame = replace(frame, stream=outgoing)
+                frame = frame.adding(outgoing)
         yield frame
         del frame  # so that its memory can hold the next
 
@@ -94,7 +94,7 @@ def _with_own_memory(frame: Frame, given: Frame | None) -> Frame:
     for name, array in arrays.items():
         if isinstance(array, np.ndarray) and not (given and given.arrays.get(name) is array):
             arrays[name] = buffers.copy_of(array)
-    return replace(frame, arrays=arrays)
+    return frame.holding(arrays)
 
 
 def naming(block_name: str, error: InputError, label: str = "") -> str:

@@ -39,10 +39,13 @@ class Fft:
         places = np.arange(length).reshape(self.factors).T.ravel()
         self.places = places[np.arange(self.kept) * (-1 if inverse else 1)]
 
-    def __call__(self, samples: Array, axis: int, weights: Array, first: int = 0) -> Array:
+    def __call__(
+        self, samples: Array, axis: int, weights: Array, first: int = 0, *, in_place: bool = False
+    ) -> Array:
         """Transform (pulse, sample, channel) along axis 0 or 1, once it is weighted along that.
 
-        The `weights` are for the points from `first` on. All other points count as zero.
+        The `weights` are for the points from `first` on. All other points count as zero. `in_place`
+        gives the result the memory of `samples`, which must be no smaller.
         """
         samples, weights = (np.ascontiguousarray(each, np.complex64) for each in (samples, weights))
         before, after = samples.shape[:axis], samples.shape[axis + 1 :]
@@ -50,7 +53,11 @@ class Fft:
         assert first + len(weights) <= min(given.shape[1], self.length)
         if not self.in_lanes:
             return self._by_scipy(given, weights, first).reshape(*before, -1, *after)
-        out = buffers.empty((len(given), self.kept, given.shape[2]), np.complex64)
+        shape = len(given), self.kept, given.shape[2]
+        if in_place:  # a series is only ever written over ones that have been read
+            out = given.reshape(-1)[: math.prod(shape)].reshape(shape)
+        else:
+            out = buffers.empty(shape, np.complex64)
         strips = min(max(_WORK_POINTS // self.length, 1), _MOST_STRIPS)
         work = buffers.empty(((self.length * strips + _LARGEST_FACTOR) * 2 * LANES,), np.float32)
         starts = np.empty((2, strips * LANES), np.int64)

@@ -12,7 +12,8 @@ def blank_cells(samples: Array, *, raw: bool = False) -> Array | None:
 
     A converter may truly read zero now and then, so among `raw` samples only runs of zeros count.
     """
-    if (samples[..., 0] != 0).all() and np.isfinite(samples.view(samples.real.dtype)).all():
+    # The energy is finite only if every sample is, and it takes one pass with no new memory.
+    if samples[..., 0].all() and np.isfinite(np.vdot(samples, samples)):
         return None
     zero: Array = np.logical_not(samples.any(axis=-1))
     if raw:

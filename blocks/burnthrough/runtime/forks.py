@@ -15,7 +15,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
@@ -140,5 +139,5 @@ def _unpacked(packed: list[_Packed], room: memoryview, copied: bool = False) -> 
         parts = [memoryview(p) if isinstance(p, bytes) else room[slice(*p)] for p in each.parts]
         frame = wire.unpack(each.header, parts)
         if copied:  # since the next dwell's results take the same room
-            frame = replace(frame, arrays={k: buffers.copy_of(a) for k, a in frame.arrays.items()})
+            frame = frame.holding({k: buffers.copy_of(a) for k, a in frame.arrays.items()})
         yield each.block, frame

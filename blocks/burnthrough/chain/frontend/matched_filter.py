@@ -61,7 +61,7 @@ class MatchedFilter(Compressor):
     def compress(self, samples: Array) -> Array:
         blank = blank_cells(samples, raw=True)
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
-        profiles = self.back(self.forth(known, 1, self.scale), 1, self.response)
+        profiles = self.back(self.forth(known, 1, self.scale), 1, self.response, in_place=True)
         if blank is not None:
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles

@@ -32,16 +32,18 @@ class Mimo(Block):
         cycles = (np.arange(rows) - rows // 2) / rows  # in each pulse interval
         turns = np.exp(-2j * np.pi * np.outer(cycles, delays)).astype(np.complex64)
         # Repeated for several bins, since NumPy is slow along an axis as short as the channels.
-        self.turns = np.tile(turns, max(n for n in range(1, 33) if stream.profile_bins % n == 0))
+        self.turns = np.tile(turns, max(n for n in range(1, 9) if stream.profile_bins % n == 0))
         return stream.changed(transmitters=1, turn_delays=tuple(delays.tolist()))
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         samples = frame["samples"]
-        rows = np.arange(frame.first_pulse, frame.first_pulse + len(samples)) % len(self.turns)
+        turns = self.turns
+        if frame.first_pulse % len(turns) or len(samples) != len(turns):
+            turns = turns[(frame.first_pulse + np.arange(len(samples))) % len(turns)]
         out = buffers.empty(samples.shape, samples.dtype)
         with np.errstate(invalid="ignore"):
             shape = len(samples), -1, self.turns.shape[1]
-            np.multiply(samples.reshape(shape), self.turns[rows, None], out=out.reshape(shape))
+            np.multiply(samples.reshape(shape), turns[:, None], out=out.reshape(shape))
         yield frame.adding(samples=out)
 
     def _delays(self, stream: Stream) -> Array:

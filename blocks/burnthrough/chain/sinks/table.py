@@ -28,6 +28,7 @@ _DECIMALS = {
     **dict.fromkeys(("range_sd_m", "velocity_sd_mps"), 7),
 }
 _SIGNIFICANT_DIGITS = 7
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 class Table:
@@ -80,12 +81,8 @@ class Table:
         self._text_columns |= set(texts)
         if not (self._file and count):
             return
-        columns = [
-            _rounded(name, values[name]).tolist()
-            if name in values and name not in texts
-            else repeat(name in texts or None)
-            for name in self.columns
-        ]
+        numbers = _numbers({name: each for name, each in values.items() if name not in texts})
+        columns = [numbers.get(name) or repeat(name in texts or None) for name in self.columns]
         # JSON's numbers are CSV's, and its encoder is ten times as fast as formatting them.
         # `true` keeps the place of each text.
         lines = msgspec.json.encode(list(islice(zip(*columns, strict=False), count)))[2:-2]
@@ -103,16 +100,24 @@ def _field(text: str) -> bytes:
     return csv_text(text).encode(errors="replace")
 
 
-def _rounded(name: str, values: Array) -> Array:
-    if values.dtype.kind != "f":
-        return values.astype(np.uint8) if values.dtype == bool else values
-    if values.dtype == np.float32:
-        values = np.nan_to_num(values, nan=np.nan)  # JSON has no infinity
-    values = values.astype(np.float64)
-    if name in _DECIMALS:
-        return values.round(_DECIMALS[name])
-    magnitude = np.floor(np.log10(np.maximum(np.abs(values), 1e-200)))
-    scale = 10 ** np.maximum(_SIGNIFICANT_DIGITS - 1 - magnitude, 0)
-    with np.errstate(invalid="ignore"):
-        rounded: Array = np.rint(values * scale) / scale
-    return rounded
+def _numbers(columns: Mapping[str, Array]) -> dict[str, list[float]]:
+    """Each column as Python's numbers. The real ones are rounded together, in a few calls."""
+    numbers = {
+        name: (each.astype(np.uint8) if each.dtype == bool else each).tolist()
+        for name, each in columns.items()
+        if each.dtype.kind != "f"
+    }
+    fixed = [name for name in columns if name not in numbers and name in _DECIMALS]
+    names = fixed + [name for name in columns if name not in numbers and name not in _DECIMALS]
+    if not names:
+        return numbers
+    values = np.array([columns[name] for name in names], np.float64)
+    if not np.isfinite(values).all():  # JSON has no infinity
+        single = [columns[name].dtype == np.float32 for name in names]
+        values[single] = values[single].clip(-_LARGEST_SINGLE, _LARGEST_SINGLE)
+    magnitudes = np.floor(np.log10(np.maximum(np.abs(values[len(fixed) :]), 1e-200)))
+    scales = np.empty_like(values)
+    scales[: len(fixed)] = np.array([10.0 ** _DECIMALS[name] for name in fixed])[:, None]
+    scales[len(fixed) :] = 10 ** np.maximum(_SIGNIFICANT_DIGITS - 1 - magnitudes, 0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return numbers | dict(zip(names, (np.rint(values * scales) / scales).tolist(), strict=True))
