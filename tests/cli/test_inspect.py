@@ -157,6 +157,22 @@ def test_the_pulses_of_a_stream_with_only_movers(tmp_path):
     assert options(path)[1] == "--samples 100 --axes sample,channel"
 
 
+@pytest.mark.parametrize("phases_deg", [(30, 150), (60, -125), (-45, 135)])
+def test_two_real_channels_are_not_taken_for_i_and_q(phases_deg, tmp_path):
+    pulse, sample, channel = np.ogrid[:32, :128, :2]
+    cube = sum(
+        100 * np.cos(2 * np.pi * (slow * pulse + fast * sample) + np.radians(step) * channel)
+        for slow, fast, step in zip((0, 0.2), (0.11, 0.27), phases_deg, strict=True)
+    )
+    path = saved(tmp_path / "a.npy", cube + noise((32, 128, 2)).real)
+    assert options(path)[1] == "--axes pulse,sample,channel"
+
+
+def test_a_pattern_that_the_shell_has_expanded(tmp_path):
+    paths = [saved(tmp_path / f"frame{n}.npy", chirps()) for n in range(3)]
+    assert inspected(*paths)[1][0][2] == str(tmp_path / "frame*.npy")
+
+
 RANGES = 0.3 + 0.15 * np.arange(48)
 METRES = "--range-step-m 0.15 --range-start-m 0.3"
 

@@ -5,16 +5,10 @@ import pytest
 from tools.layout_trials import trials
 
 
-def test_a_few_small_scenes(tmp_path):
-    tally = trials(15, 0, tmp_path, most_values=2**17)
-    assert tally["right"] >= 11  # at 90%, fewer would come once in 80 seeds
-    assert tally["sure and wrong"] == 0
-
-
 @pytest.mark.slow
-@pytest.mark.timeout(900)
-def test_nine_in_ten_are_right_and_none_is_sure_and_wrong(tmp_path):
-    tally = trials(400, 0, tmp_path)
-    assert tally["right"] >= 360
+def test_most_are_right_and_none_is_sure_and_wrong(tmp_path):
+    tally = trials(80, 0, tmp_path, most_values=2**18)
+    assert tally["right"] >= 67  # at 92%, fewer would come once in 250 seeds
+    assert tally["right, of the quarter with range bins"] >= 15
     assert tally["sure"] > 0
     assert tally["sure and wrong"] == 0

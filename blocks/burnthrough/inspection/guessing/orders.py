@@ -30,11 +30,11 @@ _SLOW = {
     ("pulse",): 0.5,
     ("pulse", "frame"): 0.3,
     (): 0.05,
-    ("frame",): 0.1,
+    ("frame",): 0.04,
     ("doppler",): 0.15,
     ("doppler", "frame"): 0.08,
 }
-_ARRAYS = {("channel",): 0.6, ("tx", "rx"): 0.2, (): 0.2}
+_ARRAYS = {("channel",): 0.6, ("tx", "rx"): 0.07, (): 0.2}
 _USUAL_ORDERS = DEFAULT_AXES, ["pulse", "sample", "channel"], ["sample", "channel", "pulse"]
 _WALKING = {"frame": math.log(30), "pulse": math.log(3)}  # the odds for an axis that shows a path
 
@@ -209,12 +209,15 @@ def _quadrature_score(pair: Array) -> float:
     strong = power > max(8 * np.median(power), power.max() / 30)
     if not strong.any():
         return 0.0
-    cross = first[strong] * second[strong].conj() / power[strong].mean()
-    across, along = np.abs(cross.imag).mean(), abs(cross.real.mean())
-    if across > 0.85 and along < 0.1:
-        return 3.0
-    # Where echoes overlap their own images, I and Q differ in size at most frequencies.
-    return -6.0 if np.abs(cross).mean() > 0.9 and along > 0.15 else 0.0
+    first, second, power = first[strong], second[strong], power[strong].astype(float)
+    weights = power / (power @ power)
+    cross = first * second.conj()
+    across, along = np.abs(cross.imag) @ weights, np.abs(cross.real) @ weights
+    # Where echoes overlap their own images, I and Q differ in size as much as they are in phase.
+    uneven = np.abs(np.abs(first) ** 2 - np.abs(second) ** 2) @ weights / 2
+    if along > max(1.5 * uneven, 0.15):
+        return -6.0
+    return 3.0 if across > 0.85 else 0.0
 
 
 def _excerpt(variable: Variable, reading: Reading, iq: int | None) -> Excerpt:

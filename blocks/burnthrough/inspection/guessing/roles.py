@@ -117,19 +117,24 @@ _LENGTHS = {
     "tx": (3, 1.1, 0.95),
 }
 
-# Cascades of four chips are the common large array: 12 × 16 channels, of which 86 form a line.
-_CASCADES = [{"channel": 86}, {"channel": 192}, {"tx": 12, "rx": 16}]
-_CASCADE_ODDS = 5
+# Most MIMO radars are one chip with four receivers. Cascades of four chips are the common large
+# array: 12 × 16 channels, of which 86 form a line. Each has its odds over other such lengths.
+_COMMON_ARRAYS = [
+    ({"tx": 2, "rx": 4}, 5),
+    ({"tx": 3, "rx": 4}, 5),
+    ({"tx": 12, "rx": 16}, 50),
+    ({"channel": 86}, 5),
+    ({"channel": 192}, 10),
+]
 
 # How often tones have errors from step to step. Receivers differ more than pulses do.
-_ROUGH = {"channel": 0.65, "rx": 0.65, "tx": 0.65, "frame": 0.3, "pulse": 0.12}
+_ROUGH = dict.fromkeys(_ACROSS, 0.8) | {"frame": 0.3, "pulse": 0.1}
 _ROUGH_RANGE = 0.3
 
 
 def length_score(roles: Roles, lengths: Sequence[int]) -> float:
     sizes = dict(zip(roles, lengths, strict=True))
-    cascade = [name for each in _CASCADES if each.items() <= sizes.items() for name in each]
-    score = len(cascade) * math.log(_CASCADE_ODDS)
+    score = sum(math.log(odds) for each, odds in _COMMON_ARRAYS if each.items() <= sizes.items())
     for role, length in sizes.items():
         usual, octaves, round_share = _LENGTHS[role]
         # Student's t with four degrees of freedom, since odd sizes are far from rare.
