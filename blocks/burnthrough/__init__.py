@@ -11,6 +11,7 @@ from burnthrough.version import __version__ as __version__
 if TYPE_CHECKING:
     from burnthrough.chain.covariance.estimators import CovarianceEstimator
     from burnthrough.chain.detectors.own import Detector
+    from burnthrough.chain.detectors.scan import DwellDetector
     from burnthrough.core.block import Block, Source
     from burnthrough.core.frame import Frame
     from burnthrough.core.interference import Interference
@@ -29,6 +30,7 @@ __all__ = [
     "Block",
     "CovarianceEstimator",
     "Detector",
+    "DwellDetector",
     "Flowgraph",
     "Frame",
     "InputError",
@@ -51,6 +53,7 @@ _HOMES = {
     "Block": "core.block",
     "CovarianceEstimator": "chain.covariance.estimators",
     "Detector": "chain.detectors.own",
+    "DwellDetector": "chain.detectors.scan",
     "Flowgraph": "runtime.flowgraph",
     "Frame": "core.frame",
     "InputError": "errors",

@@ -7,7 +7,7 @@ import pytest
 
 from burnthrough import Block, Frame, InputError, Stream, param
 from burnthrough.core.catalogue import SHIPPED, block_class, make_block
-from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, PASSING, RECORDS
+from burnthrough.core.frame import ARRAYS, PASSING, RECORDS
 from burnthrough.core.parameters import Parameters, validated
 from burnthrough.core.records import coordinates
 from burnthrough.core.text import csv_text, read_text
@@ -18,7 +18,7 @@ def test_it_declares_itself(name):
     kind = block_class(name)
     assert inspect.cleandoc(kind.__doc__).splitlines()[0].endswith(".")
     assert all(field.description for field in kind.model_fields.values())
-    known = {*ARRAYS, *DWELL_ARRAYS, *RECORDS, *PASSING}
+    known = {*ARRAYS, *RECORDS, *PASSING}
     assert {*kind.needs, *kind.wants, *kind.adds, *kind.drops} <= known
     assert kind.stateless or not kind.heavy
     assert getattr(kind, "title", name) == name

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from burnthrough.core.block import Context
 from burnthrough.core.driver import run_chain
 from burnthrough.core.frame import Frame
+from burnthrough.core.interference import Interference
 from burnthrough.core.records import as_records
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture import history, search
@@ -44,12 +45,8 @@ def jammed(scale=1.0, stream=STREAM):
     noise = rng.normal(size=(ROWS, BINS, 2 * CHANNELS)).view(complex) / np.sqrt(2)
     samples = np.einsum("bij,rbj->rbi", roots, noise)
     samples[5, 11] += 10 * wave(-10)
-    arrays = {
-        "samples": (scale * samples).astype(np.complex64),
-        "whiteners": np.linalg.inv(roots) / scale,
-        "training": np.full(BINS, 1e9),
-    }
-    return Frame(stream, arrays), samples, np.linalg.inv(covariance)
+    dwell = Frame(stream, {"samples": (scale * samples).astype(np.complex64)})
+    return Interference(covariance * scale**2, 1e9).onto(dwell), samples, np.linalg.inv(covariance)
 
 
 def targets_of(number, count=1):

@@ -15,11 +15,11 @@ import msgpack
 
 # These private names are the release's own, so the script fails to start with any later code.
 from burnthrough.maths.intervals import wilson  # noqa: F401
+from burnthrough.studies.workers import local_cores
 
 from burnthrough import Flowgraph
 from burnthrough.studies.measure import measure
 from burnthrough.studies.settings import build_study
-from burnthrough.studies.workers import local_cores
 from tests.release import peers
 from tests.release.program import QUESTIONS
 from tests.release.using import CHAIN, STORED, STUDY, command, write_answers

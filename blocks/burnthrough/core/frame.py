@@ -27,6 +27,7 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "usable": (np.dtype("?"), ("pulse", "range")),
     "covariance": (np.dtype("<f4"), ("tile", "entry", "lane")),
     "doppler.used_pulses": (np.dtype("<i4"), ("pulse",)),
+    "doppler.allowed": (np.dtype("?"), ("range", "pulse")),  # the cells that may train
     "statistic": (np.dtype("<f4"), ("look", "pulse", "cell")),
     "screen.candidates": (DETECTION, ("candidate",)),  # with the bound, in place of `statistic`
     "screen.bound": (np.dtype("<f4"), ("pulse", "cell")),
@@ -38,19 +39,6 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "interference.level": (np.dtype("<f4"), ("range", "pulse")),
     "interference.whiteners": (np.dtype("<c16"), ("slot", "channel", "group")),
     "interference.energy": (np.dtype("<f4"), ("range", "pulse")),  # whitened, before the level
-}
-# With a window along Doppler, a frame is a whole dwell, and these go bin by bin. In other streams
-# their names are free for users' own arrays.
-DWELL_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
-    "columns": (np.dtype("<f4"), ("range", "strip", "part", "lane")),  # LANES pulses a strip
-    "power": (np.dtype("<f4"), ("range", "pulse")),
-    "trained": (np.dtype("?"), ("range", "pulse")),
-    "training": (np.dtype("<f8"), ("range",)),  # independent cells behind each covariance
-    "bin_covariance": (np.dtype("<c16"), ("range", "channel", "channel")),
-    "whiteners": (np.dtype("<c16"), ("range", "channel", "channel")),
-    "still": (np.dtype("?"), ("pulse",)),  # rows that hold reflectors at rest, and no clutter
-    "energy": (np.dtype("<f4"), ("range", "pulse")),  # whitened
-    "clutter": (np.dtype("<f4"), ("range", "pulse")),
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
 RECORDS = ("targets", "jammers", "tracks", "true_targets", "targets.rejected", "targets.platform")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.core.frame import ARRAYS, DWELL_ARRAYS, Frame
+from burnthrough.core.frame import ARRAYS, Frame
 from burnthrough.core.stream import Stream
 from burnthrough.errors import Refused
 from burnthrough.maths.tiles import LANES
@@ -23,14 +23,12 @@ def check_shapes(
         "channel": stream.channels,
         "look": len(stream.looks_deg),
         "entry": stream.channels**2,
-        "part": 2 * stream.channels,
         "lane": LANES,
     }
-    known = ARRAYS | DWELL_ARRAYS if stream.doppler_window else ARRAYS
     for name, dtype, shape in arrays:
-        if name not in known:
+        if name not in ARRAYS:
             continue
-        wanted, axes = known[name]
+        wanted, axes = ARRAYS[name]
         if dtype != wanted or len(shape) != len(axes):
             raise Refused(
                 f"'{name}' is {dtype} with shape {shape}, but must be {wanted} "
@@ -39,8 +37,8 @@ def check_shapes(
         for axis, size in zip(axes, shape, strict=True):
             if sizes.setdefault(axis, size) != size:
                 raise Refused(f"the {axis} axis of '{name}' is {size} long, not {sizes[axis]}")
-    if "strip" in sizes and "pulse" in sizes and sizes["strip"] != -(-sizes["pulse"] // LANES):
-        raise Refused(f"it has {sizes['strip']} strips of columns for {sizes['pulse']} pulses")
+    if not sizes.get("group", 1) or stream.channels % sizes.get("group", 1):
+        raise Refused(f"its {stream.channels} channels do not part into groups of {sizes['group']}")
     if stream.positions and len(stream.positions) != stream.channels:
         raise Refused(f"it has {len(stream.positions)} positions for {stream.channels} channels")
     if len(stream.elevations_deg) not in (0, sizes["look"]):

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.grid import Limits, direction_grid, extents, unambiguous_deg
+from burnthrough.maths.grid import Limits, direction_grid, extents, surrounds, unambiguous_deg
 from burnthrough.maths.steering import Positions
 
 MAX_LOOKS = 1024
@@ -72,6 +72,7 @@ def field_limits(
                 "tell from the front. Stay within -90:90."
             )
     side_deg = min(FIELD_DEG, math.floor(unambiguous_deg(positions, 0)))
+    side_deg = 180 if surrounds(positions) else side_deg
     up_deg = min(ELEVATION_DEG, math.floor(unambiguous_deg(positions, 2))) * height
     return field_deg or (-side_deg, side_deg), elevation_deg or (-up_deg, up_deg)
 

@@ -60,7 +60,7 @@ def build_flowgraph(
     by_default = fan or stream.doppler or draft.needs["doppler-fft"]
     targets = by_default if options.targets is None else options.targets
     draft.need({"targets": targets, "score": draft.needs["inject"] or "truth" in first.arrays})
-    draft.need_covariance("covariance", "bin_covariance")
+    draft.need_covariance("covariance", "interference.covariance")
     return draft.joined([("cfar", name) for name in _SINKS])
 
 

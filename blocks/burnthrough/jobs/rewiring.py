@@ -133,7 +133,7 @@ class _Rewiring:
 
     def _takers(self, path: str) -> list[str]:
         name = path.partition(".")[0]
-        for step in ("", "columns"), ("covariance", "bin_covariance"):
+        for step in ("", "doppler.allowed"), ("covariance", "interference.covariance"):
             if name in (twins := [self.inputs[array] for array in step]):
                 known = {each: declared(self.graph.blocks[each]) for each in twins}
                 if takers := [each for each in twins if parameter_in(path) in known[each]]:
@@ -148,7 +148,7 @@ class _Rewiring:
     def input_for(self, name: str, detector: Entry, choice: Choice) -> str:
         """The block that is to feed a detector: a shared one, unless it has settings of its own."""
         last = _input_for(detector, self.inputs)
-        if last in (self.inputs[""], self.inputs["columns"]):
+        if last in (self.inputs[""], self.inputs["doppler.allowed"]):
             steps = {"selector": last}
         else:
             steps = {"selector": feeder(self.graph, last), "covariance": last}
@@ -209,18 +209,20 @@ def _inputs(graph: Flowgraph, last: str) -> dict[str, str]:
 
     `last` fed the old detector. What its chain lacks is added, and pruned later if none takes it.
     """
-    estimators = {a: last for a in ("bin_covariance", "covariance") if last in adding(graph, a)}
+    estimators = {
+        a: last for a in ("interference.covariance", "covariance") if last in adding(graph, a)
+    }
     selector = feeder(graph, last) if estimators else last
-    by_rows = selector in adding(graph, "columns")
+    by_rows = selector in adding(graph, "doppler.allowed")
     entry = Entry("selector", {"fair": True}) if by_rows else Entry("doppler-selector")
     other = _add(graph, entry.type, entry, next(iter(producers(graph, selector)), selector))
     along_doppler, along_range = (selector, other) if by_rows else (other, selector)
     return {
-        "bin_covariance": estimators.get("bin_covariance")
+        "interference.covariance": estimators.get("interference.covariance")
         or _add(graph, "robust-covariance", Entry("robust-covariance"), along_doppler),
         "covariance": estimators.get("covariance")
         or _add(graph, "covariance", Entry("sample-covariance"), along_range),
-        "columns": along_doppler,
+        "doppler.allowed": along_doppler,
         "": along_range,
     }
 

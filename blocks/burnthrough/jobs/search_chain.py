@@ -10,7 +10,6 @@ import numpy as np
 from burnthrough.chain.cfar.false_targets import FALSE_TARGETS
 from burnthrough.chain.frontend.radar_checks import radar_faults
 from burnthrough.chain.frontend.responses import dwell_rows
-from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.chain.selector.selector import Selector
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.chain.targets.cycle import Cycle
@@ -25,6 +24,7 @@ from burnthrough.formats.ti.parts import parts_beside
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import FRONT_END, Draft
 from burnthrough.jobs.record_tables import connect_tables
+from burnthrough.kernels.constants import FEWEST_ROWS
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 from burnthrough.runtime.check import producers
@@ -221,12 +221,12 @@ def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> No
         draft.tell(f"{rows} Doppler row(s) are too few to train on, so the detector is 'pooled'.")
     else:
         draft.tell("The detector is 'scan', trained along range.")
-    if "bin_covariance" not in draft.block("detector").needs:
+    if "interference.covariance" not in draft.block("detector").needs:
         draft.prefer("selector.type", "selector")
         if draft.graph.blocks["selector"].type == "selector":
             draft.prefer("selector.fair", True)
         draft.prefer("covariance.type", "sample-covariance")
-    draft.need_covariance("covariance", "bin_covariance")
+    draft.need_covariance("covariance", "interference.covariance")
 
 
 def _window_fits(stream: Stream, profiles: Array | None) -> bool:

@@ -1,306 +1,473 @@
-"""Turning detected cells into echoes, strongest first.
+"""Turning cells into echoes, strongest first.
 
-What an echo can put into another cell is added to that cell's covariance. A cell that still passes
-the threshold then holds something else, and its direction is measured with the first one nulled.
+What an echo can put into another cell is added to that cell's interference. A cell that still
+passes the threshold then holds something else, and is measured with the first one nulled.
 """
 
 import math
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from burnthrough.kernels.constants import (
+    DOUBLE,
+    FLUCTUATION,
+    FOLD_ODDS,
+    GHOST,
+    MOST_WAVES,
+    SAMPLED_ROWS,
+    SHOULDER,
+    SIDELOBE_MARGIN,
+    SIGNATURE_DOUBT,
+)
 from burnthrough.kernels.jit import routine, short_loop_kernel
-from burnthrough.kernels.looks import Scanner, best_look, whiten_looks
-from burnthrough.kernels.ridges import in_ridge
+from burnthrough.kernels.leaks import (
+    SOURCE,
+    Envelopes,
+    Leaks,
+    find_leaks,
+    floor_of,
+    is_cut,
+    pedestal_of,
+    room_for_leaks,
+)
+from burnthrough.kernels.looks import Scanner, scan_looks
+from burnthrough.kernels.nulling import (
+    Nulling,
+    add_null,
+    apply_null,
+    leaked,
+    make_weights,
+    make_white,
+    ready_looks,
+    room_to_null,
+)
+from burnthrough.kernels.placing import Fit, locate
+from burnthrough.kernels.scan import any_signature, kelly
 from burnthrough.kernels.waves import (
-    FOLD,
-    WAVE_COLUMNS,
+    WAVE,
+    Fitting,
     Grid,
+    aim,
     fit_waves,
     likeliest_look,
     refine,
+    room_to_fit,
     steer,
 )
 from burnthrough.kernels.whitening import (
-    beam_power,
+    Whitened,
+    add,
+    beam_output,
+    copy,
     factor,
     inner,
     power,
     quadratic,
+    rescale,
     scaled,
-    to_weights,
-    whiten,
+    turned,
 )
 from burnthrough.maths.arrays import Array
 
-# An echo's row starts with its wave. DOUBT is the share of its power whose direction is not known,
-# SPREAD the cells that its motion blurs it by, and SKIRT the most that another bin can hold of it.
-CELL, POWER, DOUBT, INTERFERENCE, SPREAD, SKIRT = range(WAVE_COLUMNS, WAVE_COLUMNS + 6)
-ECHO_COLUMNS = SKIRT + 1
-_SIDELOBE_MARGIN = 4.0  # a cell must stand 6 dB over the envelope of another echo's sidelobes
-_SIGNATURE_DOUBT = 1e-3  # how far an echo's spatial signature may change from cell to cell
-_FOLD_ODDS = 3.0  # the log of the odds against a speed that has folded
+# Why a peak is no target, as far as one dwell's cells can tell.
+REASONS = ("", "sidelobe", "phase noise", "clutter", "jammer", "cut by the edge")
+ECHO_ITSELF, SIDELOBE, PHASE_NOISE, CLUTTER, JAMMER, CUT = range(len(REASONS))
+
+# A cell to look at. An `unproven` one must pass the threshold even if no echo reaches it, and a
+# `loud` one must be accounted for. `strength` starts as a bound, and `owner` explains the cell.
+CELL = np.dtype(
+    [(name, np.int64) for name in ("bin", "row", "owner", "reason")]
+    + [("strength", float), ("unproven", bool), ("loud", bool)],
+    align=True,
+)
+# `peak` is the power between the cells, and `misfit` the share that plane waves do not explain.
+_MEASURES = "bin_offset", "row_offset", "bin_variance", "row_variance", "peak", "noise", "misfit"
+ECHO = np.dtype([("reason", np.int64), *((name, float) for name in _MEASURES)], align=True)
+Cell: TypeAlias = Any  # one record
 _NEXT_IN_LINE = 256  # cells; a stronger neighbour is never far down the list
-_SHOULDER = 1.25  # an echo half-way between two cells may seem this much stronger in the other
-_FLUCTUATION = 12.0  # times its mean power, which a jammer passes in one cell of 160,000
-_NEGLIGIBLE = 0.05  # of the noise
+_MOST_SHARING = 4096  # echoes that share a cell with a stronger one; this bounds the memory
+
+
+class Found(NamedTuple):
+    """Each has an entry for each echo, and after those for each loud peak that is no echo."""
+
+    sources: Array
+    waves: Array
+    echoes: Array
+    vectors: Array  # where it came from
+    weights: Array  # the adapted beam, with a gain of one towards it
+    signatures: Array  # of unit length, as they were received
+
+
+class Radar(NamedTuple):
+    """What a stream says of its echoes."""
+
+    envelopes: Envelopes
+    along_range: Fit
+    along_doppler: Fit
+    calibration: float  # the power of the channels' errors
+    migration: float  # in bins, for each Doppler bin of speed
+    least_skirt: float
+    pulse_bins: int  # over which a compressed pulse has sidelobes
+    reach_bins: int  # from an echo's strongest cell to the first one outside its main lobe
+    gap_bins: float  # between the parts of one object
+
+
+class Levels(NamedTuple):
+    noise: Array  # for each slot, the receiver's own on one channel
+    total: Array  # and the power on all channels
+    median: float  # of the power of the dwell's cells
+    threshold: float
+
+
+class Room(NamedTuple):
+    testing: Nulling
+    measuring: Nulling
+    fitting: Fitting
+    leaks: Leaks
+    trials: Array  # the waves of two folds
+    x: Array  # a cell
+    z: Array  # and the same, whitened
+    line: Array
+
+
+def room_to_extract(channels: int, group: int) -> Room:
+    nullings = room_to_null(channels, group), room_to_null(channels, group)
+    trials, line = np.empty((2, MOST_WAVES), WAVE), np.empty(SAMPLED_ROWS, np.float32)
+    x, z = np.empty((2, channels), complex)
+    return Room(*nullings, room_to_fit(channels), room_for_leaks(), trials, x, z, line)
+
+
+def room_for_echoes(cells: int, channels: int) -> Found:
+    count = cells + min((MOST_WAVES - 1) * cells, _MOST_SHARING) + 1
+    tables = (np.empty(count, kind) for kind in (SOURCE, WAVE, ECHO))
+    return Found(*tables, *np.empty((3, count, channels), complex))
 
 
 @short_loop_kernel
 def extract(
-    out_echoes: Array,
-    out_weights: Array,
-    out_owners: Array,
+    out_found: Found,
+    out_cells: Array,
     work_order: Array,
-    work_strengths: Array,
-    work_signatures: Array,
-    work_matrices: Array,
-    work_vectors: Array,
-    work_waves: Array,
+    work: Room,
     work_looks: Scanner,
-    work_ratios: Array,
-    bins: Array,
-    rows: Array,
-    slots: Array,
-    unproven: Array,
-    samples: Array,
-    covariance: Array,
-    training: Array,
-    clutter: Array,
-    cluttered: Array,
-    noise: Array,
-    usual: Array,
-    range_envelope: Array,
-    doppler_envelope: Array,
-    looks: Array,
-    look_waves: Array,
-    favour: Array,
-    elements: Array,
-    longest_step: float,
-    level: float,
-    calibration: float,
-    migration: float,
-    least_skirt: float,
-) -> int:
-    """Fill `out_echoes` and their adapted weights, and return how many there are.
+    dwell: Whitened,
+    levels: Levels,
+    radar: Radar,
+    grid: Grid,
+) -> tuple[int, int]:
+    """Returns how many echoes there are, and how many entries with the other loud peaks.
 
-    `work_order` lists the cells by `work_strengths`, which start as upper bounds and are lowered
-    as cells come up. Each cell's owner is the echo that explains it, or -1. An `unproven` cell must
-    pass `level` even if no echo reaches it. A cell's slot says which `covariance`, `training`,
-    `noise` and `usual` power are its own. `clutter` is (bin, row).
+    `work_order` lists the cells by strength. Those start as bounds, and fall as cells come up.
     """
-    row_count, bin_count, channels = samples.shape
-    total, measuring, whitener = work_matrices[0], work_matrices[1], work_matrices[2]
-    x, z, v = work_vectors[-1], work_vectors[-2], work_vectors[0]
-    grid = looks, look_waves, favour, elements, longest_step
-    cells = bins, rows, slots, covariance, clutter, noise, elements
-    known = out_echoes, work_signatures, range_envelope, doppler_envelope, _SIDELOBE_MARGIN / level
     count = at = 0
-    while at < len(bins) and count < len(out_echoes):
-        cell = work_order[at]
-        b, row, slot = bins[cell], rows[cell], slots[cell]
-        for i in range(channels):
-            x[i] = samples[row, b, i]
-        owner, leak = _interference(total, v, cell, cells, known, count, 0)
-        doubted = owner >= 0 or unproven[cell]
-        if out_owners[cell] < 0:
-            out_owners[cell] = owner
-        factor(whitener, total)
-        energy = whiten(z, whitener, x)
-        freedom = max(training[slot] - channels + 1, 1.0)
-        if doubted and freedom * math.log1p(energy / training[slot]) < level:
-            at += 1
-            continue
-        unit = whiten_looks(work_looks, whitener, looks)
-        along = min(best_look(work_looks, z, favour)[1], energy)
-        if doubted and freedom * math.log1p(along / (training[slot] + energy - along)) < level:
-            at += 1
-            continue
-        look = likeliest_look(work_looks, grid, math.nan)
-        # Calibration errors hide an echo in a jammer's null from every look, but not its power.
-        mean = 0.0
-        for i in range(channels):
-            mean += total[i, i].real
-        excess = inner(x, x).real - _FLUCTUATION * max(mean, usual[slot])
-        strength = max(work_looks[2][look] / (unit * work_looks[1][look]), excess)
-        if work_strengths[cell] < math.inf and _put_back(work_order, work_strengths, at, strength):
-            continue
-        weights = out_weights[count]
-        _aim(weights, work_vectors, whitener, grid, look_waves[look])
-        if cluttered[row] and in_ridge(
-            work_ratios, z, weights, b, row, samples, covariance, clutter, level
-        ):
-            at += 1
-            continue
-        if _yields(work_order, work_strengths, z, at, weights, bins, rows, samples):
-            continue
-
-        # Calibration errors act like white noise that grows with the echo.
-        _interference(measuring, v, cell, cells, known, count, 1)
-        for i in range(channels):
-            measuring[i, i] += calibration * strength / channels
-        factor(whitener, measuring)
-        whiten(z, whitener, x)
-        whiten_looks(work_looks, whitener, looks)
-        # What is left beside a stronger echo is too bent by its null to tell folds apart.
-        home = out_echoes[owner, FOLD] if leak > strength else 0.0
-        waves, found, cost = work_waves[0], 0, math.inf
-        for attempt in range(1 + (look_waves[look, FOLD] != home and leak <= strength)):
-            fold, trial = look_waves[look, FOLD] if attempt else home, work_waves[attempt]
-            more, left = fit_waves(
-                trial, work_waves[2], work_vectors, work_looks, z, whitener, grid, level, fold
-            )
-            # A cell with several scatterers fits every fold a little, so a misfit counts double.
-            left += more * level / 2 + attempt * (_FOLD_ODDS + max(left - channels, 0.0))
-            if left < cost:
-                waves, found, cost = trial, more, left
-        for k in range(1, found):
-            steer(work_vectors, grid, waves[k])
-            _add_outer(measuring, v, strength * channels)
-        factor(whitener, measuring)
-        whiten(z, whitener, x)
-        refine(waves[0], work_vectors[3], work_vectors, z, whitener, grid)
-        _aim(weights, work_vectors, whitener, grid, waves[0])
-        amplitude, interference = inner(weights, x), quadratic(total, weights)
-        in_range = in_doppler = 0.0  # the most that this beam gives in an adjacent cell
-        for side in (-1, 1):
-            if 0 <= b + side < bin_count:
-                in_range = max(in_range, beam_power(z, weights, samples[row, b + side]))
-            if row_count > 2:
-                in_doppler = max(
-                    in_doppler, beam_power(z, weights, samples[(row + side) % row_count, b])
-                )
-        # A shoulder of another echo is no target, and nor is what no single wave bears out.
-        shoulder = owner >= 0 and _SHOULDER * power(amplitude) < max(in_range, in_doppler)
-        if shoulder or (doubted and power(amplitude) < interference * level / 2):
-            at += 1
-            continue
-
-        echo = out_echoes[count]
-        for column in range(WAVE_COLUMNS):
-            echo[column] = waves[0, column]
-        for i in range(channels):  # alone in its cell, an echo shows its own true signature
-            work_signatures[count, i] = x[i] if found == 1 else amplitude * v[i]
-        echo[CELL], echo[POWER] = cell, power(amplitude)
-        echo[DOUBT] = _SIGNATURE_DOUBT + (calibration if found > 1 else 0.0)
-        echo[INTERFERENCE] = interference
-        echo[SPREAD] = int(0.7 + migration * abs(row - row_count // 2 + waves[0, FOLD] * row_count))
-        echo[SKIRT] = max(least_skirt, in_range / (echo[POWER] + 1e-300))
-        out_owners[cell] = count
-        count += 1
-        work_strengths[cell] = strength
-        at += found == 1  # otherwise the cell is tried again, for its other waves
-    return count
-
-
-@routine
-def _interference(
-    out: Array,
-    work: Array,
-    cell: int,
-    cells: tuple[Array, Array, Array, Array, Array, Array, Array],
-    known: tuple[Array, Array, Array, Array, float],
-    count: int,
-    closer: int,
-) -> tuple[int, float]:
-    """A cell's covariance, with what the echoes so far could put `closer` bins nearer to them.
-
-    Only its lower triangle is made.
-    Returns the echo that adds most, or -1 if none reaches the cell, and the power that it adds.
-    """
-    bins, rows, slots, covariance, clutter, noise, elements = cells
-    echoes, signatures, range_envelope, doppler_envelope, margin = known
-    b, row, channels = bins[cell], rows[cell], len(out)
-    for i in range(channels):
-        for j in range(i + 1):
-            out[i, j] = scaled(covariance[slots[cell], i, j], float(clutter[b, row]))
-    owner, most = -1, 0.0
-    for k in range(count):
-        source, spread = int(echoes[k, CELL]), int(echoes[k, SPREAD])
-        bins_apart, rows_apart = max(abs(b - bins[source]) - spread, 0), abs(row - rows[source])
-        rows_near = max(min(rows_apart, len(doppler_envelope) - rows_apart) - spread, 0)
-        share = max(
-            range_envelope[max(bins_apart - closer, 0)] * doppler_envelope[rows_near],
-            range_envelope[bins_apart] * doppler_envelope[max(rows_near - closer, 0)],
+    while at < len(out_cells) and count + len(out_cells) < len(out_found.echoes) + at:
+        cell = out_cells[work_order[at]]
+        look, strength = _tested(
+            cell, work, work_looks, out_found, count, dwell, levels, radar, grid
         )
-        if bins_apart > closer:
-            share = min(share, echoes[k, SKIRT])
-        leak = share * echoes[k, POWER]
-        if leak < _NEGLIGIBLE * noise[slots[cell]]:
+        if look < 0:
+            at += 1
             continue
-        if leak > most:
-            owner, most = k, leak
-        # The transmitters' turns were undone for this cell's speed, not for the echo's.
-        turn = 2 * math.pi * (rows[source] - row) / len(doppler_envelope)
-        phasor, delay = 1 + 0j, 0.0
-        for i in range(channels):
-            if elements[i, 3] != delay:
-                delay = elements[i, 3]
-                phasor = complex(math.cos(turn * delay), math.sin(turn * delay))
-            work[i] = signatures[k, i] * phasor
-        _add_outer(out, work, margin * share)
-        noisy = share * clutter[bins[source], rows[source]]  # the signature holds noise too
-        for i in range(channels):
-            out[i, i] += margin * leak * echoes[k, DOUBT] / channels
-            for j in range((i + 1) * (noisy > _NEGLIGIBLE / 10)):
-                out[i, j] += scaled(covariance[slots[source], i, j], noisy)
-    return owner, most
+        if cell.strength < math.inf:  # or else it has been let through already
+            if _put_back(work_order, out_cells, at, strength):
+                continue
+            weights = out_found.weights[count]
+            aim(weights, work.fitting, grid, work.testing, grid.waves[look])
+            if _yields(work_order, out_cells, at, weights, dwell.samples):
+                continue
+        cell.strength = strength
+        waves = _measured(
+            cell, look, work, work_looks, out_found, count, dwell, levels, radar, grid
+        )
+        if waves:
+            cell.owner, cell.reason, cell.loud, count = count, ECHO_ITSELF, False, count + 1
+        at += waves <= 1  # otherwise the cell is tried again, for its other waves
+
+    # A loud peak that is no echo is measured as a plain beam would see it.
+    plain, entries, usual = work.measuring, count, levels.median / len(work.x) + 1e-300
+    for i in range(len(work.x)):
+        for j in range(plain.whitener.shape[1]):
+            plain.whitener[i, j] = (i % plain.whitener.shape[1] == j) / math.sqrt(usual)
+    plain.count[0] = 0
+    ready_looks(work_looks, plain)
+    for at in range(len(out_cells)):
+        cell = out_cells[at]
+        if cell.loud and entries < len(out_found.echoes):
+            copy(work.z, dwell.samples[cell.row, cell.bin])
+            make_white(work.z, plain)
+            scan_looks(work_looks, work.z)
+            out_found.waves[entries] = grid.waves[likeliest_look(work_looks, grid, 0)]
+            _record(out_found, entries, cell, work, usual, dwell, levels, radar, grid)
+            out_found.echoes[entries].reason, entries = cell.reason, entries + 1
+    return count, entries
 
 
 @routine
-def _put_back(work_order: Array, work_strengths: Array, at: int, strength: float) -> bool:
+def _null_leaks(
+    nulling: Nulling, k: int, leaks: Leaks, found: Found, row: int, rows: int, delays: Array
+) -> None:
+    """Null leak `k`. The transmitters' turns were undone for this row's speed, not the echo's."""
+    echo, source = leaks.echoes[k], nulling.sources[k]
+    copy(source, found.signatures[echo])
+    rescale(source, math.sqrt(leaks.powers[k]))
+    turned(source, delays, (found.sources[echo].row - row) / rows)
+    add_null(nulling)
+
+
+@routine
+def _tested(
+    cell: Cell,
+    work: Room,
+    work_looks: Scanner,
+    found: Found,
+    count: int,
+    dwell: Whitened,
+    levels: Levels,
+    radar: Radar,
+    grid: Grid,
+) -> tuple[int, float]:
+    """The look and the strength of what the echoes so far leave in a cell; look -1 for nothing."""
+    b, row, x, z, nulling = cell.bin, cell.row, work.x, work.z, work.testing
+    slot, (channels, size) = dwell.slots[b, row], nulling.whitener.shape
+    noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
+    leaks, rest = find_leaks(
+        work.leaks, found.sources[:count], radar.envelopes, b, row, 0, noise, threshold
+    )
+    copy(x, dwell.samples[row, b])
+    plain_power, mean = inner(x, x).real, level * levels.total[slot]
+    if cell.reason != ECHO_ITSELF:
+        cell.reason = CLUTTER if level * levels.median > levels.total[slot] else JAMMER
+        cell.owner = work.leaks.echoes[0] if leaks else -1
+        if leaks and DOUBLE * threshold * work.leaks.powers[0] > plain_power:
+            source = found.sources[cell.owner]
+            tapered = radar.envelopes.along_doppler[abs(row - source.row)] * SIDELOBE_MARGIN
+            cell.reason = PHASE_NOISE if source.pedestal * threshold > tapered else SIDELOBE
+
+    scale = 1 / math.sqrt(level + rest / (channels * noise))
+    for i in range(channels):
+        for j in range(size):
+            nulling.whitener[i, j] = scaled(dwell.whiteners[slot, i, j], scale)
+    nulling.count[0], doubted = 0, leaks > 0 or cell.unproven
+    copy(z, x)
+    energy, cells, groups = (
+        make_white(z, nulling),
+        max(dwell.training[slot], size),
+        channels // size,
+    )
+    for k in range(leaks):
+        _null_leaks(nulling, k, work.leaks, found, row, len(dwell.samples), grid.delays)
+        apply_null(z, nulling.nulls[k])
+        energy, mean = inner(z, z).real, mean + work.leaks.powers[k]
+        if energy < threshold:
+            return -1, 0.0
+    unit = ready_looks(work_looks, nulling)
+    along = min(scan_looks(work_looks, z), energy)
+    statistic = kelly(energy, along, cells, groups, channels)
+    if doubted and max(statistic, any_signature(energy, cells, groups, channels)) < threshold:
+        return -1, 0.0
+    look = likeliest_look(work_looks, grid, -1)
+    # Calibration errors hide an echo in a jammer's null from every look, but not its power.
+    excess = plain_power - FLUCTUATION * (mean + rest)
+    return look, max(work_looks.along[look] / (unit * work_looks.gains[look]), excess, 1e-300)
+
+
+@routine
+def _put_back(work_order: Array, out_cells: Array, at: int, strength: float) -> bool:
     """Move the cell at `at` behind those that may be stronger. Returns whether there are any."""
     cell, place = work_order[at], at
-    while place + 1 < len(work_order) and work_strengths[work_order[place + 1]] > strength:
+    while place + 1 < len(work_order) and out_cells[work_order[place + 1]].strength > strength:
         work_order[place] = work_order[place + 1]
         place += 1
-    work_order[place], work_strengths[cell] = cell, strength
+    work_order[place], out_cells[cell].strength = cell, strength
     return place > at
 
 
 @routine
-def _aim(out_weights: Array, work_vectors: Array, whitener: Array, grid: Grid, wave: Array) -> None:
-    """The adapted beam with a gain of one towards a wave, whose vector it leaves in row 0."""
-    steer(work_vectors, grid, wave)
-    scale = 1 / (whiten(out_weights, whitener, work_vectors[0]) + 1e-300)
-    to_weights(out_weights, whitener)
-    for i in range(len(out_weights)):
-        out_weights[i] *= scale
-
-
-@routine
-def _yields(
-    work_order: Array,
-    work_strengths: Array,
-    work: Array,
-    at: int,
-    weights: Array,
-    bins: Array,
-    rows: Array,
-    samples: Array,
-) -> bool:
+def _yields(work_order: Array, out_cells: Array, at: int, weights: Array, samples: Array) -> bool:
     """Let an adjacent cell go first if the same beam is stronger there.
 
     Near a jammer's null, strengths that were measured with different beams do not compare.
     """
-    cell, row_count = work_order[at], len(samples)
-    if work_strengths[cell] == math.inf:  # it was let through itself
-        return False
-    best, most = at, beam_power(work, weights, samples[rows[cell], bins[cell]])
+    cell = out_cells[work_order[at]]
+    best, most = at, power(beam_output(weights, samples[cell.row, cell.bin]))
     for place in range(at + 1, min(at + _NEXT_IN_LINE, len(work_order))):
-        other = work_order[place]
-        near = abs(bins[other] - bins[cell]) < 2 and (rows[other] - rows[cell] + 1) % row_count < 3
-        if near:
-            output = beam_power(work, weights, samples[rows[other], bins[other]])
+        other = out_cells[work_order[place]]
+        if abs(other.bin - cell.bin) < 2 and (other.row - cell.row + 1) % len(samples) < 3:
+            output = power(beam_output(weights, samples[other.row, other.bin]))
             if output > most:
                 best, most = place, output
     if best > at:
-        other = work_order[best]
-        work_order[at], work_order[best] = other, cell
-        work_strengths[cell], work_strengths[other] = work_strengths[other], math.inf
+        other = out_cells[work_order[best]]
+        cell.strength, other.strength = other.strength, math.inf
+        work_order[at], work_order[best] = work_order[best], work_order[at]
     return best > at
 
 
 @routine
-def _add_outer(out: Array, vector: Array, weight: float) -> None:
-    for i in range(len(out)):
-        weighted = scaled(vector[i], weight)
-        for j in range(i + 1):
-            out[i, j] += weighted * vector[j].conjugate()
+def _measured(
+    cell: Cell,
+    look: int,
+    work: Room,
+    work_looks: Scanner,
+    found: Found,
+    count: int,
+    dwell: Whitened,
+    levels: Levels,
+    radar: Radar,
+    grid: Grid,
+) -> int:
+    """Record the strongest wave of a cell that has passed. Returns how many waves it holds."""
+    b, row, x, z, nulling = cell.bin, cell.row, work.x, work.z, work.measuring
+    slot, rows, channels = dwell.slots[b, row], len(dwell.samples), len(x)
+    noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
+    doubted, weights = work.testing.count[0] > 0, found.weights[count]
+    leaks, rest = find_leaks(
+        work.leaks, found.sources[:count], radar.envelopes, b, row, 1, noise, threshold
+    )
+    # Calibration errors act like white noise that grows with the echo.
+    errors = radar.calibration * cell.strength / channels
+    factor(nulling.whitener, dwell.covariance[slot], (errors + rest / channels) / level)
+    for i in range(channels):
+        rescale(nulling.whitener[i], 1 / math.sqrt(level))
+    nulling.count[0] = 0
+    for k in range(leaks):
+        _null_leaks(nulling, k, work.leaks, found, row, rows, grid.delays)
+    copy(z, x)
+    whole = make_white(z, nulling)
+    ready_looks(work_looks, nulling)
+
+    home, odds = _expected_fold(cell, found, count, rows, threshold, radar, grid)
+    likeliest = look // (len(grid.favour) // grid.turns)
+    waves, number, left, least = work.trials[0], 0, 0.0, math.inf
+    for attempt in range(1 + (likeliest != home and odds < math.inf)):
+        trial, fold = work.trials[attempt], likeliest if attempt else home
+        more, misfit = fit_waves(trial, work.fitting, work_looks, grid, nulling, z, threshold, fold)
+        # A cell with several scatterers fits every fold a little, so a misfit counts double.
+        cost = (
+            misfit + more * threshold / 2 + (odds + max(misfit - channels, 0.0) if attempt else 0)
+        )
+        if cost < least:
+            waves, number, left, least = trial, more, misfit, cost
+    for k in range(1, number):
+        steer(work.fitting, grid, waves[k])
+        source = nulling.sources[nulling.count[0]]
+        copy(source, work.fitting.vector)
+        rescale(source, math.sqrt(cell.strength * channels))
+        add_null(nulling)
+        apply_null(z, nulling.nulls[nulling.count[0] - 1])
+
+    found.waves[count] = waves[0]
+    neighbour = _record(found, count, cell, work, 0.0, dwell, levels, radar, grid)
+    source, echo, vector = found.sources[count], found.echoes[count], found.vectors[count]
+    interference = level * quadratic(dwell.covariance[slot], weights) + leaked(
+        work.testing, weights
+    )
+    # A shoulder of another echo is no target, and nor is what no single wave bears out.
+    if doubted and SHOULDER * source.power < neighbour:
+        cell.reason = SIDELOBE if cell.reason else ECHO_ITSELF
+        return 0
+    if (doubted or cell.unproven) and source.power < interference * threshold / 2:
+        return 0
+    echo.bin_variance *= interference / echo.peak
+    echo.row_variance *= interference / echo.peak
+    if b == 0 or b == len(dwell.slots) - 1:  # with a neighbour missing, it is anywhere in its bin
+        echo.bin_variance = 1 / 12
+    echo.misfit = max(left - channels, 0.0) / whole
+
+    # A real echo is never one exact plane wave. Of what the wave leaves, its own share counts too.
+    signature, amplitude = found.signatures[count], inner(weights, x)
+    copy(signature, x)
+    add(signature, vector, -amplitude)
+    make_white(signature, nulling)
+    make_weights(signature, nulling)
+    rescale(signature, errors * (number == 1))
+    add(signature, vector, amplitude)
+    rescale(signature, 1 / math.sqrt(source.power))
+    unknown = min(level * levels.total[slot] / source.power, radar.calibration)
+    source.doubt = SIGNATURE_DOUBT + (unknown if number == 1 else radar.calibration)
+    passed = noise * inner(weights, weights).real
+    source.pedestal = pedestal_of(work.line, dwell.samples, source, weights, passed)
+    if radar.least_skirt < 1:
+        source.floor = floor_of(work.line, dwell.samples, source, weights, passed)
+    cut = is_cut(dwell, source, weights, passed, radar.pulse_bins, radar.reach_bins)
+    echo.reason = CUT if cut else ECHO_ITSELF
+    return number
+
+
+@routine
+def _expected_fold(
+    cell: Cell, found: Found, count: int, rows: int, threshold: float, radar: Radar, grid: Grid
+) -> tuple[int, float]:
+    """The number of the fold that stronger echoes speak for, and the log of the odds on it.
+
+    The parts of one object share a fold, and a ghost or a remnant cannot tell its own.
+    """
+    fold, odds, kin = 0, threshold if cell.row == rows // 2 else FOLD_ODDS, False
+    for k in range(count * (grid.turns > 1)):
+        source = found.sources[k]
+        wraps = round((source.row - cell.row) / rows)
+        apart = abs(source.row - cell.row - wraps * rows)
+        near = abs(source.bin - cell.bin) <= radar.gap_bins and apart <= max(rows // 8, 2)
+        if near or (apart <= 1 and not kin):
+            fold, kin = found.waves[k].fold + wraps, True
+        if near:
+            odds = math.inf if cell.strength < GHOST * source.power else threshold
+            break
+    each = len(grid.favour) // grid.turns
+    for number in range(grid.turns):
+        if (grid.waves[number * each].fold - fold) % grid.turns == 0:
+            return number, odds
+    return 0, odds
+
+
+@routine
+def _record(
+    found: Found,
+    k: int,
+    cell: Cell,
+    work: Room,
+    interference: float,
+    dwell: Whitened,
+    levels: Levels,
+    radar: Radar,
+    grid: Grid,
+) -> float:
+    """Finish wave `k`, aim at it and place it. Returns its beam's most power in an adjacent cell.
+
+    With no `interference` given, the variances are for an SNR of one.
+    """
+    b, row, samples, nulling = cell.bin, cell.row, dwell.samples, work.measuring
+    (rows, bins, _), wave, weights = samples.shape, found.waves[k], found.weights[k]
+    source, echo = found.sources[k], found.echoes[k]
+    refine(wave, work.fitting.rest, work.fitting, grid, nulling, work.z)
+    aim(weights, work.fitting, grid, nulling, wave)
+    copy(found.vectors[k], work.fitting.vector)
+    at = beam_output(weights, samples[row, b])
+    nearer = beam_output(weights, samples[row, b - 1]) if b > 0 else 0j
+    further = beam_output(weights, samples[row, b + 1]) if b + 1 < bins else 0j
+    echo.bin_offset, peak, echo.bin_variance = locate(radar.along_range, nearer, at, further)
+    if b == 0 or b == bins - 1:
+        echo.bin_offset, peak = 0.0, 1.0
+    slower = faster = 0j
+    echo.row_offset, echo.row_variance = 0.0, 1.0
+    for side in range(-1, 2 if rows > 2 else -1, 2):
+        other = (row + side) % rows  # there the turns were undone for another speed
+        copy(work.z, weights)
+        turned(work.z, grid.delays, (row - other) / rows)
+        slower, faster = faster, beam_output(work.z, samples[other, b])
+    if rows > 2:
+        echo.row_offset, more, echo.row_variance = locate(radar.along_doppler, slower, at, faster)
+        peak *= more
+    source.bin, source.row, source.power = b, row, power(at) + 1e-300
+    in_range = max(power(nearer), power(further))
+    source.floor, source.skirt = 0.0, max(radar.least_skirt, in_range / source.power)
+    speed = abs(row - rows // 2 + wave.fold * rows)
+    source.spread = int(1 / math.sqrt(2) + radar.migration * speed)
+    echo.peak = source.power * peak * peak + 1e-300
+    echo.noise, echo.misfit = levels.noise[dwell.slots[b, row]], 0.0
+    if interference:
+        echo.bin_variance *= interference / echo.peak
+        echo.row_variance *= interference / echo.peak
+    return max(in_range, power(slower), power(faster))

@@ -165,7 +165,7 @@ def _type_of(name: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         writable = name.startswith(_WRITABLE)
         return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not writable)
-    if name.startswith("work"):  # a tuple of arrays
+    if name.startswith("work") and type(value) is tuple:  # of arrays
         return numba.types.Tuple([_type_of(name, each) for each in value])
     return numba.typeof(value)
 

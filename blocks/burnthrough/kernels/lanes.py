@@ -190,6 +190,36 @@ def lane(_: Any, x: Real, place: Any) -> Any:
     return signature, lambda _, builder, __, values: builder.extract_element(*values)
 
 
+def _across(x: Real, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic that combines the lanes, half with half."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, size = values[0], LANES
+        while size := size // 2:
+            order = ir.VectorType(ir.IntType(32), size)
+            halves = (order(list(range(first, first + size))) for first in (0, size))
+            value = combine(builder, *(builder.shuffle_vector(value, value, h) for h in halves))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.Float(f"float{x.bits}")(x), lower
+
+
+@intrinsic
+def lane_sum(_: Any, x: Real) -> Any:
+    return _across(x, lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def lane_max(_: Any, x: Real) -> Any:
+    return _across(x, lambda builder, a, b: _pick(">", builder, [a], [b])[0])
+
+
+@intrinsic
+def doubled(_: Any, x: Real) -> Real:
+    """In double precision."""
+    return LanesType(64)(x), _lowering(lambda builder, p: [builder.fpext(p[0], vector_type(64))])
+
+
 @intrinsic
 def where(_: Any, mask: Mask, chosen: Any, otherwise: Any) -> Any:
     def emit(builder: Any, m: Parts, a: Parts, b: Parts) -> Parts:

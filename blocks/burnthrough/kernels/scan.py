@@ -1,123 +1,121 @@
-"""Scanning whitened cells over the looks, and testing what stands out against its surroundings."""
+"""Testing each cell of a dwell against its interference, in the look that suits it best."""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from burnthrough.kernels.jit import general_kernel, short_loop_kernel
-from burnthrough.kernels.lanes import abs2
-from burnthrough.kernels.looks import Scanner, best_look, whiten_looks
-from burnthrough.kernels.strips import entry, put, two_ranks, weighted_sum
-from burnthrough.kernels.whitening import to_weights, whiten
+from burnthrough.kernels.constants import DOUBLE, LEAST_SHARE
+from burnthrough.kernels.jit import routine, short_loop_kernel
+from burnthrough.kernels.looks import Scanner, look_with, scan_looks, whiten_looks
+from burnthrough.kernels.strips import entry
+from burnthrough.kernels.whitening import (
+    Whitened,
+    beam_output,
+    copy,
+    inner,
+    power,
+    to_weights,
+    turned,
+    whiten,
+)
 from burnthrough.maths.arrays import Array
 
-SIDE_BINS = 24  # a median of these is good to a dB, and a target covers too few to move it
+_FAINT = 60.0  # no threshold is as high, so above this a second look could change nothing
 
 
-@short_loop_kernel
-def strongest_waves(
-    out_looks: Array,
-    out_along: Array,
-    work_looks: Scanner,
-    work_vector: Array,
-    bins: Array,
-    rows: Array,
-    columns: Array,
-    whiteners: Array,
-    looks: Array,
-    favour: Array,
-) -> None:
-    """For cells in order of bin, the best look and the whitened energy along it."""
-    for cell in range(len(bins)):
-        b, row = bins[cell], rows[cell]
-        if cell == 0 or b != bins[cell - 1]:
-            whiten_looks(work_looks, whiteners[b], looks)
-        for i in range(len(work_vector)):
-            work_vector[i] = entry(columns[b], row, i)
-        whiten(work_vector, whiteners[b], work_vector)
-        out_looks[cell], out_along[cell] = best_look(work_looks, work_vector, favour)
+class SecondLook(NamedTuple):
+    """Filters over the few rows around a cell. There are none where the taper is not known."""
+
+    whitener: Array  # of the noise that those rows share
+    tones: Array  # (tuning, row), whitened and of unit length
+    most_left: float  # that a tone leaves of noise
+    handicap: float  # the log of how many more chances than one it gives noise
+    delays: Array
+    vectors: Array  # room to work in: two of channels
+    outputs: Array  # and one of rows
 
 
-@short_loop_kernel
-def trained_shares(
-    out_shares: Array, bins: Array, rows: Array, trained: Array, overlap: Array
-) -> None:
-    """How much of each cell its own covariance holds: itself, and what its neighbours share."""
-    reach_bins, reach_rows = overlap.shape[0] // 2, overlap.shape[1] // 2
-    bin_count, row_count = trained.shape
-    for cell in range(len(bins)):
-        share = 0.0
-        for i in range(overlap.shape[0]):
-            b = bins[cell] + i - reach_bins
-            if 0 <= b < bin_count:
-                for j in range(overlap.shape[1]):
-                    row = rows[cell] + j - reach_rows  # a negative index wraps round
-                    share += overlap[i, j] * trained[b, row - row_count * (row >= row_count)]
-        out_shares[cell] = share
+@routine
+def kelly(energy: float, along: float, training: float, groups: int, channels: int) -> float:
+    """−ln of the chance that noise has so much of its whitened energy along one look."""
+    freedom = groups * (training + 1) - channels
+    return freedom * math.log1p(along / (groups * training + max(energy - along, 0.0)))
 
 
-@general_kernel
-def own_bin_levels(
-    out_levels: Array,
-    out_counts: Array,
-    work_vector: Array,
-    work_weights: Array,
-    work_rows: Array,
-    bins: Array,
-    rows: Array,
-    vectors: Array,
-    columns: Array,
-    whiteners: Array,
-    trained: Array,
-    guard_rows: int,
-) -> None:
-    """The mean whitened energy along each cell's steering vector, over its bin's other rows."""
-    row_count = trained.shape[1]
-    for cell in range(len(bins)):
-        b = bins[cell]
-        gain = whiten(work_vector, whiteners[b], vectors[cell])
-        to_weights(work_vector, whiteners[b])
-        scale = 1 / math.sqrt(gain + 1e-300)
-        for i in range(len(work_vector)):
-            work_weights[i] = work_vector[i].conjugate() * scale
-        outputs, kept = work_rows, trained[b]
-        for strip in range(columns.shape[1]):
-            beam = weighted_sum(work_weights, len(work_weights), columns[b, strip])
-            put(outputs, strip, abs2(beam))
-        total, count = np.float32(0), 0
-        for step in range(min(2 * guard_rows + 1, row_count)):
-            row = (rows[cell] - guard_rows + step) % row_count
-            outputs[row], count = 0, count - kept[row]
-        for row in range(row_count):
-            total, count = total + outputs[row] * np.float32(kept[row]), count + kept[row]
-        out_levels[cell], out_counts[cell] = total / max(count, 1), count
+@routine
+def any_signature(energy: float, training: float, groups: int, channels: int) -> float:
+    """The same for the whole energy, by Chernoff's bound. It needs no steering vector to be true.
 
-
-@short_loop_kernel
-def side_quantiles(
-    out_quantiles: Array,
-    work: Array,
-    bins: Array,
-    rows: Array,
-    values: Array,
-    guard_bins: int,
-    least: float,
-    upper: float,
-) -> None:
-    """The median and an `upper` quantile of the values beside a cell in range: (2, cell).
-
-    Each is the greater of the two sides'. A side whose median is under `least` gives 0.
+    It takes less to raise noise's energy than its best look, so it is held to a higher level.
     """
-    for cell in range(len(bins)):
-        out_quantiles[0, cell] = out_quantiles[1, cell] = 0
-        for side in (-1, 1):
-            count = above = 0
-            for step in range(guard_bins + 1, guard_bins + SIDE_BINS + 1):
-                b = bins[cell] + side * step
-                if 0 <= b < len(values):
-                    work[count] = values[b, rows[cell]]
-                    count, above = count + 1, above + (values[b, rows[cell]] > least)
-            if 2 * above > count >= SIDE_BINS // 2:
-                median, high = two_ranks(work, count, (count - 1) // 2, int(upper * (count - 1)))
-                out_quantiles[0, cell] = max(out_quantiles[0, cell], median)
-                out_quantiles[1, cell] = max(out_quantiles[1, cell], high)
+    cells = groups * training
+    energy = (cells - (channels - groups) / 2) * math.log1p(energy / (DOUBLE * cells))
+    return energy - channels * (1 + math.log(energy / channels)) if energy > channels else 0.0
+
+
+@short_loop_kernel
+def scan_cells(
+    out_statistic: Array,
+    out_looks: Array,
+    work_looks: Scanner,
+    work_second: SecondLook,
+    dwell: Whitened,
+    least: float,
+) -> None:
+    """Fill the (row, bin) statistic and look of each cell whose statistic may be above `least`."""
+    samples, _, training, slots, level, whiteners, energy = dwell
+    (bins, rows), (_, channels, size) = energy.shape, whiteners.shape
+    groups, z, second = channels // size, work_second.vectors[0], len(work_second.tones) > 0
+    least *= LEAST_SHARE if second else 1.0
+    bounded = ready = -1
+    cells = needed = 0.0
+    for b in range(bins):
+        for row in range(rows):
+            slot = slots[b, row]
+            if slot != bounded:  # no look can match more than a cell's whole energy
+                bounded, cells = slot, max(training[slot], float(size))
+                needed = groups * cells * math.expm1(least / (groups * (cells + 1) - channels))
+            if not energy[b, row] > needed * level[b, row]:
+                continue
+            if slot != ready:
+                ready = slot
+                whiten_looks(work_looks, whiteners[slot])
+            copy(z, samples[row, b])
+            whole = whiten(z, whiteners[slot]) / level[b, row]
+            along = scan_looks(work_looks, z)
+            statistic = kelly(whole, along / level[b, row], cells, groups, channels)
+            blind = any_signature(whole, cells, groups, channels)
+            if max(statistic, blind) < least:
+                continue
+            look = out_looks[row, b] = look_with(work_looks.along, along)
+            if second and statistic < _FAINT and level[b, row] <= 1:
+                for i in range(channels):
+                    z[i] = entry(work_looks.whitened, look, i) / math.sqrt(work_looks.gains[look])
+                to_weights(z, whiteners[slot])
+                freedom = groups * (cells + 1) - channels
+                statistic = _second_look(work_second, samples, b, row, statistic, freedom)
+            out_statistic[row, b] = max(statistic, blind)
+
+
+@routine
+def _second_look(
+    work: SecondLook, samples: Array, b: int, row: int, first: float, freedom: float
+) -> float:
+    """A faint cell's statistic through a lighter Doppler taper. Vector 0 holds its beam.
+
+    That filter's sidelobes are high, so it is trusted only where the rows hold one tone and noise.
+    """
+    weights, steered, outputs = work.vectors[0], work.vectors[1], work.outputs
+    middle = len(outputs) // 2
+    for k in range(len(outputs)):  # in the other rows, the turns were undone for another speed
+        copy(steered, weights)
+        turned(steered, work.delays, (middle - k) / len(samples))
+        outputs[k] = beam_output(steered, samples[(row + k - middle) % len(samples), b])
+    own, tone = power(outputs[middle]), 0.0
+    whole = whiten(outputs, work.whitener)
+    for k in range(len(work.tones)):
+        tone = max(tone, power(inner(work.tones[k], outputs)))
+    second = freedom * math.log1p(tone / (own + 1e-300) * math.expm1(first / freedom))
+    second -= work.handicap
+    # The more that the tone leaves over, the less a low second statistic says against a cell.
+    excess = whole - tone - work.most_left
+    return min(second, first / LEAST_SHARE) if excess < 0 else min(second + excess, first)

@@ -7,7 +7,7 @@ looks. The lanes past the last of those hold zeros.
 import numpy as np
 
 from burnthrough.kernels.jit import routine, step
-from burnthrough.kernels.lanes import Complex, Real, complex_of, lane, plus, where
+from burnthrough.kernels.lanes import Complex, Real, complex_of, lane, lane_max, larger, plus, where
 from burnthrough.kernels.views import constant, load, store
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
@@ -29,12 +29,17 @@ def entry(strips: Array, index: int, channel: int) -> complex:
 
 
 @step
-def weighted_sum(weights: Array, count: int, strip: Array) -> Complex:
-    """Σ w·x over the first `count` channels."""
+def channel_at(strips: Array, offset: int) -> Complex:
+    """The lanes of the channel that starts at a flat offset."""
+    return complex_of(load(strips, offset), load(strips, offset + LANES))
+
+
+@step
+def weighted_sum(weights: Array, count: int, strip: Array, first: int) -> Complex:
+    """Σ w·x over `count` channels, from channel `first` on."""
     total = constant(SINGLE, 0j)
     for j in range(count):
-        x = complex_of(load(strip, 2 * j * LANES), load(strip, (2 * j + 1) * LANES))
-        total = plus(total, x, weights[j])
+        total = plus(total, channel_at(strip, 2 * (first + j) * LANES), weights[j])
     return total
 
 
@@ -50,17 +55,17 @@ def put(out_line: Array, strip: int, values: Real) -> None:
 
 
 @routine
-def two_ranks(values: Array, count: int, low: int, high: int) -> tuple[float, float]:
-    """Entries `low` and `high` of the first `count` values, as if sorted. `values` is whole strips.
+def ranked(work: Array, count: int, rank: int) -> float:
+    """Entry `rank` of the first `count` values, as if sorted. `work` is whole strips.
 
-    Counting the smaller ones takes no branches, so for a few dozen it beats sorting.
+    Counting the smaller ones takes no branches, so for a hundred or so it beats sorting.
     """
-    at_low = at_high = np.float32(-np.inf)
+    for place in range(count, -(-count // LANES) * LANES):
+        work[place] = np.inf
+    most = constant(SINGLE, -np.inf)
     for first in range(0, count, LANES):
-        some, ranks = load(values, first), constant(SINGLE, 0.0)
+        some, ranks = load(work, first), constant(SINGLE, 0.0)
         for other in range(count):
-            ranks += where(some > values[other], constant(SINGLE, 1.0), 0.0)
-        lows, highs = where(ranks > low, -np.inf, some), where(ranks > high, -np.inf, some)
-        for place in range(min(LANES, count - first)):
-            at_low, at_high = max(at_low, lane(lows, place)), max(at_high, lane(highs, place))
-    return float(at_low), float(at_high)
+            ranks += where(some > work[other], constant(SINGLE, 1.0), 0.0)
+        most = larger(most, where(ranks > rank, -np.inf, some))
+    return float(lane_max(most))

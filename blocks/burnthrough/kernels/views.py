@@ -211,26 +211,46 @@ def gather(_: Any, x: Vector, samples: Any, cells: Any, offset: Any) -> Any:
 def _transpose(
     builder: Any, view: ViewType, x: Any, rows: list[Any], channel: Any, count: int
 ) -> None:
-    """Move `count` channels of the cells into lanes, by swapping blocks of 1, 2, 4, ... floats.
-
-    Each swap takes one or two instructions, whatever the width of the processor's vectors.
-    """
-
-    def shuffled(a: Any, b: Any, order: list[int]) -> Any:
-        return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order))
-
+    """Move `count` channels of the cells into lanes."""
     pieces, piece_type = [], ir.VectorType(FLOATS[32], 2 * count)
     for row in rows:
         address = builder.gep(row, [builder.add(channel, channel)])
         piece = builder.load(builder.bitcast(address, piece_type.as_pointer()), align=4)
-        pieces.append(shuffled(piece, piece, [min(k, 2 * count - 1) for k in range(LANES)]))
+        order = [min(k, 2 * count - 1) for k in range(LANES)]
+        pieces.append(_shuffled(builder, piece, piece, order))
+    for k, piece in enumerate(_transposed(builder, pieces)[: 2 * count]):
+        place = builder.add(channel, _INDEX(k // 2 + view.count * (k % 2)))
+        widened = builder.fpext(piece, vector_type(view.bits))
+        builder.store(widened, builder.gep(x, [place]), align=4)
+
+
+@intrinsic
+def transpose(_: Any, square: Reals) -> Any:
+    """Swap the entries of a view of LANES reals with their lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        addresses = [builder.gep(values[0], [_INDEX(k)]) for k in range(LANES)]
+        pieces = _transposed(builder, [builder.load(address) for address in addresses])
+        for piece, address in zip(pieces, addresses, strict=True):
+            builder.store(piece, address)
+
+    assert square.count == LANES
+    return types.none(square), lower
+
+
+def _transposed(builder: Any, pieces: list[Any]) -> list[Any]:
+    """A square of vectors, turned by swapping blocks of 1, 2, 4, ... floats.
+
+    Each swap takes one or two instructions, whatever the width of the processor's vectors.
+    """
     for size in (2**power for power in reversed(range(LANES.bit_length() - 1))):
         first_halves = [k + LANES - size if k & size else k for k in range(LANES)]
         for row in (row for row in range(LANES) if not row & size):
             a, b = pieces[row], pieces[row + size]
-            pieces[row] = shuffled(a, b, first_halves)
-            pieces[row + size] = shuffled(a, b, [k + size for k in first_halves])
-    for k, piece in enumerate(pieces[: 2 * count]):
-        place = builder.add(channel, _INDEX(k // 2 + view.count * (k % 2)))
-        widened = builder.fpext(piece, vector_type(view.bits))
-        builder.store(widened, builder.gep(x, [place]), align=4)
+            pieces[row] = _shuffled(builder, a, b, first_halves)
+            pieces[row + size] = _shuffled(builder, a, b, [k + size for k in first_halves])
+    return pieces
+
+
+def _shuffled(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order))

@@ -1,113 +1,141 @@
-"""Fitting plane waves to one whitened cell: their directions, and how well those are known.
-
-A wave is a row of a table, with the columns below. Angles are in radians.
-"""
+"""Fitting plane waves to one whitened cell: their directions, and how well those are known."""
 
 import math
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from burnthrough.kernels.constants import MOST_WAVES, RARITY, RESIDUE, SIGMAS, UNLIKELY
 from burnthrough.kernels.jit import routine
-from burnthrough.kernels.looks import Scanner, best_look
-from burnthrough.kernels.strips import entry
-from burnthrough.kernels.whitening import inner, power, whiten
+from burnthrough.kernels.looks import Scanner, scan_looks
+from burnthrough.kernels.nulling import Nulling, make_weights, make_white
+from burnthrough.kernels.whitening import add, copy, inner, power, rescale
 from burnthrough.maths.arrays import Array
 
-# GIVEN is the number of a steering vector that was given as such and has no angles, or else -1.
-BEARING, ELEVATION, FOLD, GIVEN, BEARING_VARIANCE, ELEVATION_VARIANCE, WAVE_COLUMNS = range(7)
-# The looks in strips, their rows as waves, their favour, the elements, and the longest step.
-# An element's row holds its place in wavelengths, and its transmitter's delay.
-Grid: TypeAlias = tuple[Array, Array, Array, Array, float]
-MOST_WAVES = 3
-# Strong echoes are rare, as this power of their strength. So of two directions that fit alike, the
-# one that jammers' nulls weaken less is the likelier. Under many jammers, little else decides.
-_RARITY = 2.0
-_ROUNDS = 8
-_CHANCE = 1e-2  # that what one wave leaves unexplained looks like one more, by luck
+# Angles are in radians. `given` numbers a steering vector that was given as such, or else is -1.
+WAVE = np.dtype(
+    [(name, float) for name in ("bearing", "elevation", "bearing_variance", "elevation_variance")]
+    + [("fold", np.int64), ("given", np.int64)],
+    align=True,
+)
+Wave: TypeAlias = Any  # one such record
+_MOST_STEPS = 8  # for each wave; a fit that has not settled by then never does
+
+
+class Grid(NamedTuple):
+    """The directions that fits start from, and the array."""
+
+    waves: Array
+    favour: Array
+    given: Array  # (look, channel)
+    places: Array  # (channel, 3), in wavelengths
+    delays: Array
+    longest_step: float  # about half a beam
+    turns: int  # folds of speed that can be told apart
+
+
+class Fitting(NamedTuple):
+    """Room to fit in."""
+
+    waves: Array
+    parts: Array  # (wave, channel): each wave, whitened
+    rest: Array  # and what they leave
+    vector: Array  # a steering vector
+    slopes: Array  # and its derivatives by bearing and by elevation
+
+
+def room_to_fit(channels: int) -> Fitting:
+    vectors = np.empty((MOST_WAVES + 4, channels), complex)
+    return Fitting(np.empty(MOST_WAVES, WAVE), vectors[4:], vectors[0], vectors[1], vectors[2:4])
 
 
 @routine
-def steer(out_vectors: Array, grid: Grid, wave: Array) -> None:
-    """A wave's steering vector, then its derivatives by bearing and by elevation."""
-    looks, elements, given = grid[0], grid[3], int(wave[GIVEN])
-    sin_b, cos_b = math.sin(wave[BEARING]), math.cos(wave[BEARING])
-    sin_e, cos_e = math.sin(wave[ELEVATION]), math.cos(wave[ELEVATION])
-    size = 1 / math.sqrt(len(elements))
-    for i in range(len(elements)):
-        x, y, z = elements[i, 0], elements[i, 1], elements[i, 2]
+def steer(work: Fitting, grid: Grid, wave: Wave) -> None:
+    """Make a wave's steering vector, and its derivatives."""
+    sin_b, cos_b = math.sin(wave.bearing), math.cos(wave.bearing)
+    sin_e, cos_e = math.sin(wave.elevation), math.cos(wave.elevation)
+    size = 1 / math.sqrt(len(grid.places))
+    for i in range(len(grid.places)):
+        x, y, z = grid.places[i, 0], grid.places[i, 1], grid.places[i, 2]
         level = x * sin_b + y * cos_b
-        phase = 2 * math.pi * (level * cos_e + z * sin_e + wave[FOLD] * elements[i, 3])
+        phase = 2 * math.pi * (level * cos_e + z * sin_e + wave.fold * grid.delays[i])
         value = complex(size * math.cos(phase), size * math.sin(phase))
-        if given >= 0:
-            value = entry(looks, given, i)
-        out_vectors[0, i] = value
-        out_vectors[1, i] = value * complex(0, 2 * math.pi * (x * cos_b - y * sin_b) * cos_e)
-        out_vectors[2, i] = value * complex(0, 2 * math.pi * (z * cos_e - level * sin_e))
+        work.vector[i] = value if wave.given < 0 else grid.given[wave.given, i]
+        work.slopes[0, i] = value * complex(0, 2 * math.pi * (x * cos_b - y * sin_b) * cos_e)
+        work.slopes[1, i] = value * complex(0, 2 * math.pi * (z * cos_e - level * sin_e))
+
+
+@routine
+def aim(out_weights: Array, work: Fitting, grid: Grid, nulling: Nulling, wave: Wave) -> None:
+    """The adapted beam with a gain of one towards a wave, whose vector it leaves in `work`."""
+    steer(work, grid, wave)
+    copy(out_weights, work.vector)
+    gain = make_white(out_weights, nulling)
+    make_weights(out_weights, nulling)
+    rescale(out_weights, 1 / (gain + 1e-300))
 
 
 @routine
 def refine(
-    out_wave: Array,
-    out_part: Array,
-    work_vectors: Array,
-    cell: Array,
-    whitener: Array,
-    grid: Grid,
+    wave: Wave, out_part: Array, work: Fitting, grid: Grid, nulling: Nulling, cell: Array
 ) -> float:
-    """One Gauss-Newton step towards the wave that best fits a whitened cell.
+    """Move a wave one Gauss-Newton step towards the one that best fits a whitened cell.
 
     `out_part` gets the whitened wave as it stood. Returns the step, squared, in standard errors.
     """
-    steer(work_vectors, grid, out_wave)
-    v, by_b, by_e = work_vectors[0], work_vectors[1], work_vectors[2]
-    scale = 1 / (whiten(v, whitener, v) + 1e-300)
-    slope_b, slope_e = _across(by_b, v, whitener, scale), _across(by_e, v, whitener, scale)
+    steer(work, grid, wave)
+    v, by_b, by_e = work.vector, work.slopes[0], work.slopes[1]
+    scale = 1 / (make_white(v, nulling) + 1e-300)
+    slope_b, slope_e = _across(by_b, v, nulling, scale), _across(by_e, v, nulling, scale)
     amplitude = inner(v, cell) * scale
     for i in range(len(v)):
         out_part[i] = amplitude * v[i]
-    weight, prior = 2 * power(amplitude), _RARITY * 0.25 / (grid[4] * grid[4])
+    weight, prior = 2 * power(amplitude), RARITY / (2 * grid.longest_step) ** 2.0
     bb, ee = weight * inner(by_b, by_b).real + prior, weight * inner(by_e, by_e).real + prior
     be = weight * inner(by_b, by_e).real
-    pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real + _RARITY * slope_b
-    pull_e = 2 * (amplitude.conjugate() * inner(by_e, cell)).real + _RARITY * slope_e
+    pull_b = 2 * (amplitude.conjugate() * inner(by_b, cell)).real + RARITY * slope_b
+    pull_e = 2 * (amplitude.conjugate() * inner(by_e, cell)).real + RARITY * slope_e
     determinant = bb * ee - be * be
-    step_b, step_e = (
-        (ee * pull_b - be * pull_e) / determinant,
-        (bb * pull_e - be * pull_b) / determinant,
-    )
-    shrink = grid[4] / max(math.sqrt(step_b * step_b + step_e * step_e), grid[4])
-    out_wave[BEARING] += shrink * step_b
-    out_wave[ELEVATION] += shrink * step_e
-    out_wave[BEARING_VARIANCE], out_wave[ELEVATION_VARIANCE] = ee / determinant, bb / determinant
+    step_b = (ee * pull_b - be * pull_e) / determinant
+    step_e = (bb * pull_e - be * pull_b) / determinant
+    length = math.sqrt(step_b * step_b + step_e * step_e)
+    shrink = grid.longest_step / max(length, grid.longest_step)
+    wave.bearing += shrink * step_b
+    wave.elevation += shrink * step_e
+    wave.bearing_variance, wave.elevation_variance = ee / determinant, bb / determinant
     moved: float = step_b * pull_b + step_e * pull_e
     return moved
 
 
 @routine
-def _across(out_derivative: Array, vector: Array, whitener: Array, scale: float) -> float:
+def _across(out_slope: Array, vector: Array, nulling: Nulling, scale: float) -> float:
     """Whiten a derivative, less its part along the whitened vector, which only scales that.
 
     Returns the slope of the log of the vector's gain. `scale` is one over that gain.
     """
-    whiten(out_derivative, whitener, out_derivative)
-    along = inner(vector, out_derivative) * scale
-    for i in range(len(vector)):
-        out_derivative[i] -= along * vector[i]
+    if inner(out_slope, out_slope).real == 0:  # the array has no extent this way
+        return 0.0
+    make_white(out_slope, nulling)
+    along = inner(vector, out_slope) * scale
+    add(out_slope, vector, -along)
     return 2 * along.real
 
 
 @routine
-def likeliest_look(work_looks: Scanner, grid: Grid, fold: float) -> int:
-    """Of the looks that `best_look` has just scanned, the likeliest in one fold; NaN for any."""
-    _, look_waves, favour, _, _ = grid
-    _, gains, along, _ = work_looks
-    most_gain = 0.0
-    for gain in gains:
-        most_gain = max(most_gain, gain)
-    best, most = 0, -math.inf
-    for look in range(len(favour)):
-        fit = along[look] * favour[look]
-        if fit > most and (look_waves[look, FOLD] == fold or math.isnan(fold)):
-            fit += _RARITY * math.log(gains[look] / most_gain)
+def likeliest_look(looks: Scanner, grid: Grid, fold: int) -> int:
+    """Of the looks that were just scanned, the likeliest in the fold of this number; -1 for any."""
+    each = len(grid.favour) // grid.turns
+    first, last = (0, len(grid.favour)) if fold < 0 else (fold * each, (fold + 1) * each)
+    most_gain, best = 0.0, first
+    for look in range(first, last):
+        most_gain = max(most_gain, looks.gains[look])
+        if looks.along[look] * grid.favour[look] > looks.along[best] * grid.favour[best]:
+            best = look
+    most = looks.along[best] * grid.favour[best] + RARITY * math.log(looks.gains[best] / most_gain)
+    for look in range(first, last):
+        fit = looks.along[look] * grid.favour[look]
+        if fit > most:
+            fit += RARITY * math.log(looks.gains[look] / most_gain)
             if fit > most:
                 best, most = look, fit
     return best
@@ -116,66 +144,58 @@ def likeliest_look(work_looks: Scanner, grid: Grid, fold: float) -> int:
 @routine
 def fit_waves(
     out_waves: Array,
-    work_waves: Array,
-    work_vectors: Array,
+    work: Fitting,
     work_looks: Scanner,
-    cell: Array,
-    whitener: Array,
     grid: Grid,
-    level: float,
-    fold: float,
+    nulling: Nulling,
+    cell: Array,
+    threshold: float,
+    fold: int,
 ) -> tuple[int, float]:
     """Fit one wave, then two, and so on, each in turn to what the others leave (RELAX).
 
     Keeps the largest number that the cell bears out. Returns it, and the energy that they leave.
     """
-    _, look_waves, favour, _, longest_step = grid
-    channels = len(cell)
-    rest, parts, along = work_vectors[3], work_vectors[4:], work_looks[2]
-    for i in range(channels):
-        rest[i] = cell[i]
-    kept, kept_left, whole = 0, 0.0, inner(cell, cell).real
+    channels, waves, parts, rest = len(cell), work.waves, work.parts, work.rest
+    copy(rest, cell)
+    kept, whole = 0, inner(cell, cell).real
+    left = kept_left = whole
     for count in range(1, max(min(MOST_WAVES, channels // 2), 1) + 1):
-        if count > 1 and inner(rest, rest).real < level / 2:
+        # Half the threshold, since the waves so far have taken some of the next one.
+        if count > 1 and left < threshold / 2:
             break
+        scan_looks(work_looks, rest)
+        look = likeliest_look(work_looks, grid, fold)
+        if count > 1 and work_looks.along[look] < threshold / 2:
+            break
+        waves[count - 1] = grid.waves[look]
         for i in range(channels):
             parts[count - 1, i] = 0
-        best_look(work_looks, rest, favour)
-        look = likeliest_look(work_looks, grid, fold)
-        # Half the level, since the waves so far have taken some of this one.
-        if count > 1 and along[look] < level / 2:
-            break
-        for column in range(GIVEN + 1):
-            work_waves[count - 1, column] = look_waves[look, column]
-        for _ in range(_ROUNDS * count):
+        for _ in range(_MOST_STEPS * count):
             moved = 0.0
             for k in range(count - 1, -1, -1):
-                for i in range(channels):
-                    rest[i] += parts[k, i]
-                moved += refine(work_waves[k], parts[k], work_vectors, rest, whitener, grid)
-                for i in range(channels):
-                    rest[i] -= parts[k, i]
-            if moved < 0.1:
+                add(rest, parts[k], 1 + 0j)
+                moved += refine(waves[k], parts[k], work, grid, nulling, rest)
+                add(rest, parts[k], -1 + 0j)
+            if moved < 1 / SIGMAS**2:
                 break
+        before = left
         left, separate, nearest = inner(rest, rest).real + 1e-300, 0.0, math.inf
         for k in range(count):
             separate += inner(parts[k], parts[k]).real
-            for j in range(k):
-                apart = abs(work_waves[k, BEARING] - work_waves[j, BEARING])
-                apart += abs(work_waves[k, ELEVATION] - work_waves[j, ELEVATION])
-                if work_waves[k, GIVEN] < 0:
-                    nearest = min(nearest, apart)
+            for j in range(k * (waves[k].given < 0)):
+                apart = abs(waves[k].bearing - waves[j].bearing)
+                nearest = min(nearest, apart + abs(waves[k].elevation - waves[j].elevation))
         # Waves that lie within half a beam, or cancel each other, can fit anything.
-        if separate > 3 * whole or nearest < longest_step:
+        if separate > MOST_WAVES * whole or nearest < grid.longest_step:
             break
         spare = channels - 1.5 * count  # a wave takes a complex amplitude and a real angle
-        unlikely = spare * math.log(kept_left / left + 1e-300) > math.log(channels / _CHANCE)
+        unlikely = spare * math.log(before / left + 1e-300) > math.log(channels / UNLIKELY)
         # With few channels that test is weak, so a wave also counts if only noise is left.
         newest = inner(parts[count - 1], parts[count - 1]).real
-        only_noise = left < 2 * spare + 3 and 10 * newest > separate
+        only_noise = left < spare + SIGMAS * math.sqrt(spare + 1) and newest > RESIDUE * separate
         if count == 1 or unlikely or only_noise:
             kept, kept_left = count, left
             for k in range(count):
-                for column in range(WAVE_COLUMNS):
-                    out_waves[k, column] = work_waves[k, column]
+                out_waves[k] = waves[k]
     return kept, kept_left

@@ -17,6 +17,7 @@ Limits: TypeAlias = tuple[float, float]
 _STEP_RAD = 0.5
 _GRATING_LOBE = 0.9  # of the main lobe's power; calibration errors could make up the rest
 _FLAT_WAVELENGTHS = 0.05
+_MOST = 4096  # directions in a grid of them all
 
 
 @lru_cache(maxsize=16)
@@ -50,6 +51,19 @@ def direction_grid(
         if sum(map(len, rows)) <= most:
             return np.concatenate(rows), np.repeat(elevations, list(map(len, rows)))
         step_rad *= 1.1
+
+
+def every_direction(positions: Positions, folds: int = 1) -> tuple[Array, Array]:
+    """A grid of all the directions that an array can tell apart, to be repeated for each fold."""
+    _, depth, height = extents(positions)
+    side_deg, up_deg = 180 if depth else 90, 80 * height
+    return direction_grid(positions, (-side_deg, side_deg), (-up_deg, up_deg), _MOST // folds)
+
+
+def surrounds(positions: Positions) -> bool:
+    """Whether the array is about as deep as it is wide, as a circle is, and so has no front."""
+    least, most = np.linalg.eigvalsh(np.cov(places_3d(positions)[:, :2].T, bias=True))
+    return extents(positions)[1] and bool(4 * least > most)
 
 
 def _evenly(

@@ -9,7 +9,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.tapers import Taper, taper
 
 STEPS = 32  # samples of a response in each bin
-_OFFSETS = np.arange(-24, 25)  # the places that are tried for an echo: ±0.75 bins, in STEPS
+OFFSETS = np.arange(-24, 25)  # the places that are tried for an echo: ±0.75 bins, in STEPS
 _CLEAR_MIDDLE = 0.1  # the |ρ| of adjacent samples at which a pulse's band has a middle
 _FLOOR = 1e-6  # no real radar's sidelobes fall further, whatever the taper
 
@@ -64,27 +64,27 @@ class Response:
         Returns each echo's offset in bins, its peak over the middle magnitude, and the offset's
         variance for an SNR of one at the peak.
         """
-        filters, lengths, variances = self._fit
+        filters, lengths, variances = self.fit
         magnitudes = np.abs(outputs)
         if self.turn_rad is not None:  # near a null of the response, the sign tells which side
             phases = np.angle(outputs * outputs[:, 1:2].conj()) - self.turn_rad * np.arange(-1, 2)
             magnitudes *= np.cos(phases)
         scores = magnitudes @ filters
-        best, echoes = scores.argmax(axis=1).clip(1, len(_OFFSETS) - 2), np.arange(len(scores))
+        best, echoes = scores.argmax(axis=1).clip(1, len(OFFSETS) - 2), np.arange(len(scores))
         before, at, after = (scores[echoes, best + step] for step in (-1, 0, 1))
         between = ((after - before) / np.maximum(2 * (2 * at - before - after), 1e-300)).clip(-1, 1)
         peaks = at / lengths[best] / np.maximum(magnitudes[:, 1], 1e-300)
-        return (_OFFSETS[best] + between) / STEPS, peaks, variances[best]
+        return (OFFSETS[best] + between) / STEPS, peaks, variances[best]
 
     @cached_property
-    def _fit(self) -> tuple[Array, Array, Array]:
+    def fit(self) -> tuple[Array, Array, Array]:
         """Least squares, weighted for the noise that the three cells share."""
         rho = np.pad(self.correlation, (0, 2))[:3]
         lags = np.abs(np.subtract.outer(range(3), range(3)))
         # The added share stands for the response's own error, which a plain inverse would magnify.
         precision = np.linalg.inv(rho[lags] + 0.05 * np.eye(3))
         amplitude = np.pad(self.amplitude, (0, 2 * STEPS))
-        shapes = amplitude[np.abs(np.arange(-1, 2)[:, None] * STEPS - _OFFSETS)]
+        shapes = amplitude[np.abs(np.arange(-1, 2)[:, None] * STEPS - OFFSETS)]
         lengths = np.sqrt((shapes * (precision @ shapes)).sum(axis=0))
         turning = np.gradient(shapes / lengths, 1 / STEPS, axis=1) * lengths
         information = 2 * (turning * (precision @ turning)).sum(axis=0)

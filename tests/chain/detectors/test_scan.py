@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from burnthrough import search
+from burnthrough import Interference, search
 from burnthrough.chain.cfar.cfar import Cfar
 from burnthrough.chain.covariance.robust import RobustCovariance
 from burnthrough.chain.detectors.scan import Scan
@@ -15,6 +15,7 @@ from tests.chain.frontend.cubes import frames_of
 from tools.search_scenes import dwell, search_options
 
 INDEPENDENT = {"doppler": True, "doppler_taper": "none", "bin_correlation": (0.0,)}
+UNKNOWN = {"doppler_taper": None, "row_correlation": (0.0,)}  # so there is no second look
 
 
 def noise(seed, *shape):
@@ -32,46 +33,57 @@ def through(cube, *blocks, batch=None, screen=False, **facts):
     return frame
 
 
+def covariance_of(cells):
+    cells = cells.reshape(-1, cells.shape[-1])
+    return cells.T @ cells.conj() / len(cells)
+
+
 @pytest.mark.parametrize("seed", range(8))
-def test_each_bin_s_covariance_is_that_of_the_trained_cells_of_its_window(seed):
+def test_each_bin_s_covariance_is_that_of_its_window_for_each_transmitter(seed):
     rng = np.random.default_rng(seed)
-    rows, bins, channels, side = rng.integers([9, 7, 1, 1], [40, 30, 10, 4]).tolist()
-    cube = noise(seed, rows, bins, channels) * 10.0 ** rng.integers(-12, 12)
-    cube[rng.integers(rows, size=5), rng.integers(bins, size=5)] *= [[3], [5], [30], [1e3], [0]]
-    frame = through(cube, DopplerSelector(bins=side), RobustCovariance(), batch=seed + 1)
+    rows, bins, size, turns, side = rng.integers([9, 7, 1, 1, 1], [40, 30, 10, 4, 4]).tolist()
+    cube = noise(seed, rows, bins, size * turns) * 10.0 ** rng.integers(-20, 20)
+    delays = tuple(np.repeat(np.arange(turns) / turns, size).tolist())
+    blocks = DopplerSelector(bins=side), RobustCovariance(rounds=0)
+    frame = through(cube, *blocks, batch=seed + 1, turn_delays=delays)
+    interference = Interference.of(frame)
     for b in range(bins):
-        first = np.clip(b - side, 0, bins - 2 * side - 1)
-        window = slice(first, first + 2 * side + 1)
-        cells = cube.swapaxes(0, 1)[window][frame["trained"][window]]
-        expected = cells.T @ cells.conj() / len(cells)
-        assert np.abs(frame["bin_covariance"][b] - expected).max() < 1e-5 * np.abs(expected).max()
-        energy = np.vecdot(cube[:, b], np.linalg.solve(expected, cube[:, b].T).T).real
-        assert frame["energy"][b] == pytest.approx(energy, rel=1e-3, abs=1e-4)
+        first, energy = np.clip(b - side, 0, bins - 2 * side - 1), 0
+        for turn in (slice(at, at + size) for at in range(0, size * turns, size)):
+            expected, cells = covariance_of(cube[:, first : first + 2 * side + 1, turn]), cube[:, b]
+            error = np.abs(interference.covariance[b, turn] - expected).max()
+            assert error < 1e-5 * np.abs(expected).max()
+            energy += np.vecdot(cells[:, turn], np.linalg.solve(expected, cells[:, turn].T).T).real
+        assert frame["interference.energy"][b] == pytest.approx(energy, rel=1e-3)
+    white = np.square(np.abs(interference.whiten(frame["samples"]))).sum(axis=2)
+    assert white == pytest.approx(frame["interference.energy"].T / interference.level, rel=1e-3)
 
 
 def test_a_weak_target_under_a_jammer_does_not_train_but_the_jammer_does():
-    cube = noise(1, 32, 40, 8)
-    cube[:, 10:30] += 300 * noise(2, 32, 20, 1) * wave(8, 35)
-    cube[7, 20] += 10 * wave(8, 0)
-    trained = through(cube, DopplerSelector(), RobustCovariance())["trained"]
-    assert not trained[20, 6:9].any()
-    assert trained.mean() > 0.98
+    cube = noise(1, 32, 9, 8) + 300 * noise(2, 32, 9, 1) * wave(8, 35)
+    cube[7, 4] += 10 * wave(8, 0)
+    interference = Interference.of(through(cube, DopplerSelector(bins=4), RobustCovariance()))
+    trained = np.ones((32, 9), bool)
+    trained[6:9, 4] = False
+    assert interference.covariance[4] == pytest.approx(covariance_of(cube[trained]), rel=1e-4)
+    assert interference.training[4] == trained.sum()
 
 
 @pytest.mark.parametrize("rounds", [0, 6])
 def test_the_statistic_is_kelly_s_without_the_cell_whether_or_not_it_trained(rounds):
     cube = noise(3, 32, 9, 4)
-    cube[5, 4] += 8 * wave(4, 20)
-    frame = through(cube, DopplerSelector(bins=4), RobustCovariance(rounds=rounds), Scan())
-    others = frame["trained"].T.copy()
-    others[5, 4] = False
+    cube[5, 4] += 5 * wave(4, 20)
+    blocks = DopplerSelector(bins=4), RobustCovariance(rounds=rounds), Scan()
+    frame = through(cube, *blocks, **UNKNOWN)
+    others = np.ones((32, 9), bool)
+    others[5 - bool(rounds) : 6 + bool(rounds), 4] = False
     inverse, x = np.linalg.inv(cube[others].T @ cube[others].conj()), cube[5, 4]
     looks = frame.stream.looks.vectors
     along = np.abs(looks.conj() @ inverse @ x) ** 2 / np.vecdot(looks, looks @ inverse.T).real
     kelly = along / (1 + np.vdot(x, inverse @ x).real)
     assert frame["statistic"][:, 5, 4].argmax() == kelly.argmax()
     expected = -(others.sum() - 3) * np.log1p(-kelly.max())
-    assert frame["statistic"][:, 5, 4].max() == pytest.approx(expected, rel=0.02)
+    assert frame["statistic"][:, 5, 4].max() == pytest.approx(expected, rel=0.03)
 
 
 def test_noise_passes_as_often_as_the_pfa_says_with_or_without_jammers():
@@ -105,16 +117,20 @@ def test_screening_changes_no_detection(taper):
     assert found[0]["detections"].tolist() == found[1]["detections"].tolist()
 
 
-def test_a_block_that_changes_the_covariances_is_heeded():
+def test_a_block_that_changes_the_interference_is_heeded():
     class Doubling(RobustCovariance):
         def process(self, frame):
             for each in super().process(frame):
-                yield each.adding(bin_covariance=2 * each["bin_covariance"])
+                known = Interference.of(each)
+                doubled = Interference(2 * known.covariance, known.training, level=known.level)
+                yield doubled.onto(each)
 
     cube = noise(9, 32, 200, 4)
     cube[5, 100] += 8 * wave(4, 0)
     plain, halved = (
-        through(cube, DopplerSelector(bins=99), kind(), Scan())["statistic"][:, 5, 100].max()
+        through(cube, DopplerSelector(bins=99), kind(), Scan(), **UNKNOWN)["statistic"][
+            :, 5, 100
+        ].max()
         for kind in (RobustCovariance, Doubling)
     )
     assert halved == pytest.approx(plain / 2, rel=0.01)

@@ -15,11 +15,11 @@ import msgpack
 
 # This private name is the release's own, so the script fails to start with any later code.
 from burnthrough.formats.dca1000 import __name__ as _  # noqa: F401
+from burnthrough.studies.workers import local_cores
 
 from burnthrough import Flowgraph
 from burnthrough.studies.measure import measure
 from burnthrough.studies.settings import build_study
-from burnthrough.studies.workers import local_cores
 from tests.release import peers
 from tests.release.a8ab8c8.program import QUESTIONS, STORED
 from tests.release.a8ab8c8.test_stored import LINKS, STUDY, serving, split_at

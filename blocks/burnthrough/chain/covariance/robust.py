@@ -1,5 +1,6 @@
-"""One covariance for each range bin, which targets and clutter do not train."""
+"""A dwell's interference: a covariance for each range bin, and the clutter's level in each cell."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,103 +11,110 @@ from burnthrough.chain.frontend.responses import (
     range_response,
     used_pulses,
 )
-from burnthrough.chain.selector.doppler import FEWEST_ROWS
+from burnthrough.chain.selector.doppler import adapted_channels
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
+from burnthrough.core.interference import DERIVED, Interference, slots_by_bin
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.kernels.columns import censor, column_scatter, whiten_columns, window_means
+from burnthrough.kernels.clutter import Shapes, add_clutter, room_for_clutter
+from burnthrough.kernels.columns import Plan, room_to_train, train
+from burnthrough.kernels.constants import DOUBLE, RAISED, RARE
+from burnthrough.kernels.looks import scanner
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.grid import every_direction, nearest_folds, with_folds
 from burnthrough.maths.nulls import energy_quantile
-from burnthrough.maths.tiles import LANES
+from burnthrough.maths.steering import places_3d, steering_vectors
 from burnthrough.maths.window import DopplerWindow
 
-_OUTLIER = 1e-4  # the share of noise cells that is left out, which biases the estimate by 0.1%
-_MEDIAN_ROWS = 64  # these give a median to 0.7 dB or better
-_SETTLED = 0.02  # of a window's energy in one direction; changing less is not worth another round
+ROUNDS = 6
 
 
 class RobustCovariance(Block):
-    """Estimates each range bin's covariance from its Doppler window, without the outliers.
+    """Estimates a dwell's interference, which neither targets nor clutter train.
 
-    Cells far above their bin's median power are left out first. Then, in rounds, so are cells
-    whose whitened energy is too high for noise, with the rows next to them. So a strong target
-    does not null itself, and a weak one under a jammer is found and left out too.
+    Each range bin's covariance comes from its Doppler window, less the cells that are too strong
+    for noise. So a strong target does not null itself, and a weak one under a jammer is found and
+    left out too. A cell's level is then raised in diffuse clutter, and where its own bin holds a
+    short burst or a strong echo's phase noise. Point echoes raise no level, however many they are.
     """
 
-    needs = ("samples", "usable", "columns", "power")
+    needs = ("samples", "usable", "doppler.allowed")
     wants = ("doppler.used_pulses",)
-    adds = ("bin_covariance", "trained", "training", "whiteners", "energy")
-    drops = ("power",)
+    adds = (*Interference.arrays, *DERIVED)
+    drops = ("doppler.allowed",)
     stateless = True
-    own_thread_cores = 5
 
-    rounds: int = param(6, "The most rounds of leaving out; 0 leaves nothing out", ge=0, le=100)
+    rounds: int = param(
+        ROUNDS, "The most rounds of leaving out; 0 leaves nothing out", ge=0, le=100
+    )
 
     def on_stream(self, stream: Stream) -> Stream:
-        self.window = doppler_window_of(stream)
-        self.first_bins, self.width = self.window.spans(stream.profile_bins)
-        self.range_share = range_response(stream).independent_share(self.width)
-        rows = dwell_rows(stream)
-        self.open_rows = self.window.open_rows(rows)
+        self.trainer = Trainer(stream, doppler_window_of(stream), self.rounds)
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        columns, power = frame["columns"], frame["power"]
-        bins, rows = power.shape
-        channels = frame.stream.channels
-        allowed = np.ascontiguousarray(frame["usable"].T) & self.open_rows
-        trained, changes = allowed.copy(), np.zeros(bins)
-        shape, summed = (bins, channels, channels), np.zeros_like(allowed)
-        scatter, covariance, whiteners = (buffers.empty(shape, np.complex128) for _ in range(3))
-        scatter[:] = 0
-        flat = covariance.view(float).reshape(bins, -1), scatter.view(float).reshape(bins, -1)
-        energy = buffers.empty(power.shape, np.float32)
-        copies = np.empty((2 * channels, columns.shape[1] * LANES))
-        single = np.empty(shape[1:], np.complex64)
-        chosen, bin_counts = np.arange(bins), np.empty(bins, np.int64)
-        if self.rounds:  # a jammer makes the power as spread as one channel's
-            ratio = energy_quantile(1, _OUTLIER) / energy_quantile(1, 0.5)
-            censor(
-                trained, changes, power, allowed, self._medians(power, chosen) * ratio, chosen, 0.0
-            )
-        for round_ in range(self.rounds + 1):
-            column_scatter(scatter, summed, bin_counts, copies, columns, trained)
-            counts = self._over_windows(bin_counts)
-            window_means(*flat, counts, self.first_bins, self.width, chosen)
-            whiten_columns(energy, whiteners, single, columns, covariance, chosen)
-            if round_ == self.rounds:
-                break
-            limits = _energy_limits(self._medians(energy, chosen), channels)
-            changes[:] = 0
-            censor(trained, changes, energy, allowed, limits, chosen, _SETTLED * rows * self.width)
-            if not len(chosen := self._over_windows(changes > 0).nonzero()[0]):
-                break
-        row_share = doppler_response(frame.stream, used_pulses(frame)).independent_share(rows)
-        training = counts * (self.range_share * row_share)
-        whitened = {"whiteners": whiteners, "energy": energy}
-        yield frame.adding(
-            None, bin_covariance=covariance, trained=trained, training=training, **whitened
+        yield self.trainer.trained(frame)
+
+
+class Trainer:
+    """Holds the tables and the room for one stream, so one thread at a time may use it."""
+
+    def __init__(self, stream: Stream, window: DopplerWindow, rounds: int = ROUNDS) -> None:
+        self.stream, self.delays = stream, stream.delays
+        rows, bins, channels = dwell_rows(stream), stream.profile_bins, stream.channels
+        along_range, by_row = range_response(stream), doppler_response(stream)
+        self.first_bins, width = window.spans(bins)
+        self.plan = Plan(
+            width,
+            rounds,
+            median=energy_quantile(channels, 0.5),
+            loud=energy_quantile(channels, RARE / RAISED),
+            outlier=energy_quantile(channels, RARE),
+            lone_outlier=energy_quantile(1, RARE),
+            guard_rows=by_row.lobe_bins + 1,
+            row_share=by_row.independent_share(rows),
+            range_share=along_range.independent_share(width),
+            beside=(1 - float(along_range.overlap.max())) / 2,
+        )
+        self.columns = room_to_train(rows, bins, channels, adapted_channels(stream))
+
+        positions, folds = stream.element_positions, nearest_folds(self.delays)
+        vectors = steering_vectors(positions, *every_direction(positions, len(folds)))
+        self.looks = scanner(with_folds(vectors, self.delays, folds))
+        self.room = room_for_clutter(rows, bins, channels, self.looks)
+        self.range_envelope = along_range.envelope(bins)
+        raised, reach_rows = energy_quantile(channels, RAISED), by_row.lobe_bins + 1
+        # Clutter on the horizon fills as many dimensions as there are places in the level plane.
+        places = len(np.unique(places_3d(positions)[:, :2].round(1), axis=0))
+        self.shapes = Shapes(
+            raised,
+            usual=_clipped_mean(channels, raised),
+            reach_bins=along_range.lobe_bins + 1,
+            reach_rows=reach_rows,
+            beyond=DOUBLE * float(by_row.envelope(rows)[reach_rows % rows]),
+            waves=min(places // 3, 2),  # a wave takes 1.5 dimensions, and must leave as many
         )
 
-    def _medians(self, values: Array, chosen: Array) -> Array:
-        """Of each chosen bin's rows, or where a target could fill those, of its whole window."""
-        if values.shape[1] < FEWEST_ROWS:
-            windows = self.first_bins[chosen, None] + np.arange(self.width)
-            values = values[windows].reshape(len(chosen), -1)
-        else:
-            values = values[chosen, :: -(-values.shape[1] // _MEDIAN_ROWS)]
-        middle = values.shape[1] // 2
-        values.partition(middle, axis=1)
-        return values[:, middle].astype(float)
-
-    def _over_windows(self, values: Array) -> Array:
-        totals = np.zeros(len(values) + 1, np.int64)
-        values.cumsum(out=totals[1:])
-        sums: Array = totals[self.first_bins + self.width] - totals[self.first_bins]
-        return sums
+    def trained(self, dwell: Frame) -> Frame:
+        """A selected dwell, with its interference."""
+        samples, plan = dwell["samples"], self.plan
+        rows, bins, _ = samples.shape
+        if pulses := used_pulses(dwell):
+            share = doppler_response(self.stream, pulses).independent_share(rows)
+            plan = plan._replace(row_share=share)
+        covariance, whiteners = buffers.empty((2, *self.columns.scatter.shape), complex)
+        level, energy = buffers.empty((2, bins, rows), np.float32)
+        training, parts = np.empty(bins), samples.view(np.float32).reshape(rows, -1)
+        made = covariance, training, level, whiteners, energy
+        train(*made, self.columns, parts, dwell["doppler.allowed"], self.first_bins, plan)
+        data = samples, whiteners, self.delays, self.range_envelope, self.shapes
+        add_clutter(level, self.room, self.looks, self.columns.power, energy, *data)
+        arrays: tuple[Array, ...] = covariance, training, slots_by_bin(rows, bins).T, level
+        names = *Interference.arrays, *DERIVED
+        return dwell.adding(None, **dict(zip(names, (*arrays, whiteners, energy), strict=True)))
 
 
 def doppler_window_of(stream: Stream) -> DopplerWindow:
@@ -115,15 +123,7 @@ def doppler_window_of(stream: Stream) -> DopplerWindow:
     return stream.doppler_window
 
 
-def _energy_limits(medians: Array, channels: int) -> Array:
-    """The most whitened energy that trains, for bins with these medians of it.
-
-    A high median is a jammer that its window dilutes, and must train. A very low one means that
-    outliers have swollen the covariance. Between the two, the median is only noisy.
-    """
-    ratios = medians / energy_quantile(channels, 0.5)
-    scales = np.minimum(1.5 * ratios, np.maximum(ratios, 1))
-    limits: Array = np.maximum(
-        scales * energy_quantile(channels, _OUTLIER), energy_quantile(1, _OUTLIER)
-    )
-    return limits
+def _clipped_mean(channels: int, limit: float) -> float:
+    """The mean of white noise's energy, if the RAISED share of it above `limit` is cut to that."""
+    density = math.exp(channels * math.log(limit) - limit - math.lgamma(channels))
+    return channels - density + (limit - channels) * RAISED

@@ -63,6 +63,10 @@ class MatchedFilter(Compressor):
         known = samples if blank is None else np.where(blank[..., None], 0, samples)
         profiles = self.back(self.forth(known, 1, self.scale), 1, self.response, in_place=True)
         if blank is not None:
+            # Without noise, all is zero but the echoes. Blanking leaves longer runs than those.
+            longer = moving_count(blank, min(2 * self.taps, samples.shape[1])) == 0
+            blank &= (longer.any(axis=1) | blank.all(axis=1))[:, None]
+            blank |= ~np.isfinite(samples).all(axis=2)
             profiles[moving_count(blank, self.taps) > 0] = np.nan
         return profiles
 

@@ -13,17 +13,11 @@ from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.cells import usable_cells
-from burnthrough.kernels.columns import to_columns
-from burnthrough.maths import buffers
+from burnthrough.kernels.constants import CELLS_A_CHANNEL, FEWEST_CELLS
+from burnthrough.kernels.power import cell_powers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.correlation import measured_correlation
-from burnthrough.maths.tiles import LANES
 from burnthrough.maths.window import MAX_SIDE_CELLS, DopplerWindow
-
-FEWEST_ROWS = 8  # with fewer, a target fills most of them
-_CELLS_A_CHANNEL = 32  # independent training cells; adapting to so many loses 0.14 dB
-_FEWEST_CELLS = 256  # and estimating the noise level from so many loses as much
-_SMALLEST_POWER = 1e-30
 
 
 class DopplerSelector(MeasuringBlock):
@@ -35,7 +29,7 @@ class DopplerSelector(MeasuringBlock):
     """
 
     wants = ("doppler.used_pulses",)
-    adds = ("usable", "columns", "power")
+    adds = ("usable", "doppler.allowed")
 
     bins: int | None = param(
         None,
@@ -55,15 +49,16 @@ class DopplerSelector(MeasuringBlock):
 
     def set_up(self, stream: Stream, profiles: Array) -> Stream:
         stream = with_correlations(stream, profiles)
-        return stream.changed(doppler_window=doppler_window(stream, self.bins))
+        self.window = doppler_window(stream, self.bins)
+        return stream.changed(doppler_window=self.window)
 
     def apply(self, frame: Frame) -> Iterator[Frame]:
-        return map(in_columns, self.dwells.add(frame))
+        return (selected(dwell, self.window) for dwell in self.dwells.add(frame))
 
     def finish(self) -> Iterator[Frame]:
         yield from super().finish()
         if self.ready:
-            yield from map(in_columns, self.dwells.finish())
+            yield from (selected(dwell, self.window) for dwell in self.dwells.finish())
 
 
 def with_correlations(stream: Stream, profiles: Array) -> Stream:
@@ -80,40 +75,42 @@ def with_correlations(stream: Stream, profiles: Array) -> Stream:
     return stream
 
 
+def adapted_channels(stream: Stream) -> int:
+    """How many channels adapt together. Noise jamming is new in each transmitter's turn."""
+    delays = stream.delays
+    size = int(np.count_nonzero(delays == delays[0]))
+    in_turns = len(delays) % size == 0 and not np.ptp(delays.reshape(-1, size), axis=1).any()
+    return size if in_turns else stream.channels
+
+
 def doppler_window(stream: Stream, side_bins: int | None = None) -> DopplerWindow:
     rows, along_range = dwell_rows(stream), range_response(stream)
     notch_rows = min(2 * doppler_response(stream).lobe_bins + 1, rows // 2) * stream.clutter_removed
     each_bin = (rows - notch_rows) * doppler_response(stream).independent_share(rows)
+    channels = adapted_channels(stream)
 
     def cells(side: int) -> float:
         width = min(2 * side + 1, stream.profile_bins)
         return each_bin * width * along_range.independent_share(width)
 
     if side_bins is None:
-        wanted = max(_CELLS_A_CHANNEL * stream.channels, _FEWEST_CELLS)
+        wanted = max(CELLS_A_CHANNEL * channels, FEWEST_CELLS)
         sides = range(1, min(stream.profile_bins // 2, MAX_SIDE_CELLS) + 1)
         side_bins = next((side for side in sides if cells(side) >= wanted), len(sides))
-    if cells(side_bins) < stream.channels + 1:
+    if cells(side_bins) < channels + 1:
         raise InputError(
             f"{rows} Doppler rows of {min(2 * side_bins + 1, stream.profile_bins)} range bins are "
-            f"too few to train {stream.channels} channels. Use more bins, or the detector 'beam'."
+            f"too few to train {channels} channels. Use more bins, or the detector 'beam'."
         )
     return DopplerWindow(side_bins, notch_rows)
 
 
-def in_columns(dwell: Frame) -> Frame:
-    """A dwell with its cells laid out bin by bin for the kernels, and their plain power."""
+def selected(dwell: Frame, window: DopplerWindow) -> Frame:
+    """A dwell with its blank cells zeroed, and marks on the cells that may train."""
     samples = np.ascontiguousarray(dwell["samples"])
-    rows, bins, channels = samples.shape
-    columns = buffers.empty((bins, -(-rows // LANES), 2 * channels, LANES), np.float32)
-    power = buffers.empty((bins, rows), np.float32)
-    to_columns(columns, power, samples.view(np.float32))
-    usable = np.ones((rows, bins), bool)
-    if not (power.min() > _SMALLEST_POWER and power.max() < np.inf):
-        usable = np.isfinite(samples).all(axis=2) & samples.any(axis=2)
+    power = cell_powers(samples)
+    usable = (power > 0) & (power < np.inf)
+    if not usable.all():
         samples = np.where(usable[..., None], samples, 0)
-        to_columns(columns, power, samples.view(np.float32))
-        # Only its ratios are used, so it may be scaled into the range of single precision.
-        precise = np.square(samples.view(np.float32), dtype=float).sum(axis=2).T
-        power[:] = precise / max(precise.max(), 1e-300)
-    return dwell.adding(samples=samples, usable=usable, columns=columns, power=power)
+    allowed = np.logical_and(usable.T, window.open_rows(len(samples)), order="C")
+    return dwell.adding(None, samples=samples, usable=usable, **{"doppler.allowed": allowed})

@@ -1,70 +1,106 @@
-"""What the extractor keeps for one detector's stream, and the scan that it may make of it."""
+"""What the extractor keeps for one detector's stream, and how it lists one of its dwells."""
 
-from dataclasses import replace
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from burnthrough.chain.cfar.cfar import Cfar
-from burnthrough.chain.cfar.false_targets import FALSE_TARGETS
-from burnthrough.chain.covariance.robust import RobustCovariance
-from burnthrough.chain.detectors.scan import Scan
-from burnthrough.chain.frontend.responses import dwell_rows, range_response
-from burnthrough.chain.selector.doppler import (
-    FEWEST_ROWS,
-    doppler_window,
-    in_columns,
-    with_correlations,
-)
-from burnthrough.chain.targets.echoes import EchoFinder
-from burnthrough.chain.targets.jammers import JammerFinder
-from burnthrough.core.block import silent_context
-from burnthrough.core.driver import Driver
-from burnthrough.core.dwell import WholeDwells
+from burnthrough.chain.cfar.false_targets import FALSE_TARGETS, pfa_for
+from burnthrough.chain.covariance.robust import Trainer
+from burnthrough.chain.covariance.whitened import slot_powers, whitened
+from burnthrough.chain.frontend.responses import dwell_rows, range_response, used_pulses
+from burnthrough.chain.selector.doppler import doppler_window, selected
+from burnthrough.chain.targets.echoes import Echoes, EchoFinder
+from burnthrough.chain.targets.jammers import Jammer, JammerFinder
+from burnthrough.chain.targets.surroundings import along_range
 from burnthrough.core.frame import Frame
+from burnthrough.core.interference import Interference
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
+from burnthrough.kernels.constants import DOUBLE, FEWEST_ROWS, RARE
+from burnthrough.kernels.extraction import CELL, JAMMER, Levels
+from burnthrough.kernels.power import cell_powers, loud_peaks
+from burnthrough.maths.arrays import Array
 
-FROM_SCAN = ("bin_covariance", "whiteners", "training", "clutter", "still")
-_SCAN_TAKES = ("samples", "doppler.used_pulses")
+
+class Seen(NamedTuple):
+    """All that one dwell holds, before anything is sorted into targets and the rest."""
+
+    samples: Array
+    echoes: Echoes  # and after them the loud peaks that are no echoes
+    count: int  # type: ignore[assignment]  # of the echoes
+    cells: Array  # that were detected or are loud
+    cell_of: Array  # each detection
+    jammers: list[Jammer]
+    jammed: Array  # marks the bins
 
 
 class Branch:
-    """After a detector other than `scan`, it scans each dwell too, to learn the interference."""
+    """A detector that is trained along range passes no interference on. It is estimated here."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, calibration_deg: float) -> None:
         self.stream = stream
-        self.dwells = WholeDwells(stream, dwell_rows(stream))
-        self.jammer_finder = JammerFinder(stream)
-        self.finder: EchoFinder | None = None
-        self.scan: Driver | None = None
-        # Where nothing is scanned, a cell that is in doubt must pass about the detector's own test.
-        self.level = -float(np.log(min(stream.pfa or 1, 1e-4)))
+        self.echo_finder, self.jammer_finder = (
+            EchoFinder(stream, calibration_deg),
+            JammerFinder(stream),
+        )
+        self.trainer: Trainer | None = None
+        # A cell that is in doubt must pass this, unless the detector's threshold is of this kind.
+        self.threshold = -math.log(min(stream.pfa or 1, RARE))
+        if dwell_rows(stream) >= FEWEST_ROWS:
+            self.threshold = -math.log(pfa_for(stream, FALSE_TARGETS))
 
-    def set_up(self, first: Frame, calibration_deg: float) -> None:
-        """Data that was compressed elsewhere shows the width of its echoes in its first dwell."""
-        stream = self.stream
-        if stream.doppler_window is None:
-            stream = with_correlations(stream, np.ascontiguousarray(first["samples"]))
-        self.finder = EchoFinder(stream, calibration_deg)
-        self.guard_bins = range_response(stream).lobe_bins + 1
-        if _has_scan(first) or dwell_rows(stream) < FEWEST_ROWS:
-            return
+    def seen(self, dwell: Frame) -> Seen:
+        stream, detections = self.stream, dwell["detections"]
+        given = stream.doppler_window is not None and Interference.arrays[0] in dwell.arrays
+        threshold = self.threshold
+        if not given:
+            dwell = self._trained(dwell)
+        elif stream.null and stream.null.name == "exponential":
+            threshold = max(float(dwell["threshold"].min()), 1.0)
+        power = cell_powers(np.ascontiguousarray(dwell["samples"]))
+        peaks, median = loud_peaks(power)
+        rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
+        keys, places = np.unique(np.r_[rows * power.shape[1] + bins, peaks], return_inverse=True)
+        cells, cell_of = np.zeros(len(keys), CELL), places[: len(rows)]
+        cells["row"], cells["bin"] = np.divmod(keys, power.shape[1])
+        # A direction next to a jammer's magnifies the noise, so an echo can outgrow its cell.
+        cells["strength"], cells["reason"] = DOUBLE * power.take(keys), JAMMER
+        cells["owner"] = -1
+        cells["loud"][places[len(rows) :]] = True
+
+        along_doppler = given or self.trainer is not None
+        if not along_doppler:
+            guard_bins = range_response(stream).lobe_bins + 1
+            near, white = along_range(dwell["samples"], power, cells["bin"], bins, guard_bins)
+            dwell = near.onto(dwell)
+        around = whitened(dwell)
+        noise, total = slot_powers(around)
+        if not along_doppler:
+            noise[:] = white
+        raised = total / (DOUBLE * stream.channels * noise)
+        cells["unproven"] = True
+        if given:
+            cells["unproven"][cell_of] = False
+        else:  # such a detector may have taken a jammer or clutter for a target
+            at = bins, rows
+            cells["unproven"][cell_of] = raised[around.slots[at]] * around.level[at] > 1
+        levels = Levels(noise, total, median, threshold)
+        echoes, count = self.echo_finder.find(around, cells, levels, used_pulses(dwell))
+
+        jammers = self.jammer_finder.find(around, power, noise, total) if along_doppler else []
+        jammed = np.zeros(power.shape[1], bool) if along_doppler else raised[around.slots[:, 0]] > 1
+        for jammer in jammers:
+            jammed |= jammer.covered
+        return Seen(around.samples, echoes, count, cells, cell_of, jammers, jammed)
+
+    def _trained(self, dwell: Frame) -> Frame:
+        """With its interference, unless it has too few Doppler rows or cells to train on."""
         try:
-            self.plain = stream.of_samples().changed(doppler_window=doppler_window(stream))
-        except InputError:  # too few cells to train on
-            return
-        blocks = {"covariance": RobustCovariance(), "scan": Scan()}
-        blocks["cfar"] = Cfar(false_targets=FALSE_TARGETS)
-        self.scan = Driver(blocks, silent_context(), screen=True).__enter__()
-
-    def scanned(self, dwell: Frame) -> Frame | None:
-        """The dwell as `scan` sees it, unless it has too few rows for that."""
-        if self.scan is None:
-            return dwell if _has_scan(dwell) else None
-        arrays = {name: each for name, each in dwell.arrays.items() if name in _SCAN_TAKES}
-        (scanned,) = self.scan.feed(in_columns(replace(dwell, stream=self.plain, arrays=arrays)))
-        return scanned
-
-
-def _has_scan(dwell: Frame) -> bool:
-    return dwell.stream.doppler_window is not None and set(FROM_SCAN) <= set(dwell.arrays)
+            if dwell_rows(self.stream) >= FEWEST_ROWS:
+                window = doppler_window(self.stream)
+                self.trainer = self.trainer or Trainer(self.stream, window)
+                return self.trainer.trained(selected(dwell, window))
+        except InputError:
+            pass
+        return dwell.adding(samples=np.nan_to_num(dwell["samples"], posinf=0, neginf=0))

@@ -1,4 +1,4 @@
-"""From a dwell's detected cells to its echoes, each measured between bins and between looks."""
+"""From a dwell's cells to its echoes, each measured between bins and between looks."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,30 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, range_response
-from burnthrough.core.looks import MAX_LOOKS
 from burnthrough.core.stream import SPEED_OF_LIGHT_MPS, Stream
-from burnthrough.kernels import extraction, ridges, waves
+from burnthrough.kernels.constants import BLUR, GAP_BINS, GAP_M, LEAST_SKIRT, OUTSIDE_FAVOUR
+from burnthrough.kernels.extraction import (
+    Levels,
+    Radar,
+    extract,
+    room_for_echoes,
+    room_to_extract,
+)
+from burnthrough.kernels.leaks import Envelopes
 from burnthrough.kernels.looks import scanner
-from burnthrough.kernels.strips import in_strips
+from burnthrough.kernels.placing import Fit
+from burnthrough.kernels.waves import WAVE, Grid
+from burnthrough.kernels.whitening import Whitened
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.grid import direction_grid, extents, nearest_folds, with_folds
+from burnthrough.maths.grid import every_direction, extents, nearest_folds, with_folds
+from burnthrough.maths.responses import OFFSETS, STEPS, Response
 from burnthrough.maths.steering import places_3d, steering_vectors
-
-_OUTSIDE_FAVOUR = 0.95  # decides where two directions fit almost equally, as grating lobes do
-_LEAST_SKIRT = 1e-2
-_BLUR = 0.4  # of the bins that a target crosses in a dwell, how many widen its tapered peak
-
-
-class Surroundings(NamedTuple):
-    """What interferes with a dwell's cells. A cell's slot indexes the first four."""
-
-    covariance: Array  # (slot, channel, channel)
-    training: Array  # independent cells behind each covariance
-    noise: Array  # the receiver's own, on one channel
-    usual: Array  # the mean power in the bin itself, where a short burst is not diluted
-    clutter: Array  # (bin, row), as a multiple of the covariance
-    slot_of_bin: Array
-    cluttered: Array  # marks the rows that a ridge of clutter may run along
 
 
 class Echoes(NamedTuple):
@@ -45,8 +39,10 @@ class Echoes(NamedTuple):
     snr: Array
     vectors: Array  # (echo, channel): where it came from
     weights: Array  # (echo, channel): the adapted beam, with a gain of one towards it
+    misfits: Array  # the share of its cell that plane waves do not explain
+    reasons: Array  # the number of the reason why it is no target, or 0
 
-    def only(self, kept: Array) -> "Echoes":
+    def only(self, kept: Array | slice) -> "Echoes":
         return Echoes(*(each[kept] for each in self))
 
 
@@ -54,148 +50,98 @@ class EchoFinder:
     """Measures over every direction, so that an echo from outside the looks is known as one."""
 
     def __init__(self, stream: Stream, calibration_deg: float) -> None:
-        self.stream = stream
-        self.calibration = 2 * np.deg2rad(calibration_deg) ** 2  # as much in gain as in phase
+        self.stream, self.calibration_deg = stream, calibration_deg
         self.has_angles = None not in stream.looks_deg
-        self.turns = len(nearest_folds(stream.delays))
-        self.elements = np.c_[places_3d(stream.element_positions) * self.has_angles, stream.delays]
-        vectors, self.look_waves, self.favour = self._grid()
-        self.looks = in_strips(vectors)
-        spread = self.elements[:, :3].std(axis=0).max()
-        self.longest_step = 0.5 / max(2 * np.pi * spread, 2)
-        self.range_envelope = range_response(stream).envelope(stream.profile_bins)
-        # Where the response is only assumed, an echo's next bins show how far its sidelobes reach.
-        self.least_skirt = 1.0 if stream.compression else _LEAST_SKIRT
-        self.migration = 0.0  # in bins, for each Doppler bin of speed
-        if stream.carrier_hz and stream.range_step_m and stream.doppler:
-            half_wave_m = SPEED_OF_LIGHT_MPS / stream.carrier_hz / 2
-            self.migration = _BLUR * half_wave_m / abs(stream.range_step_m)
+        angles_deg = stream.looks.bearings_deg, stream.looks.elevations_deg
+        self.limits_rad = np.deg2rad([[each.min(), each.max()] for each in angles_deg]).T[..., None]
+        self.grid = self._grid()
+        self.looks = scanner(self.grid.given)
+        self.room = room_to_extract(stream.channels, stream.channels)
 
-    def _grid(self) -> tuple[Array, Array, Array]:
-        looks, positions = self.stream.looks, self.stream.element_positions
-        if not self.has_angles:
-            table = np.zeros((len(looks.vectors), waves.GIVEN + 1))
-            table[:, waves.GIVEN] = np.arange(len(table))
+    def _grid(self) -> Grid:
+        stream, positions = self.stream, self.stream.element_positions
+        places = places_3d(positions) * self.has_angles
+        longest_step = 0.5 / max(2 * np.pi * places.std(axis=0).max(), 2)
+        folds = nearest_folds(stream.delays) if self.has_angles else [0]
+        if self.has_angles:
+            angles = every_direction(positions, len(folds))
+            vectors = with_folds(steering_vectors(positions, *angles), stream.delays, folds)
+            waves = np.zeros(len(vectors), WAVE)
+            waves["bearing"], waves["elevation"] = np.tile(np.deg2rad(angles), len(folds))
+            waves["fold"], waves["given"] = np.repeat(folds, len(angles[0])), -1
+            # The further outside the looks, the less: of two grating lobes, the nearer one wins.
+            outside = np.hypot(*self.outside_rad(waves["bearing"], waves["elevation"]))
+            favour = OUTSIDE_FAVOUR ** np.minimum(outside / 0.1, 2 + outside)
+        else:
             # A detector of the user's may not say where it looks. Then the channels are summed.
-            vectors = np.where(np.isnan(looks.vectors), self.stream.channels**-0.5, looks.vectors)
-            return vectors, table, np.ones(len(table))
-        _, depth, height = extents(positions)
-        side_deg, up_deg = 180 if depth else 90, 80 * height
-        most = 4 * MAX_LOOKS // self.turns
-        angles = direction_grid(positions, (-side_deg, side_deg), (-up_deg, up_deg), most)
-        folds = nearest_folds(self.stream.delays)
-        vectors = with_folds(steering_vectors(positions, *angles), self.stream.delays, folds)
-        table = np.array([(b, e, f, -1) for f in folds for b, e in np.deg2rad(angles).T], float)
-        # The further outside the looks, the less: of two grating lobes, the nearer one wins.
-        outside = np.hypot(*self.outside_rad(table[:, 0], table[:, 1]))
-        favour = _OUTSIDE_FAVOUR ** np.minimum(outside / 0.1, 2 + outside)
-        return vectors, table, favour
+            vectors = np.nan_to_num(stream.looks.vectors, nan=stream.channels**-0.5)
+            waves, favour = np.zeros(len(vectors), WAVE), np.ones(len(vectors))
+            waves["given"] = np.arange(len(waves))
+        arrays = map(np.ascontiguousarray, (waves, favour, vectors, places, stream.delays))
+        return Grid(*arrays, float(longest_step), len(folds))  # type: ignore[call-arg, arg-type]
 
     def outside_rad(self, bearings_rad: Array, elevations_rad: Array) -> Array:
         """How far directions lie outside the looks, in bearing and in elevation."""
-        looks = self.stream.looks
-        pairs = (bearings_rad, looks.bearings_deg), (elevations_rad, looks.elevations_deg)
-        return np.abs([a - a.clip(*np.deg2rad([b.min(), b.max()])) for a, b in pairs])
+        angles = np.array([bearings_rad, elevations_rad])
+        outside: Array = np.maximum(self.limits_rad[0] - angles, angles - self.limits_rad[1])
+        return outside.clip(0)
 
     def find(
-        self,
-        samples: Array,
-        around: Surroundings,
-        cells: tuple[Array, Array],
-        unproven: Array,
-        level: float,
-        used_pulses: int,
-    ) -> tuple[Echoes, Array]:
-        """The echoes in these cells (bins, rows), and which explains each cell; -1 for none."""
-        bins, rows = cells
-        channels, most = self.stream.channels, waves.MOST_WAVES * len(bins)
-        table = np.empty((most, extraction.ECHO_COLUMNS))
-        weights, signatures = np.empty((2, most, channels), complex)
-        owners = np.full(len(bins), -1)
-        found = samples[rows, bins].astype(complex)
-        # A direction next to a jammer's magnifies the noise, so an echo can outgrow its cell.
-        strengths = 2 * np.vecdot(found, found).real
-        count = extraction.extract(
-            *(table, weights, owners, np.argsort(-strengths, kind="stable"), strengths, signatures),
-            np.empty((3, channels, channels), complex),
-            np.empty((waves.MOST_WAVES + 6, channels), complex),
-            np.empty((3, waves.MOST_WAVES, waves.WAVE_COLUMNS)),
-            scanner(self.looks),
-            np.empty((2, 2 * ridges.RIDGE_CELLS), np.float32),
-            *(bins, rows, around.slot_of_bin[bins], unproven, samples),
-            *(
-                around.covariance,
-                around.training,
-                around.clutter,
-                around.cluttered,
-                around.noise,
-                around.usual,
-            ),
-            self.range_envelope,
-            _doppler_envelope(self.stream, used_pulses),
-            *(self.looks, self.look_waves, self.favour, self.elements, self.longest_step),
-            *(level, self.calibration, self.migration, self.least_skirt),
-        )
-        table, cell = table[:count], table[:count, extraction.CELL].astype(int)
-        noise = around.noise[around.slot_of_bin[bins[cell]]]
-        peaks = bins[cell], rows[cell]
-        return self._placed(samples, table, weights[:count], peaks, noise, used_pulses), owners
+        self, dwell: Whitened, cells: Array, levels: Levels, used_pulses: int
+    ) -> tuple[Echoes, int]:
+        """The echoes in some cells, and after them the other loud peaks; and how many are echoes.
 
-    def _placed(
-        self,
-        samples: Array,
-        table: Array,
-        weights: Array,
-        peaks: tuple[Array, Array],
-        noise: Array,
-        used_pulses: int,
-    ) -> Echoes:
-        """Fit the point response to the adapted beam's output around each peak."""
-        stream, (bins, rows) = self.stream, peaks
-        row_count, bin_count, _ = samples.shape
-        near_bins = bins[:, None] + [-1, 0, 1, 0, 0, 0]
-        near_rows = rows[:, None] + [0, 0, 0, -1, 0, 1]
-        near = samples[near_rows % row_count, near_bins.clip(0, bin_count - 1)]
-        if self.turns > 1:  # there the transmitters' turns were undone for another speed
-            steps = near_rows % row_count - rows[:, None]
-            near = near * np.exp(2j * np.pi * steps[..., None] / row_count * stream.delays)
-        outputs = np.vecdot(weights[:, None], near)
-        ends = (bins == 0) | (bins == bin_count - 1)
-        along_range, by_row = range_response(stream), doppler_response(stream, used_pulses)
-        bin_offsets, peak, bin_variance = along_range.locate(outputs[:, :3])
-        bin_offsets[ends], peak[ends] = 0, 1
-        row_offsets, row_peak, row_variance = by_row.locate(outputs[:, 3:])
-        if row_count > 2:
-            peak = peak * row_peak
+        Each cell is told its owner.
+        """
+        _, channels, group = dwell.covariance.shape
+        if self.room.testing.whitener.shape[1] != group:
+            self.room = room_to_extract(channels, group)
+        found = room_for_echoes(len(cells), channels)
+        radar, gain = _radar(self.stream, self.calibration_deg, used_pulses)
+        order = np.argsort(-cells["strength"], kind="stable")
+        rooms = order, self.room, self.looks
+        count, entries = extract(found, cells, *rooms, dwell, levels, radar, self.grid)
+        sources, waves, echoes, vectors, weights, _ = (each[:entries] for each in found)
+        bearings_rad = waves["bearing"]
+        # A fit may step past the end of a flat array, to the mirror image of its direction.
+        if extents(self.stream.element_positions)[1]:
+            bearings_rad = (bearings_rad + np.pi) % (2 * np.pi) - np.pi
         else:
-            row_offsets, row_variance = 0 * row_offsets, 0 * row_variance + 1
-        power = table[:, extraction.POWER] * peak**2
-        blur = table[:, extraction.INTERFERENCE] / power
-        variances = table[:, [0, 0, waves.BEARING_VARIANCE, waves.ELEVATION_VARIANCE]]
-        variances[:, 0], variances[:, 1] = bin_variance * blur, row_variance * blur
-        variances[ends, 0] = 1 / 12  # with a neighbour missing, it is anywhere in its bin
-        bearings, elevations = self._in_front(table[:, waves.BEARING], table[:, waves.ELEVATION])
-        if self.has_angles:
-            vectors = steering_vectors(
-                stream.element_positions, *np.rad2deg([bearings, elevations])
-            )
-            vectors *= np.exp(2j * np.pi * table[:, [waves.FOLD]] * stream.delays)
-        else:
-            vectors = stream.looks.vectors[table[:, waves.GIVEN].astype(int)]
-        row_offsets = row_offsets + table[:, waves.FOLD] * row_count
-        snr = power / (noise * along_range.gain * by_row.gain)
-        angles = bearings, elevations
+            bearings_rad = np.arcsin(np.sin(bearings_rad))
+        by_angle = waves["bearing_variance"], waves["elevation_variance"]
         return Echoes(
-            bins, rows, bin_offsets, row_offsets, *angles, variances, snr, vectors, weights
-        )
-
-    def _in_front(self, bearings: Array, elevations: Array) -> tuple[Array, Array]:
-        """A fit may step past the end of a flat array, to the mirror image of its direction."""
-        if self.elements[:, 1].any() and extents(self.stream.element_positions)[1]:
-            return (bearings + np.pi) % (2 * np.pi) - np.pi, elevations
-        return np.arcsin(np.sin(bearings)), elevations
+            *(sources["bin"], sources["row"], echoes["bin_offset"]),
+            echoes["row_offset"] + waves["fold"] * len(dwell.samples),
+            *(bearings_rad, waves["elevation"]),
+            np.array([echoes["bin_variance"], echoes["row_variance"], *by_angle]).T,
+            echoes["peak"] / (echoes["noise"] * gain),
+            *(vectors, weights, echoes["misfit"], echoes["reason"]),
+        ), count
 
 
 @lru_cache(maxsize=8)
-def _doppler_envelope(stream: Stream, used_pulses: int) -> Array:
-    return doppler_response(stream, used_pulses).envelope(dwell_rows(stream))
+def _radar(stream: Stream, calibration_deg: float, used_pulses: int) -> tuple[Radar, float]:
+    """What a stream says of its echoes, and the SNR at a peak over that of ideal integration."""
+    along_range, by_row = range_response(stream), doppler_response(stream, used_pulses)
+    compression, step_m, migration = stream.compression, abs(stream.range_step_m or 0), 0.0
+    if stream.carrier_hz and step_m and stream.doppler:
+        migration = BLUR * SPEED_OF_LIGHT_MPS / stream.carrier_hz / 2 / step_m
+    radar = Radar(
+        Envelopes(along_range.envelope(stream.profile_bins), by_row.envelope(dwell_rows(stream))),
+        _fit(along_range),
+        _fit(by_row),
+        calibration=2 * float(np.deg2rad(calibration_deg)) ** 2,  # as much in gain as in phase
+        migration=float(migration),
+        # Where the response is only assumed, an echo's next bins show how far its sidelobes reach.
+        least_skirt=1.0 if compression else LEAST_SKIRT,
+        pulse_bins=compression.samples if compression and compression.kind != "range-fft" else 0,
+        reach_bins=along_range.lobe_bins + 1,
+        gap_bins=float(max(GAP_M / step_m if step_m else 0, GAP_BINS)),
+    )
+    return radar, along_range.gain * by_row.gain
+
+
+def _fit(response: Response) -> Fit:
+    filters, lengths, variances = response.fit
+    turn = 0j if response.turn_rad is None else complex(np.exp(1j * response.turn_rad))
+    return Fit(filters.T.copy(), lengths, variances, float(OFFSETS[0]) / STEPS, 1 / STEPS, turn)

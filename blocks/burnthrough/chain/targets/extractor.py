@@ -1,46 +1,50 @@
 """The block that makes the target list."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 
-from burnthrough.chain.frontend.responses import used_pulses
-from burnthrough.chain.targets import surroundings
-from burnthrough.chain.targets.branch import FROM_SCAN, Branch
+from burnthrough.chain.frontend.responses import dwell_rows
+from burnthrough.chain.selector.doppler import with_correlations
+from burnthrough.chain.targets import reasons
+from burnthrough.chain.targets.branch import Branch, Seen
 from burnthrough.chain.targets.echoes import Echoes
-from burnthrough.chain.targets.jammers import Jammer, JammerFinder
+from burnthrough.chain.targets.folds import fold_range_m
 from burnthrough.chain.targets.objects import merged
-from burnthrough.chain.targets.rows import (
-    best_detections,
-    cell_keys,
-    fold_speed_mps,
-    target_records,
-)
+from burnthrough.chain.targets.rejection import REJECTED
+from burnthrough.chain.targets.rows import best_detections, fold_speed_mps, listed
 from burnthrough.core.block import Block
-from burnthrough.core.frame import ARRAYS, Frame
+from burnthrough.core.dwell import WholeDwells
+from burnthrough.core.frame import ARRAYS, PASSING, Frame
+from burnthrough.core.interference import DERIVED, Interference
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
+from burnthrough.kernels.constants import DOUBLE, PEDESTAL, RESIDUE, WIDEST_MARGIN_DEG
+from burnthrough.kernels.extraction import CLUTTER, JAMMER, PHASE_NOISE, SIDELOBE
 from burnthrough.maths.arrays import Array
-
-_WIDEST_MARGIN_RAD = np.deg2rad(5)  # how far outside the looks an unsure bearing may lie
 
 
 class Extractor(Block):
     """Makes one target of each echo among the detections, and lists the jammers.
 
-    Echoes are taken strongest first. A cell that the main lobe or the sidelobes of those so far
-    can explain is no new target, and nor is a jammer's. Each is measured with the jammers and its
-    stronger neighbours nulled. Doppler data is taken a radar frame at a time, other data a pulse
-    at a time. Its frames hold `targets` and `jammers`.
+    Echoes are taken strongest first. A cell that the main lobe, the sidelobes or the phase noise of
+    those so far can explain is no new target, and nor is a jammer's. Each is measured with the
+    jammers and its stronger neighbours nulled. Every loud peak that is no target is listed with the
+    reason. Doppler data is taken a radar frame at a time, other data a pulse at a time. Its frames
+    hold `targets`, `jammers` and `targets.rejected`.
     """
 
     needs: ClassVar[tuple[str, ...]] = ("detections", "threshold", "samples")
-    wants: ClassVar[tuple[str, ...]] = (*FROM_SCAN, "doppler.used_pulses")
-    adds: ClassVar[tuple[str, ...]] = ("targets", "jammers")
+    wants: ClassVar[tuple[str, ...]] = (
+        *(*Interference.arrays, *DERIVED),
+        *("doppler.used_pulses", *PASSING),
+    )
+    adds: ClassVar[tuple[str, ...]] = ("targets", "jammers", REJECTED)
     drops = tuple(ARRAYS)
     fan_in = True
-    own_thread_cores: ClassVar[float] = 4
+    per_dwell: ClassVar[bool] = True
 
     dip_db: float = param(
         15.0,
@@ -61,103 +65,161 @@ class Extractor(Block):
         ge=0,
         le=60,
     )
-    within_looks: bool = param(False, "Leave out the targets that lie outside the looks.")
+    within_looks: bool = param(False, "Reject the targets that lie outside the looks.")
 
     def start(self) -> None:
+        self.dwells: dict[Stream, WholeDwells] = {}
         self.branches: dict[Stream, Branch] = {}
-        self.dwells = self.targets = self.jammers = 0
-        self.warned = False
-        self.fold_speed_mps: float | None = None
+        self.folds: dict[str, float | None] = {"fold_speed_mps": None}
 
     def on_stream(self, stream: Stream) -> Stream:
-        if stream not in self.branches:
-            self.branches[stream] = Branch(stream)
-            if speed_mps := fold_speed_mps(stream):
-                self.fold_speed_mps = speed_mps
+        if not self.dwells and not stream.prfs_hz:
+            speed_mps, range_m = fold_speed_mps(stream), fold_range_m(stream)
+            self.folds = {"fold_speed_mps": speed_mps, "fold_range_m": range_m}
+            if speed_mps:
                 self.context.note(f"Speeds fold at {speed_mps:.4g} m/s, towards or away.")
+            if range_m:
+                self.context.note(f"Ranges fold at {range_m:,.0f} m.")
+        self.dwells.setdefault(stream, WholeDwells(stream, dwell_rows(stream)))
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        branch = self.branches[frame.stream]
-        yield from self._listed(branch, list(branch.dwells.add(frame)))
+        yield from self._listed(list(self.dwells[frame.stream].add(frame)))
 
     def finish(self) -> Iterator[Frame]:
-        for branch in self.branches.values():
-            yield from self._listed(branch, list(branch.dwells.finish()))
+        for dwells in self.dwells.values():
+            yield from self._listed(list(dwells.finish()))
 
     def results(self) -> dict[str, Any]:
-        counts = {"frames": self.dwells, "targets": self.targets, "jammers": self.jammers}
-        return counts | {"fold_speed_mps": self.fold_speed_mps}
+        counts = self.context.counts
+        frames = [count for key, count in counts.items() if key[0] == "frames"]
+        rejected = {key[1]: count for key, count in counts.items() if key[0] == "rejected"}
+        found = {name: counts[name, ""] for name in ("targets", "jammers")}
+        by_count = dict(sorted(rejected.items(), key=lambda each: (-each[1], each[0])))
+        return {"frames": max(frames, default=0)} | found | self.folds | {"rejected": by_count}
 
-    def _listed(self, branch: Branch, dwells: list[Frame]) -> Iterator[Frame]:
+    def _listed(self, dwells: list[Frame]) -> Iterator[Frame]:
         """One frame for them all. Pulses that stand alone are many, and most hold nothing."""
         if not dwells:
             return
-        self.dwells += len(dwells)
-        if not branch.stream.doppler:
-            dwells = [dwells[0], *(each for each in dwells[1:] if len(each["detections"]))]
-        if branch.finder is None:
-            branch.set_up(dwells[0], self.calibration_deg)
-        targets, jammers = map(
-            np.concatenate, zip(*(self._of(branch, each) for each in dwells), strict=True)
-        )
-        self.targets, self.jammers = self.targets + len(targets), self.jammers + len(jammers)
-        arrays = {"targets": targets, "jammers": jammers}
-        yield Frame(
-            branch.stream, arrays, first_pulse=dwells[0].first_pulse, born_s=dwells[-1].born_s
-        )
+        first, counts = dwells[0], self.context.counts
+        stream, branch = first.stream, self._branch(first)
+        counts["frames", stream.detector] += len(dwells)
+        if not stream.doppler and not self.within_looks:
+            dwells = [first, *(each for each in dwells[1:] if len(each["detections"]))]
+        tables = [self._tables(branch, each) for each in dwells]
+        joined = tables[0] if len(tables) == 1 else map(np.concatenate, zip(*tables, strict=True))
+        targets, jammers, rejected = joined
+        counts["targets", ""] += len(targets)
+        counts["jammers", ""] += len(jammers)
+        counts.update(Counter(("rejected", reason) for reason in rejected["reason"].tolist()))
+        arrays = {"targets": targets, "jammers": jammers, REJECTED: rejected}
+        arrays |= {name: first[name] for name in PASSING if name in first.arrays}
+        yield Frame(stream, arrays, first_pulse=first.first_pulse, born_s=dwells[-1].born_s)
 
-    def _of(self, branch: Branch, dwell: Frame) -> tuple[Array, Array]:
-        """A dwell's targets and jammers."""
-        assert branch.finder
-        detections, scanned = dwell["detections"], branch.scanned(dwell)
-        keys = cell_keys(dwell, detections)
-        own = keys if scanned is None else cell_keys(dwell, scanned["detections"])
-        every, cell_of = np.unique(np.concatenate([keys, own]), return_inverse=True)
-        rows, bins = np.divmod(every, dwell["samples"].shape[1])
-        if scanned is None:
-            samples = np.nan_to_num(dwell["samples"], posinf=0, neginf=0)
-            around = surroundings.along_range(samples, (bins, rows), branch.guard_bins)
-            jammers: list[Jammer] = []
-            unproven, level = surroundings.interfered(around, bins, rows), branch.level
-        else:
-            samples, around = scanned["samples"], surroundings.along_doppler(scanned, bins)
-            jammers, level = branch.jammer_finder.find(scanned), float(scanned["threshold"].min())
-            unproven = np.zeros(len(every), bool)
-            if scanned is not dwell:  # another detector may have taken a jammer for a target
-                unproven = surroundings.interfered(around, bins, rows) & ~np.isin(every, own)
-        found = samples, around, (bins, rows), unproven, level, used_pulses(dwell)
-        echoes, owners = branch.finder.find(*found)
+    def _branch(self, dwell: Frame) -> Branch:
+        """Data that was compressed elsewhere shows the width of its echoes in its first dwell."""
+        if (stream := dwell.stream) not in self.branches:
+            measured = self.context.measured
+            if stream.doppler_window is None and stream not in measured:
+                measured[stream] = with_correlations(stream, np.ascontiguousarray(dwell["samples"]))
+            self.branches[stream] = Branch(measured.get(stream, stream), self.calibration_deg)
+        return self.branches[stream]
 
-        parents = merged(echoes, samples, (bins, rows), owners, (self.dip_db, self.sidelobe_db))
-        owners = np.r_[parents, -1][owners[cell_of[: len(keys)]]]
-        kept, counts, best = best_detections(branch.stream, dwell, echoes, parents, owners)
-        if self.within_looks and branch.finder.has_angles:
-            outside = branch.finder.outside_rad(echoes.bearings_rad, echoes.elevations_rad)
-            margin = np.minimum(2 * np.sqrt(echoes.variances[:, 2:].T), _WIDEST_MARGIN_RAD)
-            kept &= (outside <= margin).all(axis=0)
-        if branch.stream.compression and branch.stream.compression.kind == "range-fft":
-            kept &= echoes.bins + dwell.first_bin > 0  # a beat of zero is the converter's offset
-        kept = np.flatnonzero(kept)
-        kept = kept[np.lexsort((echoes.bearings_rad[kept], echoes.bins[kept], echoes.rows[kept]))]
-        echoes = echoes.only(kept)
-        jammed = np.zeros(len(kept), bool)
-        for jammer in jammers:
-            jammed |= jammer.covered[echoes.bins]
-            self._warn_of(branch.jammer_finder, jammer, echoes)
-        if scanned is None:
-            jammed = surroundings.interfered(around, echoes.bins, echoes.rows)
-        targets = target_records(
-            branch.stream, dwell, echoes, detections[best[kept]], counts[kept], jammed
+    def _tables(self, branch: Branch, dwell: Frame) -> tuple[Array, Array, Array]:
+        """A dwell's targets, jammers and rejected echoes."""
+        seen, stream = branch.seen(dwell), branch.stream
+        echoes, cells = seen.echoes, seen.cells
+        limits_db = self.dip_db, self.sidelobe_db
+        parents = np.arange(len(echoes.snr))
+        parents[: seen.count] = merged(
+            echoes.only(slice(seen.count)), seen.samples, cells, limits_db
         )
-        return targets, branch.jammer_finder.records(jammers, dwell.first_pulse // len(samples))
+        owners = np.append(parents, -1)[cells["owner"][seen.cell_of]]
+        counts, statistics = best_detections(stream, dwell, echoes, parents, owners, seen.count)
+        why = self._reasons(branch, seen, parents, counts)
+        kept = _worth_a_row(seen, why)
+        order = kept[
+            np.lexsort(
+                (echoes.bearings_rad[kept], echoes.bins[kept], echoes.rows[kept], why[kept] > 0)
+            )
+        ]
+        echoes = echoes._replace(reasons=why).only(order)
+        found = counts[order], statistics[order], seen.jammed[echoes.bins]
+        targets, rejected = listed(stream, dwell, seen.samples, echoes, *found)
+        self._warn(branch, seen, echoes, dwell)
+        return targets, branch.jammer_finder.records(seen.jammers, dwell), rejected
 
-    def _warn_of(self, finder: JammerFinder, jammer: Jammer, echoes: Echoes) -> None:
-        if self.warned:
+    def _reasons(self, branch: Branch, seen: Seen, parents: Array, counts: Array) -> Array:
+        """For each echo and loud peak, the number of the reason why it is no target, or 0."""
+        echoes, finder, why = seen.echoes, branch.echo_finder, seen.echoes.reasons.copy()
+        why[(why == 0) & (counts == 0)] = reasons.NOT_DETECTED
+        why[parents != np.arange(len(why))] = SIDELOBE
+        if not seen.jammers:
+            why[why == JAMMER] = reasons.INTERFERENCE
+        if self.within_looks and finder.has_angles:
+            outside = finder.outside_rad(echoes.bearings_rad, echoes.elevations_rad)
+            margin = np.minimum(
+                2 * np.sqrt(echoes.variances[:, 2:].T), np.deg2rad(WIDEST_MARGIN_DEG)
+            )
+            why[: seen.count][(outside > margin).any(axis=0)[: seen.count]] = reasons.OUTSIDE
+        why[: seen.count][reasons.mirrors(branch.stream, echoes.only(slice(seen.count)))] = (
+            reasons.MIRROR
+        )
+        why[reasons.at_zero_range(branch.stream, echoes)] = reasons.OFFSET
+        return why
+
+    def _warn(self, branch: Branch, seen: Seen, echoes: Echoes, dwell: Frame) -> None:
+        warn, warned = self.context.warn_once, self.context.warned
+        targets = echoes.reasons == 0
+        for jammer in seen.jammers * ("main beam" not in warned):
+            under = targets & jammer.covered[echoes.bins]
+            directions_rad = np.array([echoes.bearings_rad[under], echoes.elevations_rad[under]])
+            if text := branch.jammer_finder.main_beam_warning(jammer, directions_rad):
+                warn("main beam", text)
+        if not len(targets):
             return
-        under, looks = jammer.covered[echoes.bins], finder.stream.looks
-        middle = np.deg2rad([[looks.bearings_deg.mean()], [looks.elevations_deg.mean()]])
-        beams = np.hstack([middle, [echoes.bearings_rad[under], echoes.elevations_rad[under]]])
-        if text := finder.main_beam_warning(jammer, beams):
-            self.context.warn(text)
-            self.warned = True
+        strongest = echoes.snr.argmax()
+        if echoes.reasons[strongest] not in (0, JAMMER, CLUTTER, reasons.INTERFERENCE):
+            warn(
+                "strongest",
+                f"The strongest echo of radar frame {dwell.dwell.frame}, in bin "
+                f"{echoes.bins[strongest] + dwell.first_bin}, is not listed as a target. The "
+                f"reason is '{reasons.REASONS[echoes.reasons[strongest]]}'; see rejected.csv.",
+            )
+        if "phase noise" not in warned and (echoes.reasons == PHASE_NOISE).any():
+            warn(
+                "phase noise",
+                "Phase noise spreads a strong echo over the Doppler rows of its range. A weak "
+                "target at that range and bearing is lost under it.",
+            )
+        strong = (echoes.snr * PEDESTAL > 1) & np.isin(echoes.reasons, (0, reasons.OUTSIDE))
+        if strong.any() and echoes.misfits[strong].min() > DOUBLE * RESIDUE:
+            warn(
+                "plane waves",
+                "The strong echoes are not plane waves, so their bearings may be far off. Check "
+                "the order and the places of the channels. If those are right, record one "
+                "reflector and run `burnthrough calibrate FILE --range-m R --bearing-deg B "
+                "--save-radar radar.toml`.",
+            )
+
+
+def _worth_a_row(seen: Seen, why: Array) -> Array:
+    """A peak beside an echo is part of it, and the strongest of a jammer's stands for them all."""
+    echoes, count = seen.echoes, seen.count
+    if count == len(why):
+        return np.arange(count)
+    rows, bins, _ = seen.samples.shape
+    beside = np.zeros((rows, bins + 2), bool)
+    steps = np.arange(-1, 2)
+    near_rows = (echoes.rows[:count, None, None] + steps[:, None]) % rows
+    beside[near_rows, echoes.bins[:count, None, None] + steps + 1] = True
+    kept = ~beside[echoes.rows, echoes.bins + 1]
+    kept[:count] = True
+    if seen.jammers:
+        peaks = np.flatnonzero(kept & (why == JAMMER) & seen.jammed[echoes.bins])
+        kept[peaks] = False
+        for jammer in seen.jammers:
+            if len(its := peaks[jammer.covered[echoes.bins[peaks]]]):
+                kept[its[echoes.snr[its].argmax()]] = True
+    return np.flatnonzero(kept)

@@ -4,18 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from burnthrough.chain.targets.surroundings import receiver_noise
 from burnthrough.core.frame import Frame
 from burnthrough.core.looks import MAX_LOOKS
 from burnthrough.core.records import as_records
 from burnthrough.core.stream import Stream
+from burnthrough.kernels.constants import (
+    DOUBLE,
+    FLUCTUATION,
+    JAMMER_EDGE,
+    LEAST_JNR,
+    LEAST_PAIR_JNR,
+    OBJECT_BINS,
+    PEDESTAL,
+    RESIDUE,
+)
+from burnthrough.kernels.whitening import Whitened
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import direction_grid, extents, unambiguous_deg
 from burnthrough.maths.steering import steering_vectors
 
-_LEAST_JNR = 1.0  # on one channel. Weaker ones are nulled too, but not listed.
-_PEDESTAL = 1e-3  # phase noise spreads up to this much of an echo's peak into every Doppler row
-_EDGE = 0.1  # of its full power: where a jammer is said to begin and end
 _SAME = 0.9  # the power that two sightings of one jammer share
 _NOISE_ONLY = 0.3  # the most of a jammer's steering vector that may lie in the noise subspace
 
@@ -44,32 +51,41 @@ class JammerFinder:
         self.angles = np.array(direction_grid(self.positions, *limits, 4 * MAX_LOOKS))
         self.vectors = steering_vectors(self.positions, *self.angles)
 
-    def find(self, dwell: Frame) -> list[Jammer]:
-        covariance, whiteners = dwell["bin_covariance"], dwell["whiteners"]
-        count, channels, _ = covariance.shape
-        mean = covariance.reshape(count, -1)[:, :: channels + 1].real.mean(axis=1)
-        flat = whiteners.reshape(count, -1)
-        # The mean of the eigenvalues stands well above their harmonic mean only under a jammer.
-        raised = np.flatnonzero(mean * np.vecdot(flat, flat).real > (1 + _LEAST_JNR) * channels)
+    def find(self, dwell: Whitened, power: Array, noise: Array, total: Array) -> list[Jammer]:
+        """From a dwell, its cells' power, and each slot's noise and total power."""
+        bins, channels = np.arange(len(dwell.slots)), dwell.samples.shape[2]
+        slots = dwell.slots[:, 0]
+        if (slots != dwell.slots[:, -1]).any():  # a jammer is in every row, and clutter is not
+            slots = dwell.slots[bins, total[dwell.slots].argmin(axis=1)]
+        excess = total[slots] - channels * noise[slots]
+        raised = np.flatnonzero(excess > LEAST_JNR * channels * noise[slots])
+        if not self.can_aim or not len(raised):
+            return []
+        # Phase noise is white and a plane wave too, but it goes with a far stronger echo.
+        peaks = power.max(axis=0)
+        raised = raised[peaks[raised] * PEDESTAL < excess[raised]]
+        outshone = peaks > (len(power) + FLUCTUATION) * total[slots]
         jammers: list[Jammer] = []
-        if self.can_aim and len(raised):
-            for run in np.split(raised, np.flatnonzero(np.diff(raised) > 1) + 1):
-                for jammer in self._in_run(dwell, slice(run[0], run[-1] + 1)):
-                    _merge(jammers, jammer)
+        for run in np.split(raised, np.flatnonzero(np.diff(raised) > 1) + 1) if len(raised) else ():
+            cells = dwell.samples[:, run[0] : run[-1] + 1, self.channels]
+            columns = self.channels % dwell.covariance.shape[2]
+            covariance = dwell.covariance[slots[run, None, None], self.channels[:, None], columns]
+            for jammer in self._in_run(cells, covariance, float(noise[slots[run]].mean())):
+                covered = np.zeros(len(bins), bool)
+                covered[run] = jammer.covered
+                # And it rises and falls with that echo, so it is no longer than one.
+                if covered.sum() > OBJECT_BINS or 2 * (covered & outshone).sum() <= covered.sum():
+                    _merge(jammers, jammer._replace(covered=covered))
         return sorted(jammers, key=lambda jammer: jammer.bearing_deg)
 
-    def _in_run(self, dwell: Frame, run: slice) -> list[Jammer]:
+    def _in_run(self, cells: Array, covariance: Array, noise: float) -> list[Jammer]:
         """MUSIC on a stretch of raised bins, then each source's power bin by bin."""
-        cells = dwell["samples"][:, run][:: -(-len(dwell["samples"]) // 32), :, self.channels]
-        some = slice(run.start, run.stop, -(-(run.stop - run.start) // 8))
-        noise = float(receiver_noise(dwell["whiteners"][some], dwell["training"][some]).mean())
-        size, strongest = len(self.channels), dwell["bin_covariance"][run]
-        typical = _middle(np.square(np.abs(cells), dtype=float).sum(axis=2)) / size
-        if typical.max() < (1 + _LEAST_JNR / 2) * noise:
+        size, mean = len(self.channels), covariance.mean(axis=0)
+        powers, directions = np.linalg.eigh(mean)
+        # Unequal noise is no jammer, for it leaves the channels uncorrelated.
+        if np.prod(powers / (mean.diagonal().real + 1e-300)) > (1 - RESIDUE) ** (size - 1):
             return []
-        covariance = strongest[:, self.channels[:, None], self.channels]
-        powers, directions = np.linalg.eigh(covariance.mean(axis=0))
-        quiet = max(int(np.count_nonzero(powers < 2 * max(noise, powers[0]))), 1)
+        quiet = max(int(np.count_nonzero(powers < DOUBLE * max(noise, powers[0]))), 1)
         angles = self._nulls(directions[:, :quiet], size - quiet)
         if not len(angles):
             return []
@@ -78,23 +94,26 @@ class JammerFinder:
         apart = np.linalg.pinv(signals @ (signals.conj().T @ vectors.T), rcond=1e-3)
         floor = np.vecdot(apart, apart).real
         smooth = (np.vecdot(apart, apart @ covariance).real / noise - floor) / size
-        beams = (apart.T / np.sqrt(noise)).astype(np.complex64)
-        outputs = np.abs(dwell["samples"][:, run, self.channels] @ beams) ** 2
+        outputs = np.abs(cells @ (apart.T / np.sqrt(noise)).astype(np.complex64)) ** 2
         white = _middle(outputs) / np.log(2)  # what is in every row, as no echo is
         jnr = (white - floor) / size
-        jnr[white < _PEDESTAL * outputs.max(axis=0)] = 0
+        # A skirt holds less than its echo does.
+        jnr[outputs.max(axis=0) > (len(cells) + FLUCTUATION) * white] = 0
         found = []
         for k, (bearing_deg, elevation_deg) in enumerate(angles):
             peak = smooth[:, k].max()
             full = smooth[:, k] > 0.7 * peak
-            covered = np.zeros(dwell["samples"].shape[1], bool)
-            covered[run] = np.minimum(jnr[:, k], 4 * smooth[:, k]) > max(
-                _EDGE * peak, _LEAST_JNR / 2
+            covered = np.minimum(jnr[:, k], 4 * smooth[:, k]) > max(
+                JAMMER_EDGE * peak, LEAST_JNR / 2
             )
-            if peak > _LEAST_JNR and jnr[full, k].mean() > peak / 3:
-                level = max(smooth[full, k].mean(), float(_middle(jnr[covered[run], k])))
+            if (
+                peak > (LEAST_JNR if size > 2 else LEAST_PAIR_JNR)
+                and jnr[full, k].mean() > peak / 3
+                and covered.any()
+            ):
+                level = max(smooth[full, k].mean(), float(_middle(jnr[covered, k])))
                 found.append(Jammer(bearing_deg, elevation_deg, vectors[k], covered, level))
-        return [jammer for jammer in found if jammer.covered.any()]
+        return found
 
     def _nulls(self, quiet: Array, most: int) -> Array:
         """Up to `most` directions (bearing, elevation) with next to nothing in a subspace."""
@@ -127,11 +146,13 @@ class JammerFinder:
             angles_deg[0] = np.rad2deg(np.arcsin(np.sin(np.deg2rad(angles_deg[0]))))
         return float(leaks[0] @ leaks[0]), angles_deg, vectors[0]
 
-    def records(self, jammers: list[Jammer], frame_number: int) -> Array:
+    def records(self, jammers: list[Jammer], dwell: Frame) -> Array:
         stream, bins = self.stream, [np.flatnonzero(each.covered) for each in jammers]
         first, last = (np.array([each[end] for each in bins], int) for end in (0, -1))
         columns = {
-            "frame": np.full(len(jammers), frame_number),
+            "frame": np.full(
+                len(jammers), dwell.dwell.frame if stream.doppler else dwell.first_pulse
+            ),
             "bearing_deg": np.array([each.bearing_deg for each in jammers], float),
             "first_bin": first + stream.first_bin,
             "last_bin": last + stream.first_bin,
@@ -142,10 +163,10 @@ class JammerFinder:
         for end in ("first", "last") if stream.range_step_m else ():
             metres = columns[f"{end}_bin"] * stream.range_step_m
             columns[f"{end}_range_m"] = stream.range_start_m + metres
-        return as_records(columns)
+        return as_records(columns | {"kind": np.full(len(jammers), "noise", "U8")})
 
     def main_beam_warning(self, jammer: Jammer, directions_rad: Array) -> str | None:
-        """What a jammer costs, if it lies in the beam of any of these (2, direction)."""
+        """What a jammer costs, if it lies in the middle look's beam, or any of these (2, beam)."""
         power = jammer.jnr * len(self.channels)
 
         def loss(bearings_deg: Array, elevations_deg: Array | float) -> Array:
@@ -153,7 +174,9 @@ class JammerFinder:
             kept: Array = 1 - np.abs(vectors @ jammer.vector.conj()) ** 2 * power / (1 + power)
             return kept
 
-        if loss(*np.rad2deg(directions_rad)).min() > 0.5:
+        looks = self.stream.looks
+        middle_deg = [[looks.bearings_deg.mean()], [looks.elevations_deg.mean()]]
+        if loss(*np.hstack([middle_deg, np.rad2deg(directions_rad)])).min() > 0.5:
             return None
         offsets_deg = np.arange(0, 90, 0.1)
         side = -1 if jammer.bearing_deg > 0 else 1

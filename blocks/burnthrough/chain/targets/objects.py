@@ -1,25 +1,23 @@
 """Grouping targets: the parts of one object, and the peaks that a user wants merged."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from burnthrough.chain.targets.echoes import Echoes
+from burnthrough.kernels.constants import GAP_BINS, GAP_M, GHOST, MAIN_LOBE, SAME_BEAM, SIGMAS
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
 from burnthrough.maths.steering import direction
 
-_GAP_M = 2.0  # between the bright spots of one vehicle; the lanes of a road are further apart
-_GAP_BINS = 3  # in its place, where bins have no size
-_SAME_BEAM = 0.5  # the power that two directions share
-_MAIN_LOBE = 0.1  # twice what they share in an array's first sidelobe
-_GHOST_DB = 10.0  # an echo this much weaker may be a ghost, so it never joins two objects
+_GHOST_DB = -10 * math.log10(GHOST)  # a ghost never joins two objects
 
 
 def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, rows: int) -> Array:
     """A number for each target, from 0, which those that lie close and move alike share."""
     metres = "range_m" in columns
-    ranges, gap = (columns["range_m"], _GAP_M) if metres else (echoes.bins, _GAP_BINS)
+    ranges, gap = (columns["range_m"], GAP_M) if metres else (echoes.bins, GAP_BINS)
     first, second = _pairs_within(ranges, gap)
     speeds = doppler_bins[first], doppler_bins[second]
     # A ghost that left in one direction and came back from another can seem folded.
@@ -29,13 +27,13 @@ def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, r
         places = ranges * direction(*np.rad2deg([echoes.bearings_rad, echoes.elevations_rad])).T
         close = np.square(places[:, first] - places[:, second]).sum(axis=0) <= gap**2
     else:
-        close = _shared(echoes, first, second) > _SAME_BEAM
+        close = _shared(echoes, first, second) > SAME_BEAM
     # Wheels and limbs move at twice their body's speed, or at a fraction of it.
     linked = close & (apart <= np.where(speeds[0] * speeds[1] > 0, 3, 0.5))
     # At one range and speed, glint moves a bearing within the beam, and a weak echo from
     # elsewhere has bounced on its way.
     snr_db = columns["snr_db"]
-    stray = (_shared(echoes, first, second) > _SAME_BEAM / 2) | (
+    stray = (_shared(echoes, first, second) > SAME_BEAM / 2) | (
         np.abs(snr_db[first] - snr_db[second]) > _GHOST_DB
     )
     linked |= stray & (apart <= 0.1)
@@ -46,8 +44,7 @@ def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, r
 def merged(
     echoes: Echoes,
     samples: Array,
-    cells: tuple[Array, Array],
-    owners: Array,
+    cells: Array,
     limits_db: tuple[float, float],
 ) -> Array:
     """For each echo, the one that it is part of under `dip_db` and `sidelobe_db`; often itself."""
@@ -61,8 +58,8 @@ def merged(
     under &= echoes.rows[weaker] == echoes.rows[stronger]
     parents[weaker[under]] = stronger[under]
     if dip_db:
-        owned = np.flatnonzero(owners >= 0)
-        bins, rows, owners = cells[0][owned], cells[1][owned], owners[owned]
+        owned = cells[cells["owner"] >= 0]
+        bins, rows, owners = owned["bin"], owned["row"], owned["owner"]
         output = np.vecdot(echoes.weights[owners], samples[rows, bins])
         pairs = adjacent_pairs(np.array([rows, bins]))
         pairs = pairs[:, _in_one_beam(echoes, *owners[pairs])]
@@ -80,7 +77,9 @@ def _in_one_beam(echoes: Echoes, first: Array, second: Array) -> Array:
     variances = echoes.variances[first, 2:] + echoes.variances[second, 2:]
     errors = (np.square(angles[first] - angles[second]) / variances).sum(axis=1)
     shared = _shared(echoes, first, second)
-    marks: Array = (shared > _SAME_BEAM) | ((shared > _MAIN_LOBE) & (errors > 0) & (errors < 3**2))
+    marks: Array = (shared > SAME_BEAM) | (
+        (shared > MAIN_LOBE) & (errors > 0) & (errors < SIGMAS**2)
+    )
     return marks
 
 

@@ -9,7 +9,7 @@ from burnthrough.core.records import as_records
 from burnthrough.maths.arrays import Array
 
 REJECTED = "targets.rejected"
-_REASON = np.dtype("U16")
+_REASON = np.dtype("U24")
 
 
 def with_columns(rows: Array, columns: Mapping[str, Array]) -> Array:

@@ -4,20 +4,22 @@ import numpy as np
 
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.targets.echoes import Echoes
+from burnthrough.chain.targets.folds import away, coupling_s
 from burnthrough.chain.targets.objects import objects
-from burnthrough.core.frame import Frame
+from burnthrough.chain.targets.reasons import REASONS
+from burnthrough.core.frame import DETECTION, Frame
 from burnthrough.core.records import as_records, detection_columns
 from burnthrough.core.stream import Stream
+from burnthrough.kernels.constants import LEAST_SD_BINS
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents, nearest_folds
-
-_LEAST_SD_BINS = 0.01  # the point response is known no better
+from burnthrough.maths.steering import direction
 
 
 def measured_columns(stream: Stream, echoes: Echoes) -> dict[str, Array]:
     """All that is measured between cells, as far as the stream gives it units."""
     columns = {"snr_db": 10 * np.log10(np.maximum(echoes.snr, 1e-30))}
-    sds = np.sqrt(echoes.variances + np.square([_LEAST_SD_BINS, _LEAST_SD_BINS, 0, 0]))
+    sds = np.sqrt(echoes.variances + np.square([LEAST_SD_BINS, LEAST_SD_BINS, 0, 0]))
     errors = {}
     width, depth, height = extents(stream.element_positions)
     if None not in stream.looks_deg:
@@ -31,10 +33,9 @@ def measured_columns(stream: Stream, echoes: Echoes) -> dict[str, Array]:
     if stream.doppler and (step_mps := stream.velocity_step_mps):
         columns["velocity_mps"] = doppler_bins(stream, echoes) * step_mps
         errors = {"velocity_sd_mps": sds[:, 1] * step_mps} | errors
-        rate_mps = columns["velocity_mps"] * (1 if _is_fmcw(stream) else -1)
+        rate_mps = columns["velocity_mps"] * away(stream)
         errors["range_rate_mps"] = rate_mps
-        if stream.slope_hz_per_s and stream.carrier_hz:  # a chirp takes Doppler for range
-            shift_m = rate_mps * stream.carrier_hz / stream.slope_hz_per_s
+        shift_m = rate_mps * coupling_s(stream)
     if step_m := stream.range_step_m:
         bins = stream.first_bin + echoes.bins + echoes.bin_offsets
         columns["range_m"] = stream.range_start_m + bins * step_m - shift_m
@@ -58,49 +59,47 @@ def _span_bins(stream: Stream) -> int:
     return dwell_rows(stream) * len(nearest_folds(stream.delays))
 
 
-def _is_fmcw(stream: Stream) -> bool:
-    """A beat's phase grows with range, and a pulse's falls."""
-    if stream.compression:
-        return stream.compression.kind == "range-fft"
-    return bool(stream.slope_hz_per_s) and not stream.pulse_length_s
-
-
-def cell_keys(dwell: Frame, detections: Array) -> Array:
-    rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
-    keys: Array = rows * dwell["samples"].shape[1] + bins
-    return keys
-
-
 def best_detections(
-    stream: Stream, dwell: Frame, echoes: Echoes, parents: Array, owners: Array
-) -> tuple[Array, Array, Array]:
-    """Which echoes are targets, how many detections each has, and the one nearest to its peak."""
-    detections, count = dwell["detections"], len(parents)
-    counts, best = np.bincount(owners + 1, minlength=count + 1)[1:], np.zeros(count, int)
+    stream: Stream, dwell: Frame, echoes: Echoes, parents: Array, owners: Array, count: int
+) -> tuple[Array, Array]:
+    """How many detections each of the first `count` has, and the statistic nearest to its peak."""
+    detections, size = dwell["detections"], len(parents)
+    counts, statistics = (
+        np.bincount(owners + 1, minlength=size + 1)[1:],
+        np.full(size, np.nan, "f4"),
+    )
+    rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
     owned = np.flatnonzero(owners >= 0)
-    mine, rows = owners[owned], detections["pulse"][owned] - dwell.first_pulse
-    apart = np.abs(rows - echoes.rows[mine])
-    apart += np.abs(detections["bin"][owned] - dwell.first_bin - echoes.bins[mine])
+    mine = owners[owned]
+    apart = np.abs(rows[owned] - echoes.rows[mine]) + np.abs(bins[owned] - echoes.bins[mine])
     aim = np.abs(np.vecdot(stream.looks.vectors[detections["look"][owned]], echoes.vectors[mine]))
     order = np.argsort(aim - 2 * apart, kind="stable")
-    best[mine[order]] = owned[order]
+    statistics[mine[order]] = detections["statistic"][owned[order]]
     # An echo that shares its cell with another has no detection to itself.
-    keys = cell_keys(dwell, detections)
-    peaks = echoes.rows * dwell["samples"].shape[1] + echoes.bins
-    for echo in np.flatnonzero((counts == 0) & (parents == np.arange(count))):
-        if len(shared := np.flatnonzero(keys == peaks[echo])):
-            counts[echo], best[echo] = 1, shared[detections["statistic"][shared].argmax()]
-    return counts > 0, counts, best
+    for echo in np.flatnonzero((counts[:count] == 0) & (parents[:count] == np.arange(count))):
+        if (shared := (rows == echoes.rows[echo]) & (bins == echoes.bins[echo])).any():
+            counts[echo], statistics[echo] = 1, detections["statistic"][shared].max()
+    return counts, statistics
 
 
-def target_records(
-    stream: Stream, dwell: Frame, echoes: Echoes, peaks: Array, counts: Array, jammed: Array
-) -> Array:
-    """The columns of detections.csv at each target's nearest cell, then those of a target."""
-    looks = stream.looks.vectors
+def listed(
+    stream: Stream,
+    dwell: Frame,
+    samples: Array,
+    echoes: Echoes,
+    counts: Array,
+    statistics: Array,
+    jammed: Array,
+) -> tuple[Array, Array]:
+    """The rows of the targets, which come first, and of the rejected echoes.
+
+    They have the columns of detections.csv at the nearest cell and look, then those of a target.
+    """
+    looks, peaks = stream.looks.vectors, np.empty(len(counts), DETECTION)
     peaks["pulse"], peaks["bin"] = echoes.rows + dwell.first_pulse, echoes.bins + dwell.first_bin
     peaks["look"] = np.abs(echoes.vectors.conj() @ looks.T).argmax(axis=1)
-    beam = np.vecdot(looks[peaks["look"]], dwell["samples"][echoes.rows, echoes.bins])
+    peaks["statistic"] = statistics
+    beam = np.vecdot(looks[peaks["look"]], samples[echoes.rows, echoes.bins])
     columns = detection_columns(stream, peaks, dwell["threshold"])
     measured = measured_columns(stream, echoes)
     which_look = {
@@ -108,5 +107,13 @@ def target_records(
     }
     columns["snr_db"] = measured["snr_db"]
     columns |= {"power_db": 20 * np.log10(np.abs(beam) + 1e-150), "detections": counts}
-    groups = objects(echoes, measured, doppler_bins(stream, echoes), dwell_rows(stream))
-    return as_records(columns | which_look | measured | {"jammed": jammed, "object": groups})
+    own, groups = slice(np.count_nonzero(echoes.reasons == 0)), np.full(len(counts), -1)
+    targets, theirs = echoes.only(own), {name: each[own] for name, each in measured.items()}
+    groups[own] = objects(targets, theirs, doppler_bins(stream, targets), dwell_rows(stream))
+    columns |= which_look | measured | {"jammed": jammed, "object": groups}
+    if "range_m" in measured and "bearing_deg" in measured:
+        towards = direction(*np.rad2deg([echoes.bearings_rad, echoes.elevations_rad])).T
+        columns |= zip(("x_m", "y_m", "z_m"), measured["range_m"] * towards, strict=True)
+    rest = {name: each[own.stop :] for name, each in columns.items()}
+    rejected = as_records(rest | {"reason": REASONS[echoes.reasons[own.stop :]]})
+    return as_records({name: each[own] for name, each in columns.items()}), rejected

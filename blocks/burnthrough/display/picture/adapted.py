@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from burnthrough.chain.covariance.robust import RobustCovariance
-from burnthrough.chain.selector.doppler import DopplerSelector
-from burnthrough.chain.targets.surroundings import receiver_noise
-from burnthrough.core.block import silent_context
-from burnthrough.core.driver import run_chain
+from burnthrough.chain.covariance.robust import Trainer
+from burnthrough.chain.covariance.whitened import slot_powers, whitened
+from burnthrough.chain.selector.doppler import doppler_window, selected, with_correlations
 from burnthrough.core.frame import Frame
+from burnthrough.core.interference import Interference
 from burnthrough.display.picture.grid import MAX_COLUMNS, MAX_ROWS, axis, decibel_codes, packed
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents, nearest_folds, with_folds
@@ -18,28 +17,28 @@ from burnthrough.maths.steering import steering_vectors
 
 MAP_SCALE_DB = -20.0, 0.5  # the lowest level, and the step between two codes
 _BEARINGS = 361
-_NOISE_BINS = 32
-_LOADING = 1e-12
 
 
 class AdaptedDwell:
     """Powers are over the receiver's noise before adaptation, and over the interference after."""
 
     def __init__(self, dwell: Frame) -> None:
-        if dwell.stream.doppler_window is None or "whiteners" not in dwell.arrays:
-            dwell = _with_whiteners(dwell)
+        if dwell.stream.doppler_window is None or Interference.arrays[0] not in dwell.arrays:
+            dwell = _trained(dwell)
         self.dwell, self.stream = dwell, dwell.stream
         rows, bins, _ = dwell["samples"].shape
         self.pooled = -(-rows // MAX_ROWS), -(-bins // MAX_COLUMNS)
-        some = np.flatnonzero(dwell["training"])[:: -(-bins // _NOISE_BINS)]
-        levels = receiver_noise(dwell["whiteners"][some], dwell["training"][some])
-        amplitude = float(np.sqrt(np.median(levels))) if len(some) else 1.0
+        levels = slot_powers(whitened(dwell))[0][dwell["interference.training"] > 0]
+        amplitude = float(np.sqrt(np.median(levels))) if len(levels) else 1.0
         # In units of the noise, samples of any scale fit single precision.
         self.samples = np.multiply(
             dwell["samples"], np.float32(min(1 / amplitude, 1e37)), order="C"
         )
-        self.whiteners = (dwell["whiteners"] * amplitude).astype(np.complex64)
-        self.white = (self.samples.swapaxes(0, 1) @ self.whiteners.swapaxes(1, 2)).swapaxes(0, 1)
+        interference = Interference.of(dwell)
+        self.slots = interference.slots
+        self.whiteners = (interference.whiteners * amplitude).astype(np.complex64)
+        interference.level = np.float32(1)  # so that clutter which is not cancelled still shows
+        self.white = interference.whiten(dwell["samples"]).astype(np.complex64, order="C")
 
     def maps(self) -> dict[str, Any]:
         """The mean power of the channels in each cell, as received and once whitened."""
@@ -73,16 +72,21 @@ class AdaptedDwell:
             vectors = self.stream.looks.vectors[targets["look"]]
         turns = self._turns(vectors, rows, bins)
         steering = (turns * vectors).astype(np.complex64)
-        whitened = (self.whiteners @ steering.T).transpose(2, 0, 1)  # (target, bin, channel)
+        by_slot = (self.whiteners @ steering.T).transpose(2, 0, 1)
+        beams = by_slot[
+            np.arange(len(targets))[:, None], self.slots[rows]
+        ]  # (target, bin, channel)
         pooled = 1, self.pooled[1]
         lines = {
             "before": _maxima(_output(steering[:, None], self.samples[rows]), pooled),
-            "after": _maxima(_output(whitened, self.white[rows]), pooled),
+            "after": _maxima(_output(beams, self.white[rows]), pooled),
         }
         side_deg = 180 if extents(positions)[1] else 90
         if "bearing_deg" in names:
-            own = whitened[np.arange(len(targets)), bins]
-            adapted = (own[:, None] @ self.whiteners[bins].conj())[:, 0]  # R⁻¹s = W†Ws
+            own = beams[np.arange(len(targets)), bins]
+            adapted = (own[:, None] @ self.whiteners[self.slots[rows, bins]].conj())[
+                :, 0
+            ]  # R⁻¹s = W†Ws
             ups_deg, fan_of = np.unique(elevations_deg, return_inverse=True)
             across_deg = np.linspace(-side_deg, side_deg, _BEARINGS)
             fans = steering_vectors(positions, across_deg, ups_deg[:, None]).astype(np.complex64)
@@ -100,26 +104,16 @@ class AdaptedDwell:
         """Where transmitters take turns, the phases that each target's fold of speed adds."""
         delays = self.stream.delays
         turns = with_folds(np.ones((1, len(delays))), delays, nearest_folds(delays))
-        whitened = (turns * vectors[:, None]) @ self.whiteners[bins].swapaxes(1, 2)
-        best: Array = turns[_output(whitened, self.white[rows, bins][:, None]).argmax(axis=1)]
+        beams = (turns * vectors[:, None]) @ self.whiteners[self.slots[rows, bins]].swapaxes(1, 2)
+        best: Array = turns[_output(beams, self.white[rows, bins][:, None]).argmax(axis=1)]
         return best
 
 
-def _with_whiteners(dwell: Frame) -> Frame:
-    """After any detector but `scan`, train along Doppler, as the extractor does to measure."""
-    blocks = {"selector": DopplerSelector(), "covariance": RobustCovariance()}
-    plain = Frame(
-        dwell.stream.of_samples().changed(first_bin=dwell.first_bin),
-        {"samples": dwell["samples"]},
-        first_pulse=dwell.first_pulse,
-        first_bin=dwell.first_bin,
-    )
-    (trained,) = run_chain(blocks, [plain], silent_context())
-    covariance = trained["bin_covariance"]
-    floor = _LOADING * np.trace(covariance, axis1=1, axis2=2).real + 1e-300
-    loaded = covariance + floor[:, None, None] * np.eye(dwell.stream.channels)
-    whiteners = np.linalg.inv(np.linalg.cholesky(loaded))
-    return trained.adding(dwell.stream, whiteners=whiteners)
+def _trained(dwell: Frame) -> Frame:
+    """After a detector that passes no interference on, estimate it as the extractor does."""
+    stream = with_correlations(dwell.stream, np.ascontiguousarray(dwell["samples"]))
+    window = doppler_window(stream)
+    return Trainer(stream, window).trained(selected(dwell, window))
 
 
 def _mean_power(cells: Array) -> Array:

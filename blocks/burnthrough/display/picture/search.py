@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from burnthrough.chain.frontend.responses import dwell_rows
-from burnthrough.chain.selector.doppler import FEWEST_ROWS
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
+from burnthrough.core.interference import Interference
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture.adapted import AdaptedDwell
 from burnthrough.display.picture.cycle import BLIND, as_seen
@@ -20,6 +20,7 @@ from burnthrough.display.picture.history import History, columns, placing_column
 from burnthrough.display.picture.motion import GROUND, LOSS, angle_doppler, loss_against_speed
 from burnthrough.display.picture.tallies import JammerTally, TrackTally, as_dicts
 from burnthrough.errors import InputError
+from burnthrough.kernels.constants import FEWEST_ROWS
 from burnthrough.maths.arrays import Array
 
 MOST_DWELLS = 32
@@ -31,7 +32,7 @@ _COMPARED_CUTS = 10  # of one dwell, so that a detector with many targets keeps 
 _MOST_WAITING = 64  # dwells that the thresholds may be ahead of their targets, or behind
 _TRAIL_DWELLS = 30  # of a track on the live page
 LISTS = ("targets", "jammers", "targets.rejected", "targets.platform", "tracks")
-INTERFERENCE = ("whiteners", "training")  # the arrays that a dwell is adapted by
+INTERFERENCE = Interference.arrays  # the arrays that a dwell is adapted by
 
 
 class _Listed(NamedTuple):

@@ -1,0 +1,329 @@
+"""The level of diffuse clutter, from a dwell's map of whitened energy.
+
+Clutter fills a long stretch of a Doppler row. So do the posts of a guard rail, and the peaks of
+the stretch tell which it is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from burnthrough.kernels.constants import (
+    DEEP,
+    DOUBLE,
+    FEWEST_ROWS,
+    JUDGED_PEAKS,
+    MAJORITY,
+    OBJECT_BINS,
+    RESIDUE,
+    RIGID,
+    SHALLOW,
+    SHORTEST_BINS,
+    SIDELOBE_MARGIN,
+    SIGMAS,
+    SPARSEST,
+    SPIKIEST,
+    WINDOW_BINS,
+)
+from burnthrough.kernels.jit import routine, short_loop_kernel
+from burnthrough.kernels.lanes import lane, lane_max, larger, smaller
+from burnthrough.kernels.looks import Scanner, look_with, scan_looks, whiten_looks
+from burnthrough.kernels.strips import SINGLE, entry, ranked
+from burnthrough.kernels.views import constant, load
+from burnthrough.kernels.whitening import add, copy, inner, power, rescale, turned, whiten
+from burnthrough.maths.arrays import Array
+from burnthrough.maths.tiles import LANES
+
+
+class Shapes(NamedTuple):
+    """What noise and a point echo look like on the map."""
+
+    raised: float  # the whitened energy that RAISED of noise's cells exceed
+    usual: float  # the mean of noise's energies, when none counts for more than that
+    reach_bins: int  # from an echo's strongest cell to the first one outside its main lobe
+    reach_rows: int
+    beyond: float  # the most of its power that is left there, along Doppler
+    waves: int  # that can be fitted to a cell and still leave much of diffuse clutter
+
+
+class Room(NamedTuple):
+    shares: Array  # (row, bin): of its energy, what clutter has along one look; negative if rigid
+    marked: Array  # the rows that have any
+    texture: Array  # a line of bins
+    window: Array
+    peaks: Array  # (peak, channel), whitened
+    vectors: Array
+    overlaps: Array  # of the looks with one of them
+
+
+def room_for_clutter(rows: int, bins: int, channels: int, looks: Scanner) -> Room:
+    return Room(
+        np.empty((rows, bins), np.float32),
+        np.empty(rows, bool),
+        np.empty(bins),
+        np.empty(WINDOW_BINS, np.float32),
+        np.empty((JUDGED_PEAKS, channels), complex),
+        np.empty((2, channels), complex),
+        np.empty_like(looks.along),
+    )
+
+
+@short_loop_kernel
+def add_clutter(
+    out_level: Array,
+    work: Room,
+    work_looks: Scanner,
+    heights: Array,
+    energy: Array,
+    samples: Array,
+    whiteners: Array,
+    delays: Array,
+    range_envelope: Array,
+    shapes: Shapes,
+) -> None:
+    """Raise the (bin, row) levels in clutter. `heights` are energies that compare along range."""
+    bins, rows = out_level.shape
+    needed = (1 - SPARSEST) * min(SHORTEST_BINS, MAJORITY * bins)
+    unit = 1 / (shapes.raised - shapes.usual)
+    for row in range(rows):
+        work.marked[row] = False
+    for first_row in range(0, rows, LANES):
+        # A cumulative sum gains in raised bins and loses in the others. Its rises are stretches.
+        total = best = constant(SINGLE, 0.0)
+        for b in range(bins):
+            clipped = smaller(load(heights[b], first_row), shapes.raised)
+            total = larger(total + (clipped - shapes.usual) * unit - SPARSEST, 0.0)
+            best = larger(total, best)
+        for row in range(first_row, min(first_row + LANES, rows) * (lane_max(best) >= needed)):
+            last = 0 if lane(best, row - first_row) >= needed else bins
+            while last < bins:
+                first, last = _stretch(heights, row, last, range_envelope, needed, shapes)
+                if first < last:
+                    data = heights, samples, whiteners, delays
+                    share = _judged(work, work_looks, data, row, first, last, shapes)
+                    _mark(work, row, first, last, share, shapes)
+    for row in range(rows):
+        first = 0
+        for b in range(1, (bins + 1) * work.marked[row]):
+            if b == bins or work.shares[row, b] * work.shares[row, first] <= 0:
+                if work.shares[row, first]:
+                    _raise(
+                        out_level, work, heights, energy, row, first, b, samples.shape[2], shapes
+                    )
+                first = b
+
+
+@routine
+def _stretch(
+    heights: Array, row: int, start: int, envelope: Array, needed: float, shapes: Shapes
+) -> tuple[int, int]:
+    """A row's next stretch of raised bins. The sidelobes of its strongest echo do not count."""
+    bins, strongest = len(heights), 0
+    for b in range(bins):
+        if heights[b, row] > heights[strongest, row]:
+            strongest = b
+    first, last, total, best = start, start, 0.0, 0.0
+    for b in range(start, bins):
+        leak = SIDELOBE_MARGIN * heights[strongest, row] * envelope[abs(b - strongest)]
+        if not shapes.raised < heights[b, row] < leak:
+            clipped = min(float(heights[b, row]), shapes.raised)
+            total += (clipped - shapes.usual) / (shapes.raised - shapes.usual) - SPARSEST
+        if total >= best:
+            best, last = total, b + 1
+        if best >= needed and total < best - needed:
+            break
+        if total < 0:
+            first, total, best = b + 1, 0.0, 0.0
+    return (first, last) if best >= needed else (bins, bins)
+
+
+@routine
+def _judged(
+    work: Room,
+    work_looks: Scanner,
+    data: tuple[Array, Array, Array, Array],
+    row: int,
+    first: int,
+    last: int,
+    shapes: Shapes,
+) -> float:
+    """0 if a stretch holds points, and otherwise the share of its energy that one look sees.
+
+    The share is negative if the stretch is rigid, as a room is and the ground never is. Then its
+    peaks are reflectors too, and only what lies between them is clutter.
+    """
+    heights, samples, whiteners, delays = data
+    rows, _, channels = samples.shape
+    count = judged = points = rigid = 0
+    overlap, before, ratios = 0.0, (-1, -1), (0j, 0j)
+    for part in range(JUDGED_PEAKS):
+        low = first + (last - first) * part // JUDGED_PEAKS
+        high = first + (last - first) * (part + 1) // JUDGED_PEAKS
+        b, top = _summit(heights, rows, row, low, high)
+        if b == before[0] and top == before[1]:
+            continue
+        before, z, near = (b, top), work.peaks[count], work.vectors[0]
+        copy(z, samples[top, b])
+        whole = whiten(z, whiteners[b])
+        if top == rows // 2 and rows >= FEWEST_ROWS:
+            # The rows beside a rigid echo are its own times the same two numbers, in every bin.
+            left = 0.0
+            for side in range(2):
+                copy(near, samples[top + 2 * side - 1, b])
+                turned(near, delays, (2 * side - 1) / rows)
+                whiten(near, whiteners[b])
+                ratio = inner(z, near) * (1 / (whole + 1e-300))
+                add(near, z, -ratios[0])
+                left, ratios = left + inner(near, near).real, (ratios[1], ratio)
+            rigid += left < 2 * RIGID * whole
+        if whole > channels + SIGMAS * shapes.raised:
+            whiten_looks(work_looks, whiteners[b])
+            judged += 1
+            points += _is_point(work, work_looks, z, heights, rows, b, top, shapes)
+        rescale(z, 1 / math.sqrt(max(whole - channels, 1.0)))
+        for other in range(count):
+            overlap += min(power(inner(z, work.peaks[other])), 1.0)
+        count += 1
+    if points >= MAJORITY * judged > 0:
+        return 0.0
+    share = max(overlap / (count * (count - 1) / 2), 1 / channels) if count > 1 else 1.0
+    return -share if rigid > 1 or rows < FEWEST_ROWS else share
+
+
+@routine
+def _summit(heights: Array, rows: int, row: int, low: int, high: int) -> tuple[int, int]:
+    """The peak (bin, row) that is reached uphill from the strongest of some bins of a row."""
+    b = low
+    for other in range(low, high):
+        if heights[other, row] > heights[b, row]:
+            b = other
+    climbing = True
+    while climbing:
+        climbing = False
+        for side in range(-1, 2, 2):
+            if heights[b, (row + side) % rows] > heights[b, row]:
+                row, climbing = (row + side) % rows, True
+            if 0 <= b + side < len(heights) and heights[b + side, row] > heights[b, row]:
+                b, climbing = b + side, True
+    return b, row
+
+
+@routine
+def _is_point(
+    work: Room,
+    work_looks: Scanner,
+    cell: Array,
+    heights: Array,
+    rows: int,
+    b: int,
+    row: int,
+    shapes: Shapes,
+) -> bool:
+    """Whether a peak is as narrow as a point's, and one or two plane waves.
+
+    The ground is at zero speed, and few channels fit anything. Each of those asks for more proof.
+    """
+    noise, peak = shapes.raised, heights[b, row]
+    valley = 0.0
+    for side in range(-1, 2, 2):
+        if heights[b, (row + side * shapes.reach_rows) % rows] > noise + shapes.beyond * peak:
+            return False
+        lowest = peak
+        for step in range(1, shapes.reach_bins + 2):
+            inside = 0 <= b + side * step < len(heights)
+            lowest = min(lowest, heights[b + side * step, row] if inside else 0)
+        valley = max(valley, (lowest - noise) / peak)
+    whole = inner(cell, cell).real
+    most_left = len(cell) + RESIDUE * whole
+    along = scan_looks(work_looks, cell)
+    look, waves = look_with(work_looks.along, along), 1
+    if whole - along > most_left:
+        for _ in range(3):  # each wave in turn, with the other taken out
+            look, along = _with_another(work, work_looks, cell, look)
+        waves = 2 if whole - along <= most_left else 3
+    moving = row != rows // 2
+    if waves <= shapes.waves:
+        return valley < (SHALLOW if moving else DEEP)
+    return waves <= 2 and moving and valley < DEEP
+
+
+@routine
+def _with_another(work: Room, work_looks: Scanner, cell: Array, look: int) -> tuple[int, float]:
+    """The look that fits a cell best together with a given one, and the energy along the two."""
+    given, rest = work.vectors[0], work.vectors[1]
+    for i in range(len(cell)):
+        given[i], rest[i] = entry(work_looks.whitened, look, i), cell[i]
+    rescale(given, 1 / math.sqrt(work_looks.gains[look]))
+    amplitude = inner(given, cell)
+    add(rest, given, -amplitude)
+    scan_looks(work_looks, given)
+    copy(work.overlaps, work_looks.along)
+    scan_looks(work_looks, rest)
+    best, most = look, 0.0
+    for other in range(len(work.overlaps)):
+        more = work_looks.along[other] / max(1 - work.overlaps[other], DEEP)
+        if more > most:
+            best, most = other, more
+    return best, power(amplitude) + most
+
+
+@routine
+def _mark(work: Room, row: int, first: int, last: int, share: float, shapes: Shapes) -> None:
+    """Diffuse clutter is marked a main lobe further each way, where a spike's skirts reach."""
+    rows, bins = work.shares.shape
+    wider = share > 0
+    for step in range(-shapes.reach_rows * wider, shapes.reach_rows * wider + (share != 0)):
+        line = work.shares[(row + step) % rows]
+        for b in range(0 if work.marked[(row + step) % rows] else bins):
+            line[b] = 0
+        work.marked[(row + step) % rows] = True
+        low, high = first - shapes.reach_bins * wider, last + shapes.reach_bins * wider
+        for b in range(max(low, 0), min(high, bins)):
+            if not line[b] or (wider and (step == 0 or line[b] < 0)):
+                line[b] = share
+
+
+@routine
+def _raise(
+    out_level: Array,
+    work: Room,
+    heights: Array,
+    energy: Array,
+    row: int,
+    first: int,
+    last: int,
+    channels: int,
+    shapes: Shapes,
+) -> None:
+    """Clutter is a spectrum along Doppler times a texture along range.
+
+    A bin's texture counts only up to the tallest spike that its neighbours make likely, so what
+    stands above that is a target.
+    """
+    rows, texture = out_level.shape[1], work.texture
+    for b in range(first, last):
+        texture[b] = 0
+    for step in range(-shapes.reach_rows, shapes.reach_rows + 1):
+        other = (row + step) % rows
+        for b in range(first, last):
+            texture[b] += heights[b, other] - channels
+    count, piece = min(WINDOW_BINS, last - first), WINDOW_BINS // 4
+    for start in range(first, last, piece):
+        low = min(max(start + (piece - count) // 2, first), last - count)
+        copy(work.window[:count], texture[low:])
+        median = max(ranked(work.window, count, count // 2), 1.0)
+        upper = max(ranked(work.window, count, max(count - OBJECT_BINS, 0)), median)
+        in_row, in_all = SIGMAS * math.sqrt(channels * count), 0.0
+        for b in range(low, low + count):
+            weight = upper / max(texture[b], upper)
+            in_row += weight * (heights[b, row] - channels)
+            in_all += weight * texture[b]
+        spectrum = max(in_row, 0.0) / max(in_all, in_row, 1.0)
+        # The spikier K clutter is, the further its peaks go above its upper tenth.
+        spike = upper * min(upper / median, SPIKIEST) * (work.shares[row, first] > 0)
+        for b in range(start, min(start + piece, last)):
+            height = max(DOUBLE * median, min(DOUBLE * texture[b], spike))
+            shrunk = (energy[b, row] + 1) / (heights[b, row] + 1)
+            level = 1 + abs(work.shares[row, b]) * spectrum * height * shrunk
+            out_level[b, row] = max(out_level[b, row], level)
