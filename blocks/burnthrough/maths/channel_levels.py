@@ -7,7 +7,7 @@ import numpy as np
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.fourier import tapered_fft
 
-_MEASURED_CELLS = 2048  # of each channel, which gives its noise to 0.3 dB
+_MEASURED_CELLS = 2048  # of each channel, which give its noise to 0.25 dB
 _MOST_PULSES = 64
 # The error of a median of n tapered cells is this many dB over the root of n.
 _MEDIAN_ERROR_DB = 11.0
@@ -16,6 +16,13 @@ _ECHO = 20.0  # times the median of noise, which one cell in a million reaches
 _LEAST_CORRELATION = 0.1  # squared; a floor that is over 30% a plane wave is not noise
 _PRECISION = 1e-12  # of a power, in single precision
 _DEAF_DB, _FAINT_DB = 18.0, 6.0
+
+
+def look_equal(samples: Array) -> bool:
+    """A glance that clears most dwells: what a three-pulse canceller leaves in each channel."""
+    first = samples[: _MEASURED_CELLS // (4 * samples.shape[1]) + 3]
+    sizes = np.abs(first[2:] + first[:-2] - 2 * first[1:-1]).sum(axis=0).sum(axis=0)
+    return bool(sizes.all() and 20 * np.log10(sizes).std() < _SMALLEST_SPREAD_DB)
 
 
 class ChannelLevels:

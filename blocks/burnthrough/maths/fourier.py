@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from burnthrough.maths.arrays import Array
-from burnthrough.maths.tapers import taper
+from burnthrough.maths.tapers import Taper, taper
 
 
 def tapered_fft(values: Array, *axes: int) -> Array:
@@ -21,8 +21,16 @@ def tapered_fft(values: Array, *axes: int) -> Array:
 
 
 @lru_cache(maxsize=32)
+def kept_taper(name: Taper, count: int) -> Array:
+    """A taper in single precision, which is shared and so cannot be written to."""
+    weights = taper(name, count).astype(np.float32)
+    weights.flags.writeable = False
+    return weights
+
+
+@lru_cache(maxsize=32)
 def _weights(shape: tuple[int, ...], axis: int) -> Array:
     """Repeated along the later axes, since NumPy is slow along one as short as the channels."""
-    weights = taper("blackman", shape[axis]).astype(np.float32)
+    weights = kept_taper("blackman", shape[axis])
     later = shape[axis + 1 :] if len(shape) > 2 else (1,) * (len(shape) - 1 - axis)
     return weights.repeat(math.prod(later)).reshape(-1, *later)

@@ -156,6 +156,7 @@ def test_each_cure_can_be_switched_off():
     assert np.array_equal(Output(frames_of(cube), *blocks)["samples"], cube.astype("c8"))
 
 
+@pytest.mark.filterwarnings("ignore:A track at")  # the echo keeps its range
 @pytest.mark.parametrize("settings", [[], ["doppler-fft.pulses=64"]])
 def test_search_cures_the_dwells_that_its_doppler_fft_takes(settings):
     cube = np.concatenate([scene(seed=seed, cycles=0.25)[:, 30:50] + 15 for seed in range(10)])

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from burnthrough.chain.frontend import iq_flaws
 from burnthrough.chain.frontend.dwells import DwellBlock
+from burnthrough.chain.frontend.phase_jumps import FEWEST_PULSES, phase_jump
 from burnthrough.core.dwell import rows_of
 from burnthrough.core.frame import Frame
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
-from burnthrough.maths import buffers, iq_flaws
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_cells
-from burnthrough.maths.channel_levels import ChannelLevels
-from burnthrough.maths.phase_jumps import FEWEST_PULSES, phase_jump
+from burnthrough.maths.channel_levels import ChannelLevels, look_equal
 
 
 class _Correction(DwellBlock):
@@ -51,11 +52,10 @@ class ReceiverCorrection(_Correction):
         beats = raw and (not stream.pulsed if self.beats is None else self.beats)
         if self.offset and not beats:
             samples = self._without_offset(samples, raw)
-        levels = ChannelLevels(samples, raw=raw)
         if self.mirror and not stream.real:
-            samples = self._without_mirror(samples, levels.mean_noise, raw, beats)
-        if self.gains and not stream.gains_db:
-            samples = self._equalised(samples, levels)
+            samples = self._without_mirror(samples, raw, beats)
+        if self.gains and not stream.gains_db and stream.channels > 1 and not look_equal(samples):
+            samples = self._equalised(samples, ChannelLevels(samples, raw=raw))
         return samples
 
     def _without_offset(self, samples: Array, raw: bool) -> Array:
@@ -69,8 +69,8 @@ class ReceiverCorrection(_Correction):
             out[blank] = samples[blank]
         return out
 
-    def _without_mirror(self, samples: Array, noise: float, raw: bool, beats: bool) -> Array:
-        if (mirror := iq_flaws.mirror(samples, noise, beats=beats, raw=raw)) is None:
+    def _without_mirror(self, samples: Array, raw: bool, beats: bool) -> Array:
+        if (mirror := iq_flaws.mirror(samples, beats=beats, raw=raw)) is None:
             return samples
         under_db = -10 * np.log10(np.mean(np.abs(mirror.ratios) ** 2))
         self.context.warn_once(

@@ -1,14 +1,18 @@
 """Measuring a receiver's DC offset and its I/Q imbalance on one (pulse, sample, channel) dwell."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainccinv
 
+from burnthrough.kernels.flaws import most_lopsided
+from burnthrough.kernels.fourier import Fft
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.blanks import blank_pulses
-from burnthrough.maths.fourier import tapered_fft
-from burnthrough.maths.tapers import taper
+from burnthrough.maths.channel_levels import ChannelLevels
+from burnthrough.maths.fourier import kept_taper, tapered_fft
 
 _MOST_MEANS = 1024
 _FALSE_FINDINGS = 1e-6  # in a dwell of a sound receiver
@@ -25,7 +29,7 @@ def offsets(samples: Array, *, raw: bool) -> Array | None:
     if not len(heard):
         return None
     parts = np.ascontiguousarray(samples if len(heard) == len(samples) else samples[heard])
-    weights = taper("blackman", len(samples))[heard].astype(np.float32)
+    weights = kept_taper("blackman", len(samples))[heard]
     means = (weights / weights.sum()) @ parts.view(np.float32).reshape(len(heard), -1)
     means = means.view(np.complex64).reshape(samples.shape[1:])
     means = means[np.isfinite(means).all(axis=1) & means.any(axis=1)]
@@ -52,36 +56,51 @@ class Mirror(NamedTuple):
         return (_negated(samples, 1) if self.reversed else samples).conj()
 
 
-def mirror(samples: Array, noise: float, *, beats: bool, raw: bool) -> Mirror | None:
+def mirror(samples: Array, *, beats: bool, raw: bool) -> Mirror | None:
     """Fits the cells opposite a strong echo to its conjugate. One channel finds that echo.
 
-    `noise` is a sample's power without echoes, and `beats` says that they are FMCW's.
+    `beats` says that the samples are those of an FMCW radar.
     """
-    cells = tapered_fft(samples[..., 0], 0, *[1] * beats)
+    cells = samples[..., :1]
+    for axis in range(1 + beats):
+        length = cells.shape[axis]
+        cells = _fft(length)(cells, axis, kept_taper("blackman", length))
     if not np.isfinite(cells[0]).all():
         known = np.nan_to_num(samples, posinf=0, neginf=0)
-        return None if np.isfinite(samples).all() else mirror(known, noise, beats=beats, raw=raw)
-    power = np.square(np.abs(cells) / np.float32(np.sqrt(noise)))
+        return None if np.isfinite(samples).all() else mirror(known, beats=beats, raw=raw)
+    pulses, bins, _ = cells.shape
+    parts = cells.view(np.float32).reshape(pulses, -1)
+    power = buffers.empty((pulses, bins), np.float32)
+    sizes = np.abs(cells.ravel()[:: cells.size // 256 | 1])
+    if not (floor := max(float(_median(sizes)) / np.log(2) ** 0.5, 1e-6 * float(sizes.max()))):
+        return None
     # Range bins from elsewhere may be both tapered and oversampled.
     alike = _TAPER_BINS ** (1 + beats if raw else 3)
     for opposite_bins in [beats] if raw else [False, True]:
-        opposite = _negated(_negated(power, 1) if opposite_bins else power, 0)
-        row, place = np.unravel_index((_STRONGEST_MIRROR * power - opposite).argmax(), power.shape)
-        # A jammer or an echo's skirt in the mirror's own bin goes on to each side in Doppler.
-        beside = opposite[:, place].take([row - _LOBE_BINS, row + _LOBE_BINS], mode="wrap")
-        skirt = max(_median(opposite[:, place]) / np.log(2), beside.min())
-        least = max(1, skirt, _WEAKEST_MIRROR * power[row, place] / 2)
-        if not least < opposite[row, place] < _STRONGEST_MIRROR * power[row, place]:
+        sign = -1 if opposite_bins else 1
+        cell = most_lopsided(power, parts, 1 / floor, _STRONGEST_MIRROR, sign)
+        row, place = divmod(cell, bins)
+        column = power[:, sign * place]
+        source, image = power[row, place], column[-row]
+        if not max(1, _WEAKEST_MIRROR * source / 2) < image < _STRONGEST_MIRROR * source:
             continue
+        # A jammer or an echo's skirt in the mirror's own bin goes on to each side in Doppler.
+        beside = min(column[(side * _LOBE_BINS - row) % pulses] for side in (-1, 1))
+        if (skirt := max(_median(column) / np.log(2), beside)) >= image:
+            continue
+        noise = ChannelLevels(samples, raw=raw).mean_noise  # of all channels, and not only one
         sources, images = (
             tapered_fft(rows, *[1] * beats).astype(complex) / np.sqrt(noise)
             for rows in _opposite_rows(samples, row + np.arange(-1, 2))
         )
         images = _negated(images, 1) if opposite_bins else images
-        ratios = _fitted(sources, images, skirt, alike)
+        ratios = _fitted(sources, images, skirt * floor**2 / noise, alike)
         if ratios is not None:
             return Mirror(ratios, opposite_bins and not raw)
     return None
+
+
+_fft = lru_cache(maxsize=8)(Fft)
 
 
 def _fitted(sources: Array, images: Array, skirt: float, alike: float) -> Array | None:
@@ -111,7 +130,7 @@ def _opposite_rows(samples: Array, rows: Array) -> tuple[Array, Array]:
     """Those rows of the tapered Doppler FFT, and their negatives, from one real product."""
     pulses = len(samples)
     angles = 2 * np.pi / pulses * np.outer(rows, np.arange(pulses))
-    waves = np.vstack([np.cos(angles), np.sin(angles)]) * taper("blackman", pulses)
+    waves = np.vstack([np.cos(angles), np.sin(angles)]) * kept_taper("blackman", pulses)
     parts = np.ascontiguousarray(samples).view(np.float32).reshape(pulses, -1)
     sums = (waves.astype(np.float32) @ parts).view(np.complex64)
     even, odd = sums.reshape(2, len(rows), *samples.shape[1:])
