@@ -320,7 +320,9 @@ def test_a_missing_file_is_the_users_fault(tmp_path):
         ("opposite-movers-unsigned.npy", [(15, 9), (15, -10)]),
         ("chirps-as-text.txt", [(28,), (107,)]),
         ("corner-reflector.h5", [(16,), (39,)]),
+        ("mimo-room.bin", [(15,), (6,), (31,)]),
         ("dead-channel.bin", []),  # no echo is labelled, but the command must run
+        ("window-flat-vector.mat", []),
     ],
 )
 def test_the_first_command_finds_the_model_labelled_echoes(shared, tmp_path, name, echoes):

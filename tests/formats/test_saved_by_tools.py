@@ -56,6 +56,16 @@ def test_each_case_gives_its_answer(name, cure, targets, shared, tmp_path, monke
             assert row[column] == pytest.approx(value, abs=tolerance)
 
 
+def test_a_circular_array_is_searched_all_round(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shared / "cases" / "files" / "circle")
+    command = shlex.split((folder / "command.txt").read_text())
+    assert burnthrough(*command, "--no-report", "--out", tmp_path).exit_code == 0
+    rows = np.genfromtxt(tmp_path / "targets.csv", delimiter=",", names=True)
+    rows = np.sort(rows, order="range_m")
+    np.testing.assert_allclose(rows["range_m"], [1499, 3598], atol=15)
+    np.testing.assert_allclose(rows["bearing_deg"], [30, 140], atol=2)
+
+
 @pytest.mark.parametrize("toggled", [False, True])
 @pytest.mark.parametrize("reordered", [False, True])
 @pytest.mark.parametrize("real", [False, True])
