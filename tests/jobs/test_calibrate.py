@@ -43,9 +43,11 @@ def test_it_finds_the_errors_within_what_it_states_whatever_else_moves_or_stands
     assert found.phase_sd_deg < 0.6 and found.fit > 0.99 and found.fit_before < 0.2
 
 
-def test_a_mover_is_then_at_its_place_with_no_warning():
-    radar = calibrated(REFLECTOR).radar
-    found = burnthrough.search(recorded((15, -25, 5, 45), seed=1), **radar, report=False)
+def test_a_mover_draws_a_warning_before_and_is_at_its_place_after():
+    scene = recorded((15, -25, 5, 45), seed=1)
+    with pytest.warns(UserWarning, match="not plane waves.*burnthrough calibrate"):
+        burnthrough.search(scene, **RADAR, report=False)
+    found = burnthrough.search(scene, **calibrated(REFLECTOR).radar, report=False)
     (row,) = found.targets
     assert row["bearing_deg"] == pytest.approx(-25, abs=1) and not found.summary["warnings"]
     assert row["range_m"] == pytest.approx(15, abs=0.03)
@@ -85,6 +87,8 @@ def test_the_command_calibrates_the_array_of_the_hard_cases(shared, tmp_path):
     assert (
         command("calibrate", cases / "reflector.npy", *words, "--save-radar", saved).exit_code == 0
     )
+    with pytest.warns(UserWarning, match="burnthrough calibrate"):
+        burnthrough.search(cases / "uncalibrated.npy", radar=cases / "reflector.toml", report=False)
     found = burnthrough.search(cases / "uncalibrated.npy", radar=saved, report=False)
     assert found.targets["bearing_deg"] == pytest.approx([6], abs=1)
     assert not found.summary["warnings"]
