@@ -2,10 +2,12 @@ import json
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from burnthrough.errors import InputError, RunError
 from burnthrough.jobs.run import run
 from burnthrough.runtime.flowgraph import Flowgraph
+from burnthrough.runtime.machine import one_blas_thread
 from tests.runtime.launching import summary_in
 from tests.runtime.toys import line_graph
 
@@ -77,3 +79,17 @@ def test_a_file_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "lines.txt").mkdir()
     with pytest.raises(RunError, match=r"'sink' failed: .*lines\.txt: Is a directory"):
         run(line_graph(), tmp_path, overwrite=True)
+
+
+def test_jobs_that_overlap_restore_the_blas_threads():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before == {2}

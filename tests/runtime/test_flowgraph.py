@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -156,3 +157,11 @@ def test_any_value_gives_a_plan_or_an_input_error(path, value):
         assert path.split(".")[0] in str(error)
     else:
         assert {worker_id.block for worker_id in plan.workers} == set(graph.blocks)
+
+
+def test_a_file_name_that_is_not_utf_8_is_refused_and_nothing_is_lost(tmp_path):
+    (saved := tmp_path / "saved.toml").write_text("earlier")
+    graph = Flowgraph().add("source", "file", path=os.fsdecode(b"r\xe9glage.npy"))
+    with pytest.raises(InputError, match=r"only UTF-8.*path = .*Rename"):
+        graph.save(saved)
+    assert saved.read_text() == "earlier"

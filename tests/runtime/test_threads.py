@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from burnthrough.errors import InputError, RunError
-from burnthrough.jobs.run import run
+from burnthrough.jobs.run import run, run_and_gather
 from tests.runtime.launching import summary_in
 from tests.runtime.toys import AddOne, Lines, expected_lines, line_graph, lines_in
 
@@ -110,3 +110,16 @@ def test_an_array_that_was_promised_but_never_comes_is_explained(tmp_path):
     graph = line_graph().remove("sink").add("a", Promising).add("b", Trusting)
     with pytest.raises(InputError, match="'b': it needs the array 'truth'"):
         run(graph.connect("source", "a", "b"), tmp_path)
+
+
+def test_progress_follows_the_slowest_sink_and_never_goes_back(tmp_path):
+    graph, shown = line_graph({}, count=30).connect("source", "sink"), []
+    graph.add("slow", Lines, file="slow.txt", pause_s=0.01).connect("step0", "slow")
+
+    def show(done, total):
+        written = (tmp_path / "slow.txt").exists() and len(lines_in(tmp_path, "slow.txt"))
+        shown.append((done, written))
+
+    run_and_gather(graph, tmp_path, progress=show)
+    assert shown == sorted(shown) and all(done <= written for done, written in shown)
+    assert len(set(shown)) > 1

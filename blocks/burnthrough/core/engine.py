@@ -142,7 +142,7 @@ class Engine(ExitStack):
 
     def _processed(self, name: str, block: Block, frame: Frame) -> Iterator[Frame]:
         self.work[name].frames += 1
-        self.progress = frame.progress
+        self._advance(frame)
         frames = stage.process(block, frame)
         # Such a block is run to its end at once, so that its input is freed for the next to use.
         return handed_over(deque(frames)) if block.stateless or block.per_dwell else frames
@@ -150,11 +150,15 @@ class Engine(ExitStack):
     def _counted(self, name: str, frames: Iterator[Frame]) -> Iterator[Frame]:
         for frame in frames:
             self.work[name].frames += 1
-            self.progress = frame.progress
+            self._advance(frame)
             yield frame
             del frame
             if self.blocks[name].context.stopping.is_set():
                 return
+
+    def _advance(self, frame: Frame) -> None:
+        if (progress := frame.progress)[0] >= self.progress[0]:
+            self.progress = progress
 
     def _close(self, name: str, _: object, cause: BaseException | None, __: object) -> None:
         culprit = self.running

@@ -43,7 +43,7 @@ class SharingEngine(Engine):
             name: [each for each in consumers if each not in shared]
             for name, consumers in self.consumers.items()
         }
-        self._pool: Executor | None = None
+        self.pool: Executor | None = None
         self._may_fork = may_fork
         self._idle: LifoQueue[Copy | Fork] = LifoQueue()
 
@@ -87,13 +87,13 @@ class SharingEngine(Engine):
         return self._finished(backlog) + super()._steps_after(name, frame, consumers)
 
     def _hand_out(self, frame: Frame) -> None:
-        if self._pool is None:
+        if self.pool is None:
             self._start_workers(self._may_fork and is_worth_forking(frame) and is_safe_to_fork())
-            self._pool = ThreadPoolExecutor(self._idle.qsize(), "burnthrough dwells")
-            self.callback(self._pool.shutdown, cancel_futures=True)
+            self.pool = ThreadPoolExecutor(self._idle.qsize(), "burnthrough dwells")
+            self.callback(self.pool.shutdown, cancel_futures=True)
         for consumer in self.consumers[self.dealer]:
             self.frames_on[self.dealer, consumer] += consumer in self.shared
-        self.pending.append(self._pool.submit(self._work_on, [frame]))
+        self.pending.append(self.pool.submit(self._work_on, [frame]))
 
     def _start_workers(self, forked: bool) -> None:
         forks: list[Fork] = []

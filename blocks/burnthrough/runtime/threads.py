@@ -59,7 +59,10 @@ class Threads:
 
     @property
     def progress(self) -> tuple[int, int | None]:
-        return self._workers[-1].engine.progress
+        """That of the sink which is furthest behind, so that it never goes back."""
+        engines = [worker.engine for worker in self._workers]
+        ends = [each for each in engines if any(block.sink for block in each.blocks.values())]
+        return min((each.progress for each in ends or engines[-1:]), key=lambda done: done[0])
 
     def listen(self) -> dict[str, str]:
         """Open the links that start here, and return their addresses."""

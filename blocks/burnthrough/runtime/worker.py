@@ -148,7 +148,7 @@ def lost_pulses(engine: Engine) -> dict[str, int]:
 def add_work(outcome: Outcome, engine: Engine) -> None:
     outcome.work += engine.work.values()
     outcome.links += [(" -> ".join(edge), Tally(count)) for edge, count in engine.frames_on.items()]
-    if isinstance(engine, SharingEngine):
+    if isinstance(engine, SharingEngine) and engine.pool:
         outcome.copies |= dict.fromkeys(engine.shared, engine.workers)
 
 
