@@ -2,10 +2,12 @@
 
 import os
 import resource
+import shutil
 import sys
 import time
 import tomllib
 from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,3 +174,20 @@ def test_the_cache_loses_what_is_old_or_too_much_and_nothing_of_the_users(cache,
     next(cache.rglob("*.nbc")).unlink()
     new_run()
     assert all(file.exists() for file in kept) and not any(file.exists() for file in old)
+
+
+def test_a_kernel_is_compiled_again_just_when_it_or_what_it_imports_changes(tmp_path, monkeypatch):
+    from burnthrough.kernels import jit
+
+    def build_id(folder, edited=""):
+        shutil.copytree(Path(jit.__file__).parent, tmp_path / folder, copy_function=shutil.copy)
+        if edited:
+            with (tmp_path / folder / edited).open("a") as file:
+                file.write("# changed")
+        with monkeypatch.context() as patch:
+            patch.setattr(jit, "__file__", str(tmp_path / folder / "jit.py"))
+            return jit._build_id(tmp_path / folder / "fourier.py")
+
+    assert build_id("a") == build_id("b") == build_id("c", "ncp.py")
+    edits = {build_id(name, f"{name}.py") for name in ("fourier", "strips", "numba_setup")}
+    assert len(edits | {build_id("d")}) == 4

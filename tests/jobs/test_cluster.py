@@ -95,7 +95,6 @@ def test_what_cannot_be_spread_is_refused(cubes):
 def test_a_spread_search_has_the_report_and_few_samples_come_back(cubes, threads, monkeypatch):
     np.save("cubes.npy", cubes)
     monkeypatch.setattr(cluster, "_PICTURED_DWELLS", 4)
-    monkeypatch.setattr("burnthrough.chain.targets.extractor.Extractor.per_dwell", True)
     taken_in, returned = cluster.ClusterEngine.taken_in, []
 
     def noting(engine, part):

@@ -106,7 +106,6 @@ class Block(Parameters):
     # share the dwells. It may give any number of frames for each.
     per_dwell: ClassVar[bool] = False
     waits: ClassVar[bool] = False  # on a socket or a device, so it needs a thread of its own
-    own_thread_cores: ClassVar[float] = 0
 
     @cached_property
     def context(self) -> Context:

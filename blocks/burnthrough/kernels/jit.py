@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -132,19 +133,21 @@ def _compile(
     signature = tuple(map(_type_of, inspect.signature(function).parameters, arguments))
     compiled = numba.njit(nogil=True, **options, **_OPTIONS)(function)
     # A folder for each version, since processes that share one race for numba's file names.
-    folder = cache_dir() / "kernels" / _build_id() / f"{function.__name__}-{version}"
+    build = _build_id(Path(inspect.getfile(function)))
+    folder = cache_dir() / "kernels" / build / f"{function.__name__}-{version}"
     kept = cached = False
-    # With nowhere to write, it compiles on every run.
-    with _configured(CACHE_DIR=os.fspath(folder)), suppress(OSError, RuntimeError):
-        kept = store.opened(folder)
-        compiled._cache, cached = QuickCache(function), True
-    if not kept:
-        _announce()
-    with collector_paused():
-        compiled.compile(signature)
-    compiled.disable_compile()
-    if cached:
-        store.seal(folder)
+    with store.in_turn(folder):
+        # With nowhere to write, it compiles on every run.
+        with _configured(CACHE_DIR=os.fspath(folder)), suppress(OSError, RuntimeError):
+            kept = store.opened(folder)
+            compiled._cache, cached = QuickCache(function, folder), True
+        if not kept:
+            _announce()
+        with collector_paused():
+            compiled.compile(signature)
+        compiled.disable_compile()
+        if cached:
+            store.seal(folder)
     if not kept:
         prune_cache()
     return compiled
@@ -171,10 +174,21 @@ def _type_of(name: str, value: Any) -> Any:
 
 
 @cache
-def _build_id() -> str:
-    """Changes with any kernel's source, which numba's own check misses, and with the target."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    sources = [(file, file.stat().st_mtime, file.read_bytes()) for file in files]
+def _build_id(file: Path) -> str:
+    """Changes with the target, and with the source of this file or of any kernels that it imports.
+
+    numba's own check misses the imports.
+    """
+    files = [file]
+    for each in files:
+        imported = {Path(__file__).with_name(f"{name}.py") for name in _imports(each)}
+        files += sorted(imported - set(files))
+    sources = [each.read_bytes() for each in files]
     target = numba.config.CPU_NAME or binding.get_host_cpu_name()
     build = repr((sources, LANES, target, numba.__version__, sys.version_info[:2]))
     return hashlib.sha256(build.encode()).hexdigest()[:16]
+
+
+@cache
+def _imports(file: Path) -> list[str]:
+    return re.findall(r"^from burnthrough\.kernels\.(\w+) import", file.read_text("utf-8"), re.M)

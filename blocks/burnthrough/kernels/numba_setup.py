@@ -6,9 +6,10 @@ Each class overrides private methods of numba. If one is renamed, numba's own wa
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -26,7 +27,14 @@ def collector_paused() -> Iterator[None]:
 
 
 class QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads a kernel without first importing all of numba's NumPy support: half a second."""
+    """Loads a kernel without first importing all of numba's NumPy support: half a second.
+
+    The name of its `folder` stands for its source, so where and when that was written is no matter.
+    """
+
+    def __init__(self, function: Any, folder: Path) -> None:
+        super().__init__(function)
+        self._cache_file = IndexDataCacheFile(str(folder), "kernel", 0)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh = lambda: None

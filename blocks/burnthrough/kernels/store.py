@@ -2,10 +2,32 @@
 
 import hashlib
 import os
-from contextlib import suppress
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _SEAL = "checksum"
+_PATIENCE_S, _LOOK_AGAIN_S = 30.0, 0.05
+
+
+@contextmanager
+def in_turn(folder: Path) -> Iterator[None]:
+    """Wait while another process compiles this kernel, but not for ever: it may be suspended."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                for _ in range(round(_PATIENCE_S / _LOOK_AGAIN_S)):
+                    with suppress(BlockingIOError):
+                        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(_LOOK_AGAIN_S)
+        yield
 
 
 def opened(folder: Path) -> bool:
@@ -42,4 +64,4 @@ def _checksum(folder: Path) -> bytes:
 
 
 def _files(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*/*.nb[ic]"))  # numba's index and code
+    return sorted(folder.glob("*.nb[ic]"))  # numba's index and code
