@@ -82,6 +82,8 @@ def mirror(samples: Array, *, beats: bool, raw: bool) -> Mirror | None:
         row, place = divmod(cell, bins)
         column = power[:, sign * place]
         source, image = power[row, place], column[-row]
+        if raw and not beats:  # a pulse fills many samples, and one of them may be in a fade
+            image = power[row] @ power[-row] / power[row].sum()
         if not max(1, _WEAKEST_MIRROR * source / 2) < image < _STRONGEST_MIRROR * source:
             continue
         # A jammer or an echo's skirt in the mirror's own bin goes on to each side in Doppler.
