@@ -1,11 +1,13 @@
 """Rejected echoes, repeaters and a moving radar in the report, from rows whose labels are known."""
 
 import re
+from importlib.resources import files
 
 import numpy as np
 import pytest
 
 from burnthrough import Block, Flowgraph, run, search
+from burnthrough.chain.targets.reasons import REASONS
 from burnthrough.chain.targets.rejection import rejecting, with_columns
 from burnthrough.core.frame import Frame
 from burnthrough.core.records import as_records
@@ -131,3 +133,30 @@ def test_each_prf_shows_the_unfolded_targets_where_they_fold_to(browser, tmp_pat
     clicked(page, ".before", *expected[1])
     told = re.search(r"folds to here. Range ([\d.]+) m", texts(page, ".fate")[0])
     assert float(told[1]) == pytest.approx(100_000, abs=30)
+
+
+def test_the_page_can_explain_each_reason():
+    script = files("burnthrough.display.pages").joinpath("fate.js").read_text("utf-8")
+    assert set(REASONS[1:]) <= set(re.findall(r'^  "?([a-z ]+)"?: "', script, re.MULTILINE))
+
+
+def test_a_click_on_a_repeater_or_on_clutter_says_what_became_of_it(browser, tmp_path):
+    radar = {"carrier_hz": 3e9, "sample_rate_hz": 5e6, "pulse_length_s": 1e-5}
+    radar |= {"slope_hz_per_s": 4e11, "pulse_interval_s": 250e-6}
+    scene = RadarScene(
+        **radar,
+        samples=300,
+        repeaters=[{"trick": "false-targets", "copies": 14, "snr_db": 45, "bearing_deg": 35}],
+        clutter=[{"cnr_db": 0, "spread_mps": 1}],
+    )
+    cube = emulate(scene, 0, 0, 0.0)[0]
+    found = search(cube, axes="pulse,sample,channel", repeaters=True, out=tmp_path, **radar)
+    page = showing(browser, tmp_path / "report.html")
+    copies = found.rejected[found.rejected["reason"] == "repeater"]
+    assert tiles(page)["Repeaters"] == "+35°"
+    assert len(trace(page, ".after", "repeater")[0]) == len(copies) >= 6
+    copy = copies[abs(abs(copies["range_rate_mps"]) - 50).argmin()]
+    clicked(page, ".before", copy["range_m"], copy["range_rate_mps"])
+    assert texts(page, ".fate b")[0].lower().endswith("a rejected echo: repeater.")
+    clicked(page, ".after", 3000, 0)
+    assert "clutter" in texts(page, ".fate b")[0].lower()

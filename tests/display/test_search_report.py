@@ -75,7 +75,7 @@ def words(line):
 def test_the_maps_show_the_jammer_and_then_its_absence(searched):
     page, _ = searched
     before, after = (
-        float(hovered(page, which, 5000, -60)[2].split()[0].replace("−", "-"))
+        float(hovered(page, which, 5000, 60)[2].split()[0].replace("−", "-"))
         for which in (".before", ".after")
     )
     assert before > 15 and abs(after) < 6

@@ -150,7 +150,6 @@ def _shares(blocks: dict[str, dict[str, Any]]) -> str:
     ranked = sorted(blocks.items(), key=lambda item: -item[1]["share"])
     return "Processor time: " + ", ".join(
         f"{name} {load['share']:.0%}" + (f" ({load['workers']} workers)" * (load["workers"] > 1))
-        for at, (name, load) in enumerate(ranked)
-        # It has no workers of its own if it ran on a cluster.
-        if load["workers"] and (at < _MOST_SHARES or load["workers"] > 1)
+        for name, load in ranked[:_MOST_SHARES]
+        if load["workers"]  # none of its own, if it ran on a cluster
     )

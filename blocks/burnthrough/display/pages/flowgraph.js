@@ -33,7 +33,7 @@ function layout(names, edges, fitting) {
   for (let first = 0, top = 0; first < columns.length; first += fitting) {
     const line = columns.slice(first, first + fitting), tallest = Math.max(...line.map((column) => column.length));
     line.forEach((column, index) =>
-      column.forEach((name, at) => places.set(name, { top, x: index * BOX.across, y: top + (at + (tallest - column.length) / 2) * BOX.down })),
+      column.forEach((name, at) => places.set(name, { top, x: index * BOX.across, y: top + (at + ((tallest - column.length) >> 1)) * BOX.down })),
     );
     top += tallest * BOX.down + BETWEEN_LINES;
   }

@@ -20,13 +20,14 @@ function searchTiles(search, frames) {
     several ? tile(`${name} a ${unit}`, number(count / frames, count < 10 * frames ? 2 : 3), `${whole(count)} in ${counted(frames, unit)}`) : tile(name, whole(count));
   const objects = several ? [] : objectsOf(records(search.dwells[0].targets));
   const reasons = Object.entries(search.rejected), repeaters = jammers.filter(isRepeater);
+  const commonest = present([reasons.slice(0, 3).map(([reason, count]) => `${whole(count)} ${reason}`), reasons.length > 3 && "and others"]);
   return [
     "moving" in columns ? [tally("Moving targets", search.movers), tally("Still echoes", rows - search.movers)] : tally("Targets", rows),
     objects.length > 0 && tile("Objects of several echoes", whole(objects.length)),
     search.track_count > 0 && tile("Tracks", whole(search.track_count)),
     jammerTile("Jammers", jammers.filter((jammer) => !isRepeater(jammer)), frames),
     repeaters.length > 0 && jammerTile("Repeaters", repeaters, frames),
-    reasons.length > 0 && tile("Rejected echoes", whole(reasons.reduce((sum, [, count]) => sum + count, 0)), reasons.map(([reason, count]) => `${whole(count)} ${reason}`).join(", ")),
+    reasons.length > 0 && tile("Rejected echoes", whole(reasons.reduce((sum, [, count]) => sum + count, 0)), commonest.join(", ")),
     search.platform.columns.vx_mps && platformTile(search.platform.columns),
   ];
 }
@@ -36,7 +37,7 @@ function jammerTable({ jammers }) {
   const [titles, rows] = fieldTable(jammers, names, "Kind", (jammer) => jammer.kind);
   const more = (jammer) => [
     { value: jammer.first_bin, shown: jammer.first_bin == null ? "–" : spanText(jammer) },
-    { value: jammer.frames, shown: `${whole(jammer.frames)} (${framesText(jammer)})` },
+    { value: jammer.frames, shown: [whole(jammer.frames), el("span", { class: "soft" }, ` (${jammer.frames > 1 ? "from" : "frame"} ${framesText(jammer)})`)] },
   ];
   return [[...titles, "Covers", "Frames"], rows.map((cells, at) => [...cells, ...more(jammers[at])])];
 }

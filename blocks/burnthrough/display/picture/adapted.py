@@ -11,12 +11,14 @@ from burnthrough.chain.selector.doppler import doppler_window, selected, with_co
 from burnthrough.core.frame import Frame
 from burnthrough.core.interference import Interference
 from burnthrough.display.picture.grid import MAX_COLUMNS, MAX_ROWS, axis, decibel_codes, packed
+from burnthrough.display.picture.motion import RECEIVED
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents, nearest_folds, with_folds
 from burnthrough.maths.steering import steering_vectors
 
 MAP_SCALE_DB = -20.0, 0.5  # the lowest level, and the step between two codes
 _BEARINGS = 361
+_RAISED = 2.0  # a lower level explains no bright cell
 
 
 class AdaptedDwell:
@@ -31,19 +33,23 @@ class AdaptedDwell:
         levels = slot_powers(whitened(dwell))[0][dwell["interference.training"] > 0]
         amplitude = float(np.sqrt(np.median(levels))) if len(levels) else 1.0
         # In units of the noise, samples of any scale fit single precision.
-        self.samples = np.multiply(
-            dwell["samples"], np.float32(min(1 / amplitude, 1e37)), order="C"
-        )
+        received = dwell.arrays.get(RECEIVED, dwell["samples"])
+        self.samples = np.multiply(received, np.float32(min(1 / amplitude, 1e37)), order="C")
         interference = Interference.of(dwell)
-        self.slots = interference.slots
+        self.slots, self.level = interference.slots, interference.level
         self.whiteners = (interference.whiteners * amplitude).astype(np.complex64)
-        interference.level = np.float32(1)  # so that clutter which is not cancelled still shows
+        interference.level = np.ones((), np.float32)  # so that clutter which is left still shows
         self.white = interference.whiten(dwell["samples"]).astype(np.complex64, order="C")
 
     def maps(self) -> dict[str, Any]:
-        """The mean power of the channels in each cell, as received and once whitened."""
+        """The mean power of the channels in each cell, as received and once whitened.
+
+        Where clutter or skirts raise the interference, `level` is what a cell is held against.
+        """
         rows, bins, _ = self.samples.shape
         powers = {"before": _mean_power(self.samples), "after": _mean_power(self.white)}
+        if self.level.max() > _RAISED:
+            powers["level"] = self.level
         origin = self.dwell.first_pulse, self.dwell.first_bin
         return {
             name: packed(decibel_codes(_maxima(power, self.pooled), *MAP_SCALE_DB))
@@ -73,9 +79,8 @@ class AdaptedDwell:
         turns = self._turns(vectors, rows, bins)
         steering = (turns * vectors).astype(np.complex64)
         by_slot = (self.whiteners @ steering.T).transpose(2, 0, 1)
-        beams = by_slot[
-            np.arange(len(targets))[:, None], self.slots[rows]
-        ]  # (target, bin, channel)
+        each = np.arange(len(targets))
+        beams = by_slot[each[:, None], self.slots[rows]]  # (target, bin, channel)
         pooled = 1, self.pooled[1]
         lines = {
             "before": _maxima(_output(steering[:, None], self.samples[rows]), pooled),
@@ -83,10 +88,8 @@ class AdaptedDwell:
         }
         side_deg = 180 if extents(positions)[1] else 90
         if "bearing_deg" in names:
-            own = beams[np.arange(len(targets)), bins]
-            adapted = (own[:, None] @ self.whiteners[self.slots[rows, bins]].conj())[
-                :, 0
-            ]  # R⁻¹s = W†Ws
+            own = self.whiteners[self.slots[rows, bins]]
+            adapted = (beams[each, bins, None] @ own.conj())[:, 0]  # R⁻¹s = W†Ws
             ups_deg, fan_of = np.unique(elevations_deg, return_inverse=True)
             across_deg = np.linspace(-side_deg, side_deg, _BEARINGS)
             fans = steering_vectors(positions, across_deg, ups_deg[:, None]).astype(np.complex64)
