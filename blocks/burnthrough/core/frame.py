@@ -34,6 +34,7 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "threshold": (np.dtype("<f8"), ("look",)),
     "detections": (DETECTION, ("detection",)),
     "interference.covariance": (np.dtype("<c16"), ("slot", "channel", "group")),
+    "interference.measured": (np.dtype("<c16"), ("slot", "channel", "group")),
     "interference.training": (np.dtype("<f8"), ("slot",)),
     "interference.slots": (np.dtype("<i4"), ("range", "pulse")),
     "interference.level": (np.dtype("<f4"), ("range", "pulse")),

@@ -13,6 +13,8 @@ from burnthrough.maths.arrays import Array
 _PARTS = ("covariance", "training", "slots", "level")
 # These follow from the parts. An estimator that has them already may pass them on.
 DERIVED = ("interference.whiteners", "interference.energy")
+# The covariance before a repeater was added to it, if one was. Noise jammers are sought in this.
+MEASURED = "interference.measured"
 
 
 class Interference:

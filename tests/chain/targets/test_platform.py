@@ -131,8 +131,8 @@ def test_a_velocity_may_be_given_as_a_constant_or_by_time(tmp_path):
     ("text", "cause"),
     [
         ("", "column time_s"),
-        ("time_s;vx_mps;vy_mps\n0;0;1,5", "column time_s"),
-        ("time_s,vx_mps,vy_mps\n0,0,1,5", "commas"),
+        ("time_s;vx_mps;vy_mps\n0;0;1,5", "1,5"),
+        ("time_s,vx_mps,vy_mps\n0,0,1,5", "number of columns"),
         ("time_s,vx_mps,vy_mps\n0,0,fast", "fast"),
         ("time_s,vx_mps,vy_mps\n0,0,inf", "needs velocities"),
         ("time_s,vx_mps,vy_mps", "needs velocities"),

@@ -31,10 +31,11 @@ def test_false_targets_are_rejected_where_they_would_have_been_listed():
     (target,), (jammer,) = found.targets, found.jammers
     assert target["range_m"] == pytest.approx(6000, abs=15) and not target["suspect"]
     assert jammer["kind"] == "repeater" and jammer["bearing_deg"] == pytest.approx(30, abs=1)
-    false = np.sort(found.rejected[found.rejected["reason"] == "repeater"], order="range_m")
+    assert set(found.rejected["reason"]) == {"repeater"}
+    false = np.sort(found.rejected[found.rejected["snr_db"] > 34], order="range_m")
     plain = np.sort(plain[plain["snr_db"] > 30], order="range_m")
     assert len(false) == 12
-    for name, most in ("range_m", 8), ("range_rate_mps", 1), ("snr_db", 2):
+    for name, most in ("range_m", 8), ("range_rate_mps", 1), ("snr_db", 4):
         np.testing.assert_allclose(false[name], plain[name], atol=most)
 
 

@@ -14,7 +14,7 @@ from burnthrough.chain.targets.echoes import Echoes, EchoFinder
 from burnthrough.chain.targets.jammers import Jammer, JammerFinder
 from burnthrough.chain.targets.surroundings import along_range
 from burnthrough.core.frame import Frame
-from burnthrough.core.interference import Interference
+from burnthrough.core.interference import MEASURED, Interference
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.constants import DOUBLE, FEWEST_ROWS, RARE
@@ -88,6 +88,10 @@ class Branch:
         levels = Levels(noise, total, median, threshold)
         echoes, count = self.echo_finder.find(around, cells, levels, used_pulses(dwell))
 
+        if MEASURED in dwell.arrays:
+            around = around._replace(covariance=dwell[MEASURED])
+            size = around.covariance.shape[2]
+            total = np.einsum("stii->s", dwell[MEASURED].reshape(len(total), -1, size, size)).real
         jammers = self.jammer_finder.find(around, power, noise, total) if along_doppler else []
         jammed = np.zeros(power.shape[1], bool) if along_doppler else raised[around.slots[:, 0]] > 1
         for jammer in jammers:

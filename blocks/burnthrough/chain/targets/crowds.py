@@ -21,6 +21,7 @@ LIKELY = 0.02
 LEAST_GATE = 1e-3  # no receiver holds a signature more steadily: a fiftieth of a beamwidth
 WIDEST_GATE = 1 / 8  # a fainter echo shows too little of its direction
 FEWEST, MOST_ECHOES = 3, 256  # the strongest are looked at
+_CERTAIN_APART = 2e-3  # the same, with each formation counted as one echo
 _RING = 4.0
 _SAME_SPEED_BINS = 0.3
 _SAME_RANGE_BINS, _SAME_RANGE_M = 3, 2.0  # the parts of one body lie this close
@@ -42,6 +43,12 @@ class Crowd(NamedTuple):
             for k in range(inside, total + 1)
         )
 
+    def is_one_transmitter(self, stream: Stream, bins: Array, doppler_bins: Array) -> bool:
+        """Given the members' places. Some copies share a range or a speed by chance."""
+        if self.chance() > CERTAIN:
+            return False
+        return self.chance(_unrelated(stream, bins, doppler_bins)) <= _CERTAIN_APART
+
 
 def _log_chance(inside: Array, outside: Array, share: Array) -> Array:
     """Chernoff's bound on that binomial tail, which ranks many crowds at once."""
@@ -62,7 +69,7 @@ def tightest(apart: Array, gates: Array, seeds: Array) -> Crowd:
     return Crowd(np.flatnonzero(members[best]), int(others[best]), float(shares[best]))
 
 
-def unrelated(stream: Stream, bins: Array, doppler_bins: Array) -> int:
+def _unrelated(stream: Stream, bins: Array, doppler_bins: Array) -> int:
     """How many differ in both range and speed. A formation shares one, and a body the other."""
     metres = _SAME_RANGE_M / abs(stream.range_step_m or math.inf)
     near = np.abs(bins[:, None] - bins) <= max(
@@ -93,19 +100,20 @@ class Bearings:
         self.gates = _ROW_GATE * 10 ** (-rows["snr_db"] / 10) + LEAST_GATE
         step_mps = stream.velocity_step_mps
         self.doppler_bins = rows["velocity_mps"] / step_mps if step_mps else rows["doppler_bin"]
-        seeds = np.flatnonzero(self.gates <= WIDEST_GATE)
-        self.crowd = tightest(self.apart[seeds], self.gates, seeds) if len(seeds) else None
+        seeds, self.crowd = np.flatnonzero(self.gates <= WIDEST_GATE), None
+        if len(seeds) >= FEWEST:
+            self.crowd = tightest(self.apart[seeds], self.gates, seeds)
 
     def one_transmitter(self) -> bool:
-        if not self.crowd or self.crowd.chance() > CERTAIN:
+        if not self.crowd:
             return False
-        members = self.crowd.members
-        count = unrelated(self.stream, self.rows["bin"][members], self.doppler_bins[members])
-        return self.crowd.chance(count) <= CERTAIN
+        places = self.rows["bin"][self.crowd.members], self.doppler_bins[self.crowd.members]
+        return self.crowd.is_one_transmitter(self.stream, *places)
 
     def along(self, vector: Array) -> Array:
         """Marks the rows whose gates hold a direction."""
-        marks: Array = 1 - np.abs(self.vectors @ vector.conj()) ** 2 <= 2 * self.gates
+        apart = 1 - np.abs(self.vectors @ vector.conj()) ** 2
+        marks: Array = apart <= 2 * np.minimum(self.gates, WIDEST_GATE)
         return marks
 
     def alone(self) -> Array:

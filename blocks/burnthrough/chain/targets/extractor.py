@@ -18,7 +18,7 @@ from burnthrough.chain.targets.rows import best_detections, fold_speed_mps, list
 from burnthrough.core.block import Block
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import ARRAYS, PASSING, Frame
-from burnthrough.core.interference import DERIVED, Interference
+from burnthrough.core.interference import DERIVED, MEASURED, Interference
 from burnthrough.core.parameters import param
 from burnthrough.core.stream import Stream
 from burnthrough.kernels.constants import DOUBLE, PEDESTAL, RESIDUE, WIDEST_MARGIN_DEG
@@ -38,7 +38,7 @@ class Extractor(Block):
 
     needs: ClassVar[tuple[str, ...]] = ("detections", "threshold", "samples")
     wants: ClassVar[tuple[str, ...]] = (
-        *(*Interference.arrays, *DERIVED),
+        *(*Interference.arrays, *DERIVED, MEASURED),
         *("doppler.used_pulses", *PASSING),
     )
     adds: ClassVar[tuple[str, ...]] = ("targets", "jammers", REJECTED)

@@ -17,6 +17,7 @@ from burnthrough.core.parameters import param
 from burnthrough.core.radar import Listed
 from burnthrough.core.records import as_records
 from burnthrough.core.stream import Stream
+from burnthrough.core.text import read_text
 from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 
@@ -26,6 +27,7 @@ _GATE = 4.0  # standard errors from the ground's range rate, beyond which an ech
 _KNOWN = 0.1  # a speed is unknown if its error is over this share of the radar's, and a Doppler bin
 _FASTEST_MPS = 1e5
 _MOST_FOLDS = 64
+_MOST_BYTES = 2**27
 
 
 class Platform(Block):
@@ -141,14 +143,21 @@ class Platform(Block):
 
     def _measured(self, frame: Frame) -> Velocity | None:
         """A few echoes that keep pace may be a formation, so a ridge goes before them."""
-        velocity = fitted(frame["targets"], self.speeds, self.height_m)
-        ridge = frame.arrays.get("targets.ridge", np.empty(0))
-        if (velocity and velocity.field) or not len(ridge):
+        velocity = fitted(rows := frame["targets"], self.speeds, self.height_m)
+        if velocity and velocity.field:
             return velocity
-        mps, sds = (np.array([ridge[0][name] for name in each]) for each in (_PARTS, _ERRORS))
-        if (unknown := np.isnan(mps + sds)).all():
-            return velocity
-        return Velocity(np.nan_to_num(mps), np.diag(np.where(unknown, _FASTEST_MPS, sds) ** 2))
+        for ridge in frame.arrays.get("targets.ridge", np.empty(0)):
+            mps, sds = (np.array([ridge[name] for name in each]) for each in (_PARTS, _ERRORS))
+            if not (unknown := np.isnan(mps + sds)).all():
+                variances = np.where(unknown, _FASTEST_MPS, sds) ** 2
+                return Velocity(np.nan_to_num(mps), np.diag(variances))
+        # Ground that is neither points nor a ridge still has peaks, though they are measured worse.
+        rejected = frame.arrays.get(REJECTED)
+        if rejected is not None and len(peaks := rejected[rejected["reason"] == "clutter"]):
+            peaks["velocity_sd_mps"] = self.speeds.step_mps / 2
+            rows = np.concatenate([rows, peaks[list(rows.dtype.names or ())]])
+            return fitted(rows, self.speeds, self.height_m) or velocity
+        return velocity
 
     def _is_known(self, velocity: Velocity, variances: Array) -> Array:
         limit_mps = max(_KNOWN * np.hypot(*velocity.mps), self.speeds.step_mps)
@@ -193,15 +202,16 @@ class Platform(Block):
 def _read_velocities(path: Path) -> Array:
     """Times, and the two parts of the velocity. Lines where one is not known are left out."""
     names = ("time_s", *_PARTS)
+    text = read_text(path, _MOST_BYTES, ascii_syntax=True).strip().splitlines()
     try:
-        text = path.read_text("utf-8-sig")
-        lines = list(filter(any, csv.reader(text.splitlines(), skipinitialspace=True)))
+        comma = max(",;\t", key=(text or [""])[0].count)
+        lines = list(filter(any, csv.reader(text, delimiter=comma, skipinitialspace=True)))
         header = lines.pop(0) if lines else []
-        header = [name.strip() for name in header]
+        header = [name.strip().lower() for name in header]
         if missing := [name for name in names if header.count(name) != 1]:
             raise ValueError(f"its first line must name the column {missing[0]} once")
         if any(len(line) != len(header) for line in lines):
-            raise ValueError("its lines differ in their number of commas")
+            raise ValueError("its lines differ in their number of columns")
         cells = [[line[header.index(name)].strip() or "nan" for name in names] for line in lines]
         table: Array = np.array(cells, float).reshape(-1, 3)
         table = table[~np.isnan(table).any(axis=1)].T
@@ -209,9 +219,9 @@ def _read_velocities(path: Path) -> Array:
             raise ValueError(f"it needs velocities, of at most {_FASTEST_MPS:g} m/s")
         if (np.diff(table[0]) <= 0).any():
             raise ValueError("its times must rise from line to line")
-    except (OSError, ValueError, csv.Error) as error:
+    except (ValueError, csv.Error) as error:
         raise InputError(
-            f"{path} is no table of velocities: {error}. It is a UTF-8 CSV file with the columns "
+            f"{path} is no table of velocities: {error}. It is a CSV file with the columns "
             f"{', '.join(names)}."
         ) from None
     return table

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from burnthrough.chain.covariance.whitened import whitened
 from burnthrough.chain.frontend.responses import doppler_response, dwell_rows, range_response
 from burnthrough.chain.targets import crowds
 from burnthrough.chain.targets.folds import away, coupling_s, folded
@@ -13,7 +14,7 @@ from burnthrough.chain.targets.rejection import REJECTED, rejecting, with_column
 from burnthrough.chain.targets.signatures import Repeater, applied, between, repeaters
 from burnthrough.core.block import Block
 from burnthrough.core.frame import Frame
-from burnthrough.core.interference import Interference
+from burnthrough.core.interference import DERIVED, MEASURED, Interference
 from burnthrough.core.looks import MAX_LOOKS
 from burnthrough.core.records import coordinates
 from burnthrough.core.stream import Stream
@@ -27,7 +28,8 @@ _COPY = np.dtype(
     [(name, "f8") for name in ("bin", "row", "bearing_deg", "elevation_deg", "snr_db", "jnr_db")]
     + [("repeater", "i8")]
 )
-_LEFT = 4.0  # the SNR that the null leaves a copy, which no detector's threshold is as low as
+_LEFT = 4.0  # the SNR that the null leaves a copy, which is well under any threshold
+_SIDELOBES_DB = 18.0  # those of an untapered chirp are this far down, from the second on
 _PULL_DB = 6.0  # a copy that is to pull a track off must be this much stronger than the echo
 
 
@@ -42,7 +44,7 @@ class RepeaterNull(Block):
 
     needs: ClassVar[tuple[str, ...]] = ("samples", *Interference.arrays)
     wants: ClassVar[tuple[str, ...]] = ("interference.energy", "doppler.used_pulses")
-    adds: ClassVar[tuple[str, ...]] = (*Interference.arrays, COPIES)
+    adds: ClassVar[tuple[str, ...]] = (*Interference.arrays, *DERIVED, MEASURED, COPIES)
     per_dwell = True
 
     def process(self, frame: Frame) -> Iterator[Frame]:
@@ -52,7 +54,10 @@ class RepeaterNull(Block):
             interference = interference.adding(found.signature.ravel(), depths)
             copies.append(_copies(frame, found, number))
         if len(copies) > 1:
-            frame = interference.onto(frame)
+            measured = {MEASURED: frame["interference.covariance"]}
+            frame = interference.onto(frame).adding(None, **measured)
+            white = whitened(frame)  # once, for both the detector and the extractor
+            frame.arrays.update(zip(DERIVED, (white.whiteners, white.energy), strict=True))
         yield frame.adding(None, **{COPIES: np.concatenate(copies)})
 
 
@@ -83,7 +88,7 @@ def _copies(dwell: Frame, found: Repeater, number: int) -> Array:
 
 def _direction(positions: Positions, found: Repeater) -> Array:
     """The bearing and elevation whose plane wave is nearest to the signature, for its errors."""
-    angles_deg, beam_deg, has_height = _every_direction(positions)
+    angles_deg, waves, beam_deg, has_height = _every_direction(positions)
     # Calibration errors are in every dimension, so none counts for more than the middle one.
     values, vectors = np.linalg.eigh(found.information)
     values = np.sqrt(np.clip(values, 0, values[:, values.shape[1] // 2, None]))
@@ -91,27 +96,28 @@ def _direction(positions: Positions, found: Repeater) -> Array:
     signature = applied(whiteners, found.signature)
     around = np.mgrid[-1:1:17j, -1 : 1 : 17j if has_height else 1j].reshape(2, -1)
     for width_deg in beam_deg / 2, beam_deg / 16, 0:
-        waves = steering_vectors(positions, *angles_deg).T.reshape(*signature.shape, -1)
-        waves = whiteners @ waves
+        waves = whiteners @ waves.T.reshape(*signature.shape, -1)
         shared = np.abs(applied(waves.mT, signature.conj())) ** 2
         best = (shared / (np.vecdot(waves.mT, waves.mT).real + 1e-300)).sum(axis=0).argmax()
         best_deg: Array = angles_deg[:, best]
         angles_deg = best_deg[:, None] + around * [[width_deg], [width_deg * has_height]]
+        waves = steering_vectors(positions, *angles_deg) if width_deg else waves
     if not extents(positions)[1]:  # a flat array cannot tell behind from ahead
         best_deg[0] = np.rad2deg(np.arcsin(np.sin(np.deg2rad(best_deg[0]))))
     return best_deg
 
 
 @lru_cache(maxsize=4)
-def _every_direction(positions: Positions) -> tuple[Array, float, bool]:
-    """A grid of bearings and elevations, the width of the wider beam, and if there is height."""
+def _every_direction(positions: Positions) -> tuple[Array, Array, float, bool]:
+    """A grid's angles and plane waves, the width of the wider beam, and if there is height."""
     _, depth, height = extents(positions)
     side_deg = 180 if depth else unambiguous_deg(positions, 0)
     up_deg = min(unambiguous_deg(positions, 2), 80) * height
     limits = (-side_deg, side_deg), (-up_deg, up_deg)
     sizes = np.ptp(places_3d(positions), axis=0)
     beam_deg = np.rad2deg(1 / max(min(sizes[:2].max(), sizes[2] if height else np.inf), 0.5))
-    return np.array(direction_grid(positions, *limits, 4 * MAX_LOOKS)), beam_deg, height
+    angles_deg = np.array(direction_grid(positions, *limits, 4 * MAX_LOOKS))
+    return angles_deg, steering_vectors(positions, *angles_deg), beam_deg, height
 
 
 class Repeaters(Block):
@@ -122,56 +128,103 @@ class Repeaters(Block):
     `suspect`.
     """
 
-    needs: ClassVar[tuple[str, ...]] = ("targets", "jammers")
-    wants: ClassVar[tuple[str, ...]] = (COPIES, REJECTED)
+    needs: ClassVar[tuple[str, ...]] = ("targets", "jammers", REJECTED)
+    wants: ClassVar[tuple[str, ...]] = (COPIES,)
     adds: ClassVar[tuple[str, ...]] = ("targets", "jammers", REJECTED)
     drops: ClassVar[tuple[str, ...]] = (COPIES,)
     per_dwell = True
 
     def process(self, frame: Frame) -> Iterator[Frame]:
         stream, rows = frame.stream, frame["targets"]
-        copies = frame.arrays.get(COPIES, np.empty(0, _COPY))
-        false, suspect = np.zeros((2, len(rows)), bool)
-        unlisted, sources = np.ones(len(copies), bool), copies
+        sources = copies = frame.arrays.get(COPIES, np.empty(0, _COPY))
+        false, suspect, spilt = np.zeros((3, len(rows)), bool)
         if not (stream.doppler and "bearing_deg" in (rows.dtype.names or ())):
             self.context.warn_once(
                 "blind",
                 "Without bearings and a Doppler FFT, a repeater's echoes look like targets.",
             )
-        elif len(rows) > 1 or (len(rows) and len(copies)):
+            sources = copies = copies[:0]
+        elif len(rows) > 1 or (len(rows) and len(copies) + len(frame["jammers"])):
             seen = crowds.Bearings(stream, rows)
-            suspect[seen.order] = _in_doubt(seen)
             if COPIES not in frame.arrays and seen.one_transmitter():
                 sources = _as_copies(seen)
-            for number in np.unique(sources["repeater"]):
-                own = sources[sources["repeater"] == number]
-                along = seen.order[seen.along(crowds.vectors_towards(stream, own[:1])[0])]
-                faint = crowds.outshone(rows["snr_db"][along], own["snr_db"])
-                suspect[along], false[along[~faint]] = True, True
-            unlisted[_in_cells(stream, copies, rows[false]).any(axis=1)] = False
+            false[seen.order], along = _from_repeaters(seen, sources)
+            spilt[seen.order], beside = _from_under_covers(seen, frame["jammers"])
+            suspect[seen.order] = along | beside | _in_doubt(seen)
 
-        arrays = {"targets": with_columns(rows, {"suspect": suspect.astype(np.int8)})}
-        if REJECTED in frame.arrays:
-            clear = np.zeros(len(frame[REJECTED]), np.int8)
-            arrays[REJECTED] = with_columns(frame[REJECTED], {"suspect": clear})
-        if len(sources):
-            nulled = _like(arrays["targets"], _target_columns(frame, copies[unlisted]))
-            arrays["targets"] = np.concatenate([arrays["targets"], nulled])
-            false = np.r_[false, np.ones(len(nulled), bool)]
-            arrays["jammers"] = _with_repeaters(frame, sources)
-        self.context.counts.update(
-            repeaters=len(set(sources["repeater"])),
-            rejected=int(false.sum()),
-            suspect=int((suspect & ~false[: len(rows)]).sum()),
-        )
-        done = rejecting(frame.adding(None, **arrays), false, "repeater")
+        rows = with_columns(rows, {"suspect": suspect.astype(np.int8)})
+        reasons = np.where(false, "repeater", np.where(spilt, "sidelobe", ""))
+        earlier, arrays = frame[REJECTED], {"jammers": _with_repeaters(frame, sources)}
+        counts = self.context.counts
+        if len(copies):
+            # The extractor saw the nulled copies too, and took them for interference.
+            theirs = twins = _in_cells(stream, copies, earlier).any(axis=0)
+            if not twins.all():
+                theirs = _nulled(frame, copies)
+            counts.subtract(
+                ("rejected", each) for each in earlier["reason"][twins | theirs].tolist()
+            )
+            counts["rejected", "repeater"] += int((theirs & ~twins).sum())
+            earlier = with_columns(
+                earlier, {"reason": np.where(theirs, "repeater", earlier["reason"])}
+            )
+            unlisted = copies[~_in_cells(stream, copies, rows[false]).any(axis=1)]
+            rows = np.concatenate([rows, _like(rows, _target_columns(frame, unlisted))])
+            earlier, reasons = earlier[~twins], np.append(reasons, ["repeater"] * len(unlisted))
+        arrays[REJECTED] = with_columns(earlier, {"suspect": np.zeros(len(earlier), np.int8)})
+        marks = reasons != ""
+        counts.update(("rejected", reason) for reason in reasons[marks].tolist())
+        counts["repeaters", ""] += len(set(sources["repeater"]))
+        counts["suspect", ""] += int(rows["suspect"][~marks].sum())
+        done = rejecting(frame.adding(None, targets=rows, **arrays), marks, reasons[marks])
         done.arrays.pop(COPIES, None)
         yield done
 
     def results(self) -> dict[str, Any]:
         counts = self.context.counts
-        results = {name: counts[name] for name in ("repeaters", "suspect")}
-        return results | {"rejected": {"repeater": counts["rejected"]}}
+        rejected = {key[1]: count for key, count in sorted(counts.items()) if key[0] == "rejected"}
+        return {name: counts[name, ""] for name in ("repeaters", "suspect")} | {
+            "rejected": rejected
+        }
+
+
+def _nulled(frame: Frame, copies: Array) -> Array:
+    """Marks the rejected peaks that come from a repeater, and not from under its noise."""
+    rows, firsts = frame[REJECTED], np.unique(copies["repeater"], return_index=True)[1]
+    vectors = [crowds.vectors_towards(frame.stream, each) for each in (rows, copies[firsts])]
+    along = (np.abs(vectors[0] @ vectors[1].conj().T) ** 2).max(axis=1) > 1 - crowds.WIDEST_GATE
+    marks: Array = along & (rows["jammed"] == 0)
+    return marks
+
+
+def _from_repeaters(seen: crowds.Bearings, copies: Array) -> tuple[Array, Array]:
+    """Marks the rows that are copies, and all that lie in a repeater's direction."""
+    false, every = np.zeros((2, len(seen.rows)), bool)
+    for number in np.unique(copies["repeater"]):
+        own = copies[copies["repeater"] == number]
+        vector = crowds.vectors_towards(seen.stream, own[:1])[0]
+        # The null bends the bearing of a copy that comes through it.
+        bent = np.abs(seen.vectors @ vector.conj()) ** 2 > 1 - 2 * crowds.WIDEST_GATE
+        along = seen.along(vector) | (bent & _in_cells(seen.stream, own, seen.rows).any(axis=0))
+        false |= along & ~crowds.outshone(seen.rows["snr_db"], own["snr_db"])
+        every |= along
+    return false, every
+
+
+def _from_under_covers(seen: crowds.Bearings, jammers: Array) -> tuple[Array, Array]:
+    """Marks the sidelobes of copies that a jammer's own noise hides, and all in its direction."""
+    spilt, every = np.zeros((2, len(seen.rows)), bool)
+    if not len(jammers):
+        return spilt, every
+    stream, bins = seen.stream, seen.rows["bin"]
+    pulsed = stream.compression and stream.compression.kind == "matched-filter"
+    reach = stream.compression.samples if stream.compression and pulsed else 0
+    for jammer, vector in zip(jammers, crowds.vectors_towards(stream, jammers), strict=True):
+        every |= (along := seen.along(vector))
+        near = (bins >= jammer["first_bin"] - reach) & (bins <= jammer["last_bin"] + reach)
+        hidden_db = jammer["jnr_db"] + 10 * np.log10(stream.channels)
+        spilt |= along & near & (seen.rows["snr_db"] <= hidden_db - _SIDELOBES_DB) & bool(pulsed)
+    return spilt, every
 
 
 def _in_doubt(seen: crowds.Bearings) -> Array:
@@ -197,7 +250,7 @@ def _as_copies(seen: crowds.Bearings) -> Array:
 
 
 def _in_cells(stream: Stream, copies: Array, rows: Array) -> Array:
-    """(copy, row): marks the rows that are copies which came through the null."""
+    """(copy, row): marks the rows that lie in a copy's cell."""
     count = dwell_rows(stream)
     speeds = folded(copies["row"][:, None] - count // 2 - rows["doppler_bin"], count)
     marks: Array = (np.abs(copies["bin"][:, None] - rows["bin"]) <= 1) & (np.abs(speeds) <= 1)
@@ -224,8 +277,6 @@ def _target_columns(frame: Frame, copies: Array) -> dict[str, Array]:
 def _with_repeaters(frame: Frame, copies: Array) -> Array:
     """The jammers, and a row for each repeater, whose JNR is that of its strongest copy."""
     stream, tables = frame.stream, [frame["jammers"]]
-    if "kind" not in (tables[0].dtype.names or ()):
-        tables = [with_columns(tables[0], {"kind": np.full(len(tables[0]), "noise", "U8")})]
     for number in np.unique(copies["repeater"]):
         own = copies[copies["repeater"] == number]
         columns = {name: own[name].max() for name in ("bearing_deg", "elevation_deg", "jnr_db")}

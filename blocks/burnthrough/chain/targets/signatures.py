@@ -23,6 +23,7 @@ _MOST_SEEDS = 24
 _MOST_REPEATERS = 4
 _ALIKE = 0.1  # the share of a copy's power that may be that of a weaker echo in its cell
 _HARMONIC = 1 / 16  # of the strongest peak's power: the least that chopping puts in its neighbours
+_LOADING = 0.1  # of the power in the beam
 _LEAST_JNR = 100.0  # in the beam. A null so deep shows the direction to a tenth of a beamwidth.
 _PEDESTAL = 1e-3  # phase noise spreads up to this much of an echo's peak into every Doppler row
 
@@ -170,8 +171,7 @@ class _Peaks:
         if len(members) < crowds.FEWEST or crowd.chance() > crowds.LIKELY * 4:
             return None
         _, speeds, _ = between(self.energy, self.bins[members], self.rows[members])
-        count = crowds.unrelated(self.dwell.stream, self.bins[members], speeds)
-        certain = crowd.chance(count) <= crowds.CERTAIN
+        certain = crowd.is_one_transmitter(self.dwell.stream, self.bins[members], speeds)
         if not (certain or self.covered):
             return None
         fit = self._fitted(members)
@@ -189,9 +189,7 @@ class _Peaks:
                 continue
             signature, information = self._fitted(np.flatnonzero(in_row))
             cells = self.dwell["samples"][self.rows[peak], :, : self.size]
-            profile = np.nan_to_num(
-                cells @ self._weights(signature, self.mean_covariance)[0].conj()
-            )
+            profile = np.nan_to_num(cells @ self._beam(signature)[0].conj())
             if is_chopped(stream, profile, self.bins[peak]):
                 return self._repeater(signature, information, free, copies=in_row)
         return None
@@ -218,6 +216,12 @@ class _Peaks:
         scaled: Array = weights / (np.vecdot(signature, weights).real[:, None] + 1e-300)
         return scaled
 
+    def _beam(self, signature: Array) -> Array:
+        """For the whole dwell. Loading keeps it from cancelling the repeater's own jamming."""
+        blocks = self._blocks(self.mean_covariance[None])[0]
+        own = np.vecdot(signature, applied(blocks, signature)).real
+        return self._weights(signature, blocks + _LOADING * own[:, None, None] * np.eye(self.size))
+
     def _powers(self, samples: Array, weights: Array) -> Array:
         """What a beam passes of (..., channel) samples, as a mean over the groups."""
         spread = np.eye(len(weights)).repeat(self.size, axis=0) * weights.conj().reshape(-1, 1)
@@ -243,7 +247,7 @@ class _Peaks:
         self, signature: Array, information: Array, free: Array, copies: Array | bool = False
     ) -> tuple[Array, Repeater] | None:
         """With marks on its peaks. `copies` are known to be so, however faint."""
-        weights = self._weights(signature, self.mean_covariance)
+        weights = self._beam(signature)
         powers = self._powers(self.dwell["samples"], weights).T
         noise = self.noise * float(np.vecdot(weights, weights).real.mean())
         own = free & (self.apart(signature[None])[0] <= np.maximum(self.gates, _ALIKE)) | copies
