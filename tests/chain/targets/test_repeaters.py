@@ -34,7 +34,8 @@ def test_false_targets_are_rejected_where_they_would_have_been_listed():
     assert set(found.rejected["reason"]) == {"repeater"}
     false = np.sort(found.rejected[found.rejected["snr_db"] > 34], order="range_m")
     plain = np.sort(plain[plain["snr_db"] > 30], order="range_m")
-    assert len(false) == 12
+    assert len(false) == 12 and len(plain) >= 10
+    false = false[np.abs(plain["range_m"][:, None] - false["range_m"]).argmin(axis=1)]
     for name, most in ("range_m", 8), ("range_rate_mps", 1), ("snr_db", 4):
         np.testing.assert_allclose(false[name], plain[name], atol=most)
 

@@ -91,6 +91,24 @@ def test_each_of_many_targets_has_one_track_which_names_its_object():
     assert len(rows) == 200 * 18 and (rows["track"] == rows["object"]).all()
 
 
+def test_strays_seldom_make_a_track_and_never_lead_one_astray():
+    room = LINE.changed(bins=64, range_step_m=0.6, velocity_step_mps=0.16)
+    rng, sds = np.random.default_rng(0), {"range_m": 0.1, "bearing_deg": 3, "velocity_mps": 0.05}
+
+    def frames():
+        for frame in range(200):
+            walker = [[5 + 0.1 * frame, 1, 10]] * (frame < 100)
+            seen = np.r_[
+                np.reshape(walker, (-1, 3)), rng.uniform([1, -2, -60], [38, 2, 60], (3, 3))
+            ]
+            yield rows_of(room, frame, rng, *seen.T, sds=sds)
+
+    rows = tracked(frames())
+    own = rows[rows["track"] == 0]
+    assert np.abs(own["range_m"] - 5 - 0.1 * own["frame"])[:98].max() < 1 and 98 < len(own) < 130
+    assert len(set(rows["track"])) <= 4
+
+
 def test_tracks_coast_through_frames_that_never_came():
     frames = list(listed(LINE.changed(pulses=32 * 12), [[0, 3000, 0]], [[10, 50, 0]], 10))
     rows = tracked(frames[:5] + frames[7:])

@@ -24,6 +24,8 @@ from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 
+_FIELD_RAD = 2.0  # about the width of a field of search
+
 
 class Tracker(Block):
     """Joins the targets of successive radar frames into tracks.
@@ -38,7 +40,9 @@ class Tracker(Block):
     wants: ClassVar[tuple[str, ...]] = ("targets.platform", REJECTED)
     adds: ClassVar[tuple[str, ...]] = ("tracks",)
 
-    hits: int = param(3, "Radar frames in which a target is seen before it is a track.", ge=2)
+    hits: int = param(
+        3, "Radar frames in which a target is seen before it is a track; more among strays.", ge=2
+    )
     misses: int = param(8, "Radar frames in a row without its target that end a track.", ge=1)
     acceleration_mps2: float = param(
         5.0, "How hard targets turn or brake, as an RMS.", unit="m/s²", gt=0, le=1e4
@@ -87,12 +91,13 @@ class Tracker(Block):
         speed_mps = max(widest_mps, np.sqrt(self.acceleration_mps2 * longest_m)) / 2
         step_mps = abs(stream.velocity_step_mps or 0)
         rules = Rules(
-            axes=3 if extents(stream.element_positions)[2] else 2,
+            axes=(axes := 3 if extents(stream.element_positions)[2] else 2),
             interval_s=interval_s,
             range_step_m=abs(stream.range_step_m),
             velocity_step_mps=step_mps,
             # Transmitters in turn tell further folds apart, but not without fail.
             span_mps=0 if stream.prfs_hz else step_mps * dwell_rows(stream),
+            field=longest_m * _FIELD_RAD ** (axes - 1),
             speed_mps=self.speed_mps or speed_mps,
             acceleration_mps2=self.acceleration_mps2,
             hits=self.hits,

@@ -14,6 +14,8 @@ _MANOEUVRE_S = 1.0  # the least time for which an acceleration lasts
 # A row this many standard errors off shows a manoeuvre. Noise does that once in about 300 rows.
 _SURPRISE = 3.5
 _FADING_FRAMES = 10  # the fewest over which a manoeuvre is forgotten
+_PROOF = np.log(1e3)  # the score that confirms a track
+_SEEN_ODDS = 9.0  # that a target which was just seen is seen again
 _TENTATIVE_MISSES = 2  # in a row, which end a track that is not confirmed yet
 
 # What the tracks need of a target's row, beside its place. Speeds are zero if none is measured.
@@ -36,6 +38,7 @@ class Rules:
     range_step_m: float
     velocity_step_mps: float  # zero if no speed is measured
     span_mps: float  # speeds that differ by this much may be confused; zero if none can
+    field: float  # the size of the space of ranges and angles, in metres and radians
     speed_mps: float
     acceleration_mps2: float
     hits: int
@@ -50,15 +53,17 @@ class Tracks:
         density = rules.acceleration_mps2**2 * max(rules.interval_s, _MANOEUVRE_S)
         self.transition, self.noise = kalman.motion_model(rules.axes, rules.interval_s, density)
         fields = [("state", "f8", size), ("covariance", "f8", (size, size)), ("manoeuvre", "f8")]
+        fields.append(("score", "f8"))  # the log odds against strays, until it is confirmed
         counts = [(name, "i8") for name in ("number", "hits", "misses")]
         # See deception.py for the last two.
         history = [("last", ECHO), ("drift_m", "f8", 2), ("deceptive", "?")]
         self.table = np.zeros(0, np.dtype([*fields, *counts, *history], align=True))
         self.count = 0
+        self.strays = 0.0  # rows a frame that began a track in vain, as a running mean
 
     @property
     def confirmed(self) -> Array:
-        marks: Array = self.table["hits"] >= self.rules.hits
+        marks: Array = (self.table["hits"] >= self.rules.hits) & (self.table["score"] >= _PROOF)
         return marks
 
     def predict(self) -> None:
@@ -76,10 +81,11 @@ class Tracks:
         table = self.table
         expected = kalman.expected(table["state"], table["covariance"])
         pairs, costs = self._candidates(expected, echoes, places)
+        confirmed = self.confirmed
         free = np.ones(len(echoes), bool)
         while True:
             offered = _strongest(echoes, free) | ~free
-            taken = self._paired(pairs, costs, self.confirmed[pairs[0]] & offered[pairs[1]])
+            taken = self._paired(pairs, costs, confirmed[pairs[0]] & offered[pairs[1]])
             false = taken[1, table["deceptive"][taken[0]]]
             # A false echo does not stand for its object, of which the true echo may be part.
             free[false] = False
@@ -87,13 +93,17 @@ class Tracks:
                 break
         left = offered & echoes["moving"]
         left[taken[1]] = False
-        tentative = self._paired(pairs, costs, ~self.confirmed[pairs[0]] & left[pairs[1]])
+        tentative = self._paired(pairs, costs, ~confirmed[pairs[0]] & left[pairs[1]])
         left[tentative[1]] = False
         taken = np.hstack([taken, tentative])
         step, learned, distances = kalman.corrections(expected, places, taken)
         table["manoeuvre"][taken[0, distances > _SURPRISE**2]] = 1
         table["state"][taken[0]] += step
         table["covariance"][taken[0]] -= learned
+        if tentative.size:
+            _, inverses, distances = kalman.innovations(expected, places, tentative)
+            costs = distances - np.linalg.slogdet(inverses)[1]
+            table["score"][tentative[0]] += self._log_odds(costs, table["misses"][tentative[0]])
         table["hits"][taken[0]] += 1
         table["misses"][taken[0]] = 0
         return taken, np.flatnonzero(left)
@@ -108,7 +118,9 @@ class Tracks:
 
     def prune(self) -> None:
         limits = np.where(self.confirmed, self.rules.misses, _TENTATIVE_MISSES)
-        self.table = self.table[self.table["misses"] < limits]
+        ended = self.table["misses"] >= limits
+        self.strays += (np.count_nonzero(ended & ~self.confirmed) - self.strays) / _FADING_FRAMES
+        self.table = self.table[~ended]
 
     def listed(self) -> Array:
         """The confirmed tracks that are no deception, in the order of their numbers."""
@@ -135,10 +147,19 @@ class Tracks:
         # Once a false echo stops, its track must not go on with the true one.
         steady = change_mps <= GATE * sd_mps + rules.velocity_step_mps
         allowed = steady | ~self.table["deceptive"][pairs[0]]
+        # Among strays, a wide gate always holds something.
+        odds = self._log_odds(distances + sizes, self.table["misses"][pairs[0]])
+        allowed &= odds >= -np.log(_SEEN_ODDS)
         # A mover that stops, or crosses the line of sight, seems to stand still.
         slow = np.abs(old["ground_rate_mps"]) <= rules.velocity_step_mps + drift_mps
         allowed &= new["moving"] | (slow & (distances <= (GATE / 2) ** 2))
         return pairs[:, allowed], costs[allowed]
+
+    def _log_odds(self, costs: Array, frames: Array) -> Array:
+        """That rows are their tracks', and not strays, so many frames after the tracks' last."""
+        strays = max(self.strays, 1e-30) / self.rules.field * (2 * np.pi) ** (self.rules.axes / 2)
+        odds: Array = -costs / 2 - np.log(strays * frames**2)
+        return odds
 
     @staticmethod
     def _paired(pairs: Array, costs: Array, among: Array) -> Array:
