@@ -20,6 +20,7 @@ from burnthrough.studies.vary import WANTED_PD, crossing_at
 
 _FLUCTUATION_SHAPES = {1: 1, 3: 2}  # of the gamma distribution of power, by Swerling's case
 _QUANTILES = (np.arange(200) + 0.5) / 200
+_ANGLES = 32  # steps of an integral over the arcsine of a correlation
 _BEYOND, _RANGES = 10, 400  # it is sought so many times beyond the given ranges, in so many steps
 
 
@@ -50,25 +51,39 @@ def needed_sinr_db(stream: Stream, doppler_bins: float, swerling: int) -> float:
     level = threshold(Null("ca", 1, training), stream.pfa)
     shape = _FLUCTUATION_SHAPES.get(swerling)
     powers = special.gammaincinv(shape, _QUANTILES) / shape if shape else np.ones(1)
-    range_gains, range_shares = _nearest_bins(range_response(stream), np.arange(STEPS) / STEPS)
-    row_gains, row_shares = _nearest_bins(doppler_response(stream), np.array([doppler_bins]))
-    gains = np.multiply.outer(powers, np.kron(range_gains, row_gains))  # (power, place, cell)
-    shares = np.kron(range_shares, row_shares if stream.doppler else [1, 0])
+    along_range, along_doppler = range_response(stream), doppler_response(stream)
+    range_gains = _nearest_bins(along_range, np.arange(STEPS) / STEPS)
+    row_gains = _nearest_bins(along_doppler, np.array(doppler_bins)) if stream.doppler else [1, 0]
+    gains = np.multiply.outer(np.multiply.outer(powers, range_gains), row_gains)
 
     def pd(sinr_db: float) -> float:
         # A cell's power over the mean of the training cells has a non-central F distribution.
         misses = special.ncfdtr(2, 2 * training, 2 * 10 ** (sinr_db / 10) * gains, level)
-        return 1 - float(np.prod(np.nan_to_num(misses) ** shares, axis=-1).mean())
+        in_rows = _both_miss(np.nan_to_num(misses), along_doppler)  # (power, place, range bin)
+        return 1 - float(_both_miss(in_rows, along_range).mean())
 
     return float(optimize.brentq(lambda sinr_db: pd(sinr_db) - WANTED_PD, -100, 60, xtol=1e-3))
 
 
-def _nearest_bins(response: Response, places: Array) -> tuple[Array, Array]:
-    """The gain (place, 2) of an echo in its two nearest bins, and each one's share of a chance.
-
-    The second bin is a new chance of detection only as far as its noise is new.
-    """
+def _nearest_bins(response: Response, places: Array) -> Array:
+    """The gains (place, 2) of an echo in its two nearest bins."""
     nearest = np.rint(np.abs(places - np.rint(places)) * STEPS).astype(int)
-    steps = np.column_stack([nearest, STEPS - nearest])
-    gains = response.gain * np.take(response.amplitude, steps, mode="clip") ** 2
-    return gains, np.array([1, 1 - response.correlation[1:2].sum() ** 2])
+    steps = np.stack([nearest, STEPS - nearest], axis=-1)
+    gains: Array = response.gain * np.take(response.amplitude, steps, mode="clip") ** 2
+    return gains
+
+
+def _both_miss(misses: Array, response: Response) -> Array:
+    """The chance that an echo is missed in two adjacent bins, from that (..., 2) in each.
+
+    Near the threshold their amplitudes are nearly normal, and as correlated as their noise. The
+    joint distribution's derivative with respect to that correlation is its density.
+    """
+    from scipy.special import ndtri
+
+    a, b = np.moveaxis(ndtri(misses.clip(1e-12, 1 - 1e-12)), -1, 0)[..., None]
+    last = math.asin(min(response.correlation[1:2].sum(), 1))
+    angles = last * (np.arange(_ANGLES) + 0.5) / _ANGLES
+    density = np.exp((2 * a * b * np.sin(angles) - a * a - b * b) / (2 * np.cos(angles) ** 2))
+    both: Array = misses.prod(axis=-1) + last * density.mean(axis=-1) / (2 * np.pi)
+    return both
