@@ -11,11 +11,13 @@ from typer.testing import CliRunner
 
 from burnthrough import InputError, compare
 from burnthrough.cli.main import app
-from burnthrough.core.stream import Stream
+from burnthrough.core.stream import Compression, Stream
 from burnthrough.jobs import compare_varied
+from burnthrough.maths.tapers import taper
 from burnthrough.maths.window import Window
 from burnthrough.studies.burn_through import needed_sinr_db
-from burnthrough.studies.comparison import Comparison
+from burnthrough.studies.comparison import Comparison, flattered
+from tests.reference import noise
 
 SCNR = "source.targets.0.scnr_db"
 SMALL = {"source.pulses": 20, "source.bins": 128, "cfar.pfa": 1e-3}
@@ -117,11 +119,11 @@ def test_the_value_for_pd_90_is_exact_on_a_normal_curve(middle, width, way):
     assert found == pytest.approx(middle + way * width * stats.norm.ppf(0.9))
 
 
-def test_a_list_that_is_full_of_false_targets_is_named():
-    rates = {"scan": 0.01, "amf": 40, "pooled": 0.5}
-    rows = [{"detector": label, "false_targets_per_frame": rates[label]} for label in rates]
-    (warning,) = Comparison({"x": [1]}, rows).flattered()
-    assert warning.startswith("amf lists up to 40 false targets")
+def test_a_detector_is_named_if_its_list_flatters_it():
+    usual = {"frames": 10, "cells": 9000, "detections": 50, "false_targets_per_frame": 0.5}
+    own = {"scan": {}, "beam": {"false_targets_per_frame": 40}, "amf": {"detections": 5000}}
+    beam, amf = flattered([{"detector": name, "training": 32} | usual | own[name] for name in own])
+    assert beam.startswith("beam lists 40.0 false") and amf.startswith("amf makes 500 detections")
 
 
 def test_the_needed_sinr_is_the_textbook_s_where_nothing_is_lost():
@@ -133,3 +135,30 @@ def test_the_needed_sinr_is_the_textbook_s_where_nothing_is_lost():
     assert needed_sinr_db(stream, 0, 1) == pytest.approx(10 * math.log10(fluctuating), abs=0.05)
     known_level = stream.changed(window=Window(0, 0, 2000))
     assert needed_sinr_db(known_level, 0, 0) == pytest.approx(13.2, abs=0.05)
+
+
+def test_the_needed_sinr_gives_pd_90_in_a_plain_simulation_of_a_tapered_radar():
+    rng, trials, bins, rows = np.random.default_rng(0), 4000, 16, 8
+    fft = {"compression": Compression("range-fft", "hann", bins), "doppler_taper": "hann"}
+    stream = Stream(channels=1, bins=bins, pulses_per_frame=rows, doppler=True, **fft)
+    sinr_db = needed_sinr_db(stream.changed(window=Window(0, 0, 2000), pfa=1e-6), 0.4, 0)
+    places = rng.uniform(4, 5, (trials, 1, 1))
+    cycles = 0.4 * np.arange(rows)[:, None] / rows + places * np.arange(bins) / bins
+    echoes = np.exp(2j * np.pi * cycles) * math.sqrt(10 ** (sinr_db / 10) / (rows * bins))
+    weights = np.outer(taper("hann", rows), taper("hann", bins))
+    maps = np.fft.fft2((echoes + noise(rng, trials, rows, bins)) * weights)
+    found = (abs(maps) ** 2).max(axis=(1, 2)) > -math.log(1e-6) * (weights**2).sum()
+    assert found.mean() == pytest.approx(0.9, abs=0.015)  # three standard errors
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_plain_beam_burns_through_where_the_closed_form_says():
+    """A tenth of the range is 1.8 dB here, which takes Pd from 0.9 to about 0.6, or to 0.99."""
+    radar = {"samples": 256, "pulses_per_frame": 8, "channels": 2, "radar_frames": 30}
+    radar["budget"] = {"power_w": 2e3, "transmit_gain_db": 25}
+    radar["targets"] = [{"range_m": 1, "range_rate_mps": -60, "rcs_m2": 5}]
+    radar["jammers"] = [{"bearing_deg": 0, "radiated_w": 10, "distance_m": 5e4}]
+    settings = {f"source.{name}": value for name, value in radar.items()}
+    vary = {"source.targets.0.range_m": [4000, 5000]}
+    row, _ = compare("pulsed-search", "beam[look_deg=0]", settings=settings, vary=vary)
+    assert row["value_for_pd_90"] == pytest.approx(row["closed_form_m"], rel=0.1)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from burnthrough.core.block import status
 from burnthrough.core.radar import flag
 from burnthrough.display.curves import figure_files
 from burnthrough.display.report.run import cells_per_s
@@ -20,6 +21,7 @@ from burnthrough.runtime.flowgraph import Flowgraph, shipped
 from burnthrough.runtime.values import Settings, each_setting
 from burnthrough.simulation.scoring import MEASURES
 from burnthrough.studies.choices import OWN_STEPS, Detectors, parse_detectors
+from burnthrough.studies.comparison import flattered
 from burnthrough.studies.tables import write_csv
 
 TABLE = "compare.csv"
@@ -56,7 +58,7 @@ def compare(
             _write(folder, _rows(graph, interrupt.summary))
             interrupt.summary["files"] += files
             raise
-        rows = _rows(graph, summary)
+        rows = _judged(graph, summary)
         _write(folder, rows)
         summary["files"] += files
     return summary, rows
@@ -65,7 +67,16 @@ def compare(
 def run_in_memory(graph: Flowgraph, **options: Any) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     options["report"] = False
     summary = run_and_gather(graph, None, writes=False, **options).summary
-    return summary, _rows(graph, summary)
+    return summary, _judged(graph, summary)
+
+
+def _judged(graph: Flowgraph, summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows, after a warning of each that flatters its detector."""
+    rows = _rows(graph, summary)
+    for text in flattered(rows):
+        status.warning(text)
+        summary["warnings"].append(text)
+    return rows
 
 
 def compared(

@@ -125,7 +125,6 @@ def _tabled(varied: Varied, outcomes: list[Outcome]) -> Comparison:
             read_off[CLOSED_FORM] = closed_forms[*other.values()]
         for row in rows:
             row |= read_off
-    comparison.warnings += comparison.flattered()
     for path, value in varied.settings.items():
         if path not in varied.given and path.endswith(".target"):
             comparison.notes.append(f"Pd and the errors are those of target {value} alone.")

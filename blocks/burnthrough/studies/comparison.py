@@ -14,6 +14,7 @@ Row: TypeAlias = dict[str, Any]
 NEEDED, CLOSED_FORM = "value_for_pd_90", "closed_form_m"
 _LOGARITHMIC_SPAN = 100
 _MANY_TIMES = 10
+_FLOODED = 0.1  # detections for each cell, which no targets account for
 
 
 class PdColumns(NamedTuple):
@@ -64,19 +65,6 @@ class Comparison:
                 if rows := [row for row in own if other.items() <= row.items()]:
                     yield label, other, rows
 
-    def flattered(self) -> list[str]:
-        """A warning for each detector whose list is so full that it may hit a target by chance."""
-        most = dict.fromkeys(self.labels, 0.0)
-        for row in self.rows:
-            rate = row.get("false_targets_per_frame") or 0
-            most[row["detector"]] = max(most[row["detector"]], rate)
-        return [
-            f"{label} lists up to {rate:,.3g} false targets a frame. Its Pd may flatter it, so "
-            "compare it with the others only where they list as many."
-            for label, rate in most.items()
-            if rate > max(1, _MANY_TIMES * min(most.values()))
-        ]
-
     def value_for_wanted_pd(self, rows: Sequence[Row]) -> float | None:
         """Pd is nearly straight on a normal probability scale, so it is interpolated on that."""
         if (pd := self.pd) is None:
@@ -90,3 +78,22 @@ class Comparison:
                 points.append((math.log(row[self.path]) if logarithmic else row[self.path], height))
         value = crossing_at(points, probit(WANTED_PD))
         return math.exp(value) if logarithmic and value is not None else value
+
+
+def flattered(rows: Sequence[Row]) -> Iterator[str]:
+    """A warning for each detector of one run whose Pd by target is not all its own."""
+    scored = [row for row in rows if row.get("frames")]
+    fewest = min((row["false_targets_per_frame"] for row in scored), default=0)
+    for row in scored:
+        label, false_targets = row["detector"], row["false_targets_per_frame"]
+        if false_targets > max(1, _MANY_TIMES * fewest):
+            yield (
+                f"{label} lists {false_targets:,.1f} false targets a frame, so its Pd flatters it. "
+                "Compare it with the others where they list as many."
+            )
+        elif row["detections"] > _FLOODED * row["cells"] and row["training"]:
+            yield (
+                f"{label} makes {row['detections'] / row['frames']:,.0f} detections a frame. The "
+                "extractor tests those in jamming or clutter again, along Doppler, so its list "
+                "flatters it there. Compare by cell too, as on cover-pulse."
+            )
