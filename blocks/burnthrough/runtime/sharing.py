@@ -97,7 +97,7 @@ class SharingEngine(Engine):
 
     def _start_workers(self, forked: bool) -> None:
         forks: list[Fork] = []
-        for _ in range(self.workers + forked * int(__import__("os").environ.get("X", 0))):
+        for _ in range(self.workers):
             copy = Copy(self.blocks, self.edges, self._arrays, self.findings(self.shared))
             with suppress(OSError):  # a system that refuses a process may still allow a thread
                 if forked:
