@@ -74,7 +74,10 @@ def test_the_function_and_the_command_give_the_same_rows(scene, found):
         table = pd.read_csv(f"command/{name}.csv").drop(columns="detector", errors="ignore")
         rows = pd.DataFrame(getattr(found, name))
         assert len(rows) >= 6 and list(rows) == list(table)
-        np.testing.assert_allclose(rows.astype(float), table, rtol=1e-6, atol=0.0051)
+        texts = [name for name in rows if name == "kind"]
+        assert rows[texts].to_numpy().tolist() == table[texts].to_numpy().tolist()
+        rows, table = rows.drop(columns=texts).astype(float), table.drop(columns=texts)
+        np.testing.assert_allclose(rows, table, rtol=1e-6, atol=0.0051)
 
 
 def test_a_number_may_come_as_loadmat_gives_it(scene, found):
@@ -86,7 +89,7 @@ def test_every_flag_is_a_keyword_with_help():
     flags = {
         option.opts[0].removeprefix("--").replace("-", "_")
         for option in typer.main.get_command(app).commands["search"].params[1:]
-    }
+    } - {"more"}  # which is help
     assert flags <= set(inspect.signature(search).parameters)
     assert all(name in search.__doc__ for name in flags)
 
