@@ -86,6 +86,16 @@ def test_maps_cuts_and_beams_are_those_of_the_optimum_filter_at_any_scale(scale)
         np.testing.assert_allclose(line_db(cut[name]).clip(-60), db(power).clip(-60), atol=0.02)
 
 
+def test_a_covariance_in_groups_draws_as_the_whole_one_does():
+    dwell = jammed()[0]
+    whole = dwell["interference.covariance"] * np.kron(np.eye(2), np.ones((2, 2)))
+    groups = np.concatenate([whole[:, :2, :2], whole[:, 2:, 2:]], axis=1)
+    first, second = (AdaptedDwell(Interference(each, 1e9).onto(dwell)) for each in (whole, groups))
+    [cut], [other] = first.cuts(targets_of(0)), second.cuts(targets_of(0))
+    np.testing.assert_allclose(line_db(cut["after"]), line_db(other["after"]), atol=0.02)
+    assert first.maps()["after"] == second.maps()["after"]
+
+
 def test_the_cut_of_a_target_whose_speed_folds_has_its_whole_power():
     dwell, _, _ = jammed(stream=STREAM.changed(turn_delays=(0, 0, 0.5, 0.5)))
     dwell["samples"][5, 3] = 10 * wave(-10) * [1, 1, -1, -1]

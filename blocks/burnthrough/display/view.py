@@ -123,7 +123,7 @@ class View(Block, TakesScreened):
         if frame.stream.detector is None:
             return
         if frame.stream not in self.searches:
-            self.searches[frame.stream] = SearchPicture(frame.stream)
+            self.searches[frame.stream] = SearchPicture(frame.stream, live=self.live)
             for each in self.searches.values():
                 each.detectors = len(self.searches)
         search = self.searches[frame.stream]

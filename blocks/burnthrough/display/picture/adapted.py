@@ -18,6 +18,7 @@ from burnthrough.maths.steering import steering_vectors
 
 MAP_SCALE_DB = -20.0, 0.5  # the lowest level, and the step between two codes
 _BEARINGS = 361
+_SLAB = 2**17  # samples that are scaled at a time
 _RAISED = 2.0  # a lower level explains no bright cell
 
 
@@ -30,26 +31,21 @@ class AdaptedDwell:
         self.dwell, self.stream = dwell, dwell.stream
         rows, bins, _ = dwell["samples"].shape
         self.pooled = -(-rows // MAX_ROWS), -(-bins // MAX_COLUMNS)
-        levels = slot_powers(whitened(dwell))[0][dwell["interference.training"] > 0]
-        amplitude = float(np.sqrt(np.median(levels))) if len(levels) else 1.0
-        # In units of the noise, samples of any scale fit single precision.
-        received = dwell.arrays.get(RECEIVED, dwell["samples"])
-        self.samples = np.multiply(received, np.float32(min(1 / amplitude, 1e37)), order="C")
-        interference = Interference.of(dwell)
-        self.slots, self.level = interference.slots, interference.level
-        self.whiteners = (interference.whiteners * amplitude).astype(np.complex64)
-        interference.level = np.ones((), np.float32)  # so that clutter which is left still shows
-        self.white = interference.whiten(dwell["samples"]).astype(np.complex64, order="C")
+        self.white, self.received = whitened(dwell), dwell.arrays.get(RECEIVED, dwell["samples"])
+        levels = slot_powers(self.white)[0][self.white.training > 0]
+        self.amplitude = float(np.sqrt(np.median(levels))) if len(levels) else 1.0
 
     def maps(self) -> dict[str, Any]:
         """The mean power of the channels in each cell, as received and once whitened.
 
         Where clutter or skirts raise the interference, `level` is what a cell is held against.
         """
-        rows, bins, _ = self.samples.shape
-        powers = {"before": _mean_power(self.samples), "after": _mean_power(self.white)}
-        if self.level.max() > _RAISED:
-            powers["level"] = self.level
+        rows, bins, channels = self.received.shape
+        slabs = np.array_split(self.received, -(-self.received.size // _SLAB))
+        before = np.concatenate([_mean_power(self._over_noise(slab)) for slab in slabs])
+        powers = {"before": before, "after": self.white.energy.T / channels}
+        if self.white.level.max() > _RAISED:
+            powers["level"] = self.white.level.T
         origin = self.dwell.first_pulse, self.dwell.first_bin
         return {
             name: packed(decibel_codes(_maxima(power, self.pooled), *MAP_SCALE_DB))
@@ -76,25 +72,26 @@ class AdaptedDwell:
         vectors = steering_vectors(positions, bearings_deg, elevations_deg)
         if "look" in names:  # a steering vector that was given as such
             vectors = self.stream.looks.vectors[targets["look"]]
-        turns = self._turns(vectors, rows, bins)
+        whiteners, slots = self._whiteners(), self.white.slots.T[rows]
+        samples, each = self._over_noise(self.dwell["samples"][rows]), np.arange(len(targets))
+        turns = self._turns(vectors, whiteners[slots[each, bins]], samples[each, bins])
         steering = (turns * vectors).astype(np.complex64)
-        by_slot = (self.whiteners @ steering.T).transpose(2, 0, 1)
-        each = np.arange(len(targets))
-        beams = by_slot[each[:, None], self.slots[rows]]  # (target, bin, channel)
-        pooled = 1, self.pooled[1]
+        beams = steering @ whiteners.mT  # (slot, target, channel)
+        # These are R⁻¹s = W†Ws, scaled so that they pass unit power of the interference.
+        adapted = beams @ whiteners.conj() / np.linalg.norm(beams, axis=2, keepdims=True)
+        adapted, pooled = adapted[slots, each[:, None]], (1, self.pooled[1])
         lines = {
-            "before": _maxima(_output(steering[:, None], self.samples[rows]), pooled),
-            "after": _maxima(_output(beams, self.white[rows]), pooled),
+            "before": _output(steering[:, None], self._over_noise(self.received[rows])),
+            "after": np.abs(np.vecdot(adapted, samples)) ** 2,
         }
+        lines = {name: _maxima(powers, pooled) for name, powers in lines.items()}
         side_deg = 180 if extents(positions)[1] else 90
         if "bearing_deg" in names:
-            own = self.whiteners[self.slots[rows, bins]]
-            adapted = (beams[each, bins, None] @ own.conj())[:, 0]  # R⁻¹s = W†Ws
             ups_deg, fan_of = np.unique(elevations_deg, return_inverse=True)
             across_deg = np.linspace(-side_deg, side_deg, _BEARINGS)
             fans = steering_vectors(positions, across_deg, ups_deg[:, None]).astype(np.complex64)
             fans = fans[fan_of] if len(fans) > 1 else fans
-            for name, weights in ("plain_beam", steering), ("adapted_beam", adapted):
+            for name, weights in ("plain_beam", steering), ("adapted_beam", adapted[each, bins]):
                 scaled = weights.conj() * turns / np.vecdot(weights, steering)[:, None]
                 lines[name] = np.abs(fans @ scaled.astype(np.complex64)[..., None])[..., 0] ** 2
         coded = {name: _centibels(powers) for name, powers in lines.items()}
@@ -103,12 +100,26 @@ class AdaptedDwell:
             for at in range(len(targets))
         ]
 
-    def _turns(self, vectors: Array, rows: Array, bins: Array) -> Array:
+    def _over_noise(self, samples: Array) -> Array:
+        """In units of the noise, samples of any scale fit single precision."""
+        scaled: Array = np.multiply(samples, np.float32(min(1 / self.amplitude, 1e37)), order="C")
+        return scaled
+
+    def _whiteners(self) -> Array:
+        """(slot, channel, channel), for samples in units of the noise."""
+        slots, channels, size = self.white.whiteners.shape
+        whiteners = np.zeros((slots, channels, channels), np.complex64)
+        for first in range(0, channels, size):
+            group = slice(first, first + size)
+            whiteners[:, group, group] = self.white.whiteners[:, group] * self.amplitude
+        return whiteners
+
+    def _turns(self, vectors: Array, whiteners: Array, cells: Array) -> Array:
         """Where transmitters take turns, the phases that each target's fold of speed adds."""
         delays = self.stream.delays
         turns = with_folds(np.ones((1, len(delays))), delays, nearest_folds(delays))
-        beams = (turns * vectors[:, None]) @ self.whiteners[self.slots[rows, bins]].swapaxes(1, 2)
-        best: Array = turns[_output(beams, self.white[rows, bins][:, None]).argmax(axis=1)]
+        beams, white = (turns * vectors[:, None]) @ whiteners.mT, cells[:, None] @ whiteners.mT
+        best: Array = turns[_output(beams, white).argmax(axis=1)]
         return best
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
-from burnthrough.core.interference import Interference
+from burnthrough.core.interference import DERIVED, Interference
 from burnthrough.core.stream import Stream
 from burnthrough.display.picture.adapted import AdaptedDwell
 from burnthrough.display.picture.cycle import BLIND, as_seen
@@ -32,7 +32,7 @@ _COMPARED_CUTS = 10  # of one dwell, so that a detector with many targets keeps 
 _MOST_WAITING = 64  # dwells that the thresholds may be ahead of their targets, or behind
 _TRAIL_DWELLS = 30  # of a track on the live page
 LISTS = ("targets", "jammers", "targets.rejected", "targets.platform", "tracks")
-INTERFERENCE = Interference.arrays  # the arrays that a dwell is adapted by
+INTERFERENCE = *Interference.arrays, *DERIVED  # the arrays that a dwell is adapted by
 
 
 class _Listed(NamedTuple):
@@ -51,8 +51,8 @@ class SearchPicture:
     each waits for the other.
     """
 
-    def __init__(self, stream: Stream, with_maps: bool = True) -> None:
-        self.stream, self.rows = stream, dwell_rows(stream)
+    def __init__(self, stream: Stream, with_maps: bool = True, live: bool = False) -> None:
+        self.stream, self.rows, self.live = stream, dwell_rows(stream), live
         self.has_maps = with_maps and self.rows >= FEWEST_ROWS
         affordable = _MOST_CELLS // (self.rows * (stream.bins or 1))
         self.most = min(max(affordable, _FEWEST_DWELLS), MOST_DWELLS)
@@ -172,10 +172,11 @@ class SearchPicture:
             early = self.has_maps and number >= self.whole_before
             if early and not ended and len(self.waiting) <= _MOST_WAITING:
                 return
-            self.latest = self.waiting.pop(0)._replace(parts=self.parts.pop(number, []))
+            listed = self.waiting.pop(0)._replace(parts=self.parts.pop(number, []))
+            self.latest = listed if self.live else listed._replace(parts=[])
             for passed in [each for each in self.parts if each < number]:
                 del self.parts[passed]
-            self._offer(self.latest)
+            self._offer(listed)
 
     def _offer(self, listed: _Listed) -> None:
         while listed.number // self.stretch not in self.kept and len(self.kept) >= self.most:
