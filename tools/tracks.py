@@ -4,7 +4,7 @@ python tools/tracks.py --runs 100
 python tools/tracks.py --scenes road --runs 10
 
 A pull-off is a copy 15 dB over a 24 dB echo on the s-band radar, which leaves it at 15 m/s² after
-one second. A run is right if one live track remains, and that is on the target. On the road, a run
+one second. A run is right if after ten seconds one track is left, on the target. On the road, a run
 is right if each of three movers has had one track, and nothing else any.
 """
 
@@ -45,8 +45,8 @@ def holds_its_track(trick: str, seed: int) -> bool:
     repeater = {"trick": trick, "follows": 0, "snr_db": 39, "start_s": 1}
     radar = CHANNEL_ERRORS | {"errors_every": None, "samples": 400, "frame_interval_s": 0.2}
     scene = RadarScene(**radar, targets=[target], repeaters=[repeater])
-    *_, (found, (true,)) = _searched(scene, seed, 36, repeaters=True)
-    live = found.tracks[~found.tracks["coasting"]]
+    *_, (found, (true,)) = _searched(scene, seed, 50, repeaters=True)
+    live = found.tracks
     off = [abs(live[name] - true[name]) for name in ("range_m", "range_rate_mps")]
     return len(live) == 1 and off[0][0] < scene.range_step_m and off[1][0] < 15
 

@@ -11,6 +11,7 @@ from burnthrough.maths.tapers import taper
 from burnthrough.maths.waveforms import linear_fm
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
+from tests.chain.targets.lists import LINE
 from tools.search_scenes import CHANNEL_ERRORS, search_options
 
 pytestmark = pytest.mark.filterwarnings("ignore:A jammer")
@@ -64,9 +65,10 @@ def test_objects_that_merely_lie_near_one_direction_are_seldom_one_transmitter(s
     rng, called = np.random.default_rng(seed), 0
     for _ in range(200):
         gates = rng.uniform(0.5, 1, 30) * 1e-3
-        angles = rng.normal(0, rng.uniform(5, 30) * np.sqrt(1e-3), 30)
-        crowd = crowds.tightest((angles[:, None] - angles) ** 2, gates, np.arange(30))
-        called += crowd.chance() <= crowds.CERTAIN
+        angles = rng.normal(0, rng.uniform(1.5, 10) * np.sqrt(1e-3), 30)
+        crowd = crowds.around((angles - np.median(angles)) ** 2, gates)
+        places = 10.0 * crowd.members, crowd.members
+        called += crowd.is_one_transmitter(LINE, *places)
     assert called <= 2
 
 

@@ -23,6 +23,10 @@ WIDEST_GATE = 1 / 8  # a fainter echo shows too little of its direction
 FEWEST, MOST_ECHOES = 3, 256  # the strongest are looked at
 _CERTAIN_APART = 2e-3  # the same, with each formation counted as one echo
 _RING = 4.0
+_STRAYS = 1 / 8  # of a repeater's copies, the most that other echoes in their cells push off
+_LANE = (
+    0.04  # far traffic fills a gate this wide, a ninth of a beamwidth, and leaves its ring empty
+)
 _SAME_SPEED_BINS = 0.3
 _SAME_RANGE_BINS, _SAME_RANGE_M = 3, 2.0  # the parts of one body lie this close
 _SKIN_DB = 9.0  # a repeater outshines the echo of what carries it by at least this
@@ -36,7 +40,7 @@ class Crowd(NamedTuple):
 
     def chance(self, count: int | None = None) -> float:
         """That so many of them, or else all, would lie in the gate of the first."""
-        inside = (len(self.members) if count is None else count) - 1
+        inside = max((len(self.members) if count is None else count) - 1, 0)
         total, share = inside + self.others, self.share
         return sum(
             math.comb(total, k) * share**k * (1 - share) ** (total - k)
@@ -45,7 +49,8 @@ class Crowd(NamedTuple):
 
     def is_one_transmitter(self, stream: Stream, bins: Array, doppler_bins: Array) -> bool:
         """Given the members' places. Some copies share a range or a speed by chance."""
-        if self.chance() > CERTAIN:
+        # Traffic thins out across the ring, so a long crowd can be unlikely and yet no transmitter.
+        if self.chance() > CERTAIN or self.others > 1 + _STRAYS * len(self.members):
             return False
         return self.chance(_unrelated(stream, bins, doppler_bins)) <= _CERTAIN_APART
 
@@ -67,6 +72,17 @@ def tightest(apart: Array, gates: Array, seeds: Array) -> Crowd:
     shares = np.sqrt(np.maximum(2 * gates[seeds], _RING**-2))
     best = _log_chance(members.sum(axis=1) - 1, others, shares).argmin()
     return Crowd(np.flatnonzero(members[best]), int(others[best]), float(shares[best]))
+
+
+def around(apart: Array, gates: Array) -> Crowd:
+    """The crowd around a direction that has been fitted, so that each echo has its own gate."""
+    inside = apart <= gates
+    if not (members := inside & (gates <= WIDEST_GATE)).any():
+        return Crowd(np.flatnonzero(members), 0, 1 / _RING)
+    usual = float(np.median(gates[members]))
+    members &= (gates <= max(_RING * usual, _LANE)) & (usual <= _LANE)
+    others = np.count_nonzero(~inside & (apart <= _RING**2 * usual))
+    return Crowd(np.flatnonzero(members), int(others), 1 / _RING)
 
 
 def _unrelated(stream: Stream, bins: Array, doppler_bins: Array) -> int:
@@ -105,10 +121,15 @@ class Bearings:
             self.crowd = tightest(self.apart[seeds], self.gates, seeds)
 
     def one_transmitter(self) -> bool:
-        if not self.crowd:
+        if not self.crowd or self.crowd.chance() > LIKELY:
             return False
-        places = self.rows["bin"][self.crowd.members], self.doppler_bins[self.crowd.members]
-        return self.crowd.is_one_transmitter(self.stream, *places)
+        members = self.crowd.members
+        middle = members[
+            (self.apart[np.ix_(members, members)] @ (1 / self.gates[members])).argmin()
+        ]
+        crowd = around(self.apart[middle], self.gates + self.gates[middle])
+        places = self.rows["bin"][crowd.members], self.doppler_bins[crowd.members]
+        return crowd.is_one_transmitter(self.stream, *places)
 
     def along(self, vector: Array) -> Array:
         """Marks the rows whose gates hold a direction."""

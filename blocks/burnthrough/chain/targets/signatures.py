@@ -21,6 +21,7 @@ from burnthrough.maths.arrays import Array
 
 _MOST_SEEDS = 24
 _MOST_REPEATERS = 4
+_WORTH_A_FIT = 0.1  # the chance of a crowd for separate objects
 _ALIKE = 0.1  # the share of a copy's power that may be that of a weaker echo in its cell
 _HARMONIC = 1 / 16  # of the strongest peak's power: the least that chopping puts in its neighbours
 _LOADING = 0.1  # of the power in the beam
@@ -41,7 +42,7 @@ def repeaters(dwell: Frame, interference: Interference) -> Iterator[Repeater]:
     peaks = _Peaks(dwell, interference)
     free = np.ones(len(peaks.bins), bool)
     for _ in range(_MOST_REPEATERS):
-        if np.count_nonzero(free & (peaks.gates <= crowds.WIDEST_GATE)) < crowds.FEWEST:
+        if np.count_nonzero(free & (peaks.gates <= crowds.WIDEST_GATE)) < 2:
             return
         if not (found := peaks.crowded(free) or peaks.chopped(free)):
             return
@@ -63,6 +64,13 @@ def between(powers: Array, bins: Array, rows: Array) -> tuple[Array, Array, Arra
     offsets = ((after - before) / np.maximum(2 * (2 * at - before - after), 1e-9)).clip(-0.5, 0.5)
     rise = (offsets * (after - before) / 4).sum(axis=0)
     return bins + offsets[0], rows + offsets[1], np.exp(at[0] + rise)
+
+
+def _explained(whiteners: Array, white: Array, signature: Array) -> tuple[Array, Array]:
+    """A signature's amplitudes in whitened cells, and the energy that it leaves in each."""
+    towards = applied(whiteners, signature)
+    amplitudes = np.vecdot(towards, white) / (np.vecdot(towards, towards).real + 1e-300)
+    return amplitudes, np.square(np.abs(white - amplitudes[..., None] * towards)).sum(axis=(1, 2))
 
 
 @lru_cache(maxsize=4)
@@ -115,11 +123,15 @@ class _Peaks:
         return cells
 
     @cached_property
-    def whiteners(self) -> Array:
+    def covariances(self) -> Array:
         slots, level = self.interference.slots, self.interference.level
         blocks = self._blocks(self.interference.covariance[slots[self.rows, self.bins]])
         blocks *= level[self.rows, self.bins, None, None, None]
-        return np.linalg.inv(np.linalg.cholesky(blocks))
+        return blocks
+
+    @cached_property
+    def whiteners(self) -> Array:
+        return np.linalg.inv(np.linalg.cholesky(self.covariances))
 
     @cached_property
     def white(self) -> Array:
@@ -163,19 +175,35 @@ class _Peaks:
         """A repeater whose copies no formation could be, or that has a noise jammer's signature."""
         among = np.flatnonzero(free)
         seeds = np.flatnonzero(self.gates[among] <= crowds.WIDEST_GATE)
+        if len(seeds) < crowds.FEWEST:
+            return None
         seeds = seeds[:: -(-len(seeds) // _MOST_SEEDS)]
         apart = self.apart(self.cells[among[seeds]])[:, among]
         apart -= self.spare / self.heights[among[seeds], None]
         crowd = crowds.tightest(apart, self.gates[among], seeds)
-        members = among[crowd.members]
-        if len(members) < crowds.FEWEST or crowd.chance() > crowds.LIKELY * 4:
+        if len(crowd.members) < crowds.FEWEST or crowd.chance() > _WORTH_A_FIT:
+            return None
+        signature, information = self._fitted(among[crowd.members])
+        crowd = crowds.around(*(each[among] for each in self._angles(signature)))
+        if len(members := among[crowd.members]) < crowds.FEWEST:
             return None
         _, speeds, _ = between(self.energy, self.bins[members], self.rows[members])
-        certain = crowd.is_one_transmitter(self.dwell.stream, self.bins[members], speeds)
-        if not (certain or self.covered):
-            return None
-        fit = self._fitted(members)
-        return self._repeater(*fit, free) if certain or self._jams(fit[0]) else None
+        if crowd.is_one_transmitter(self.dwell.stream, self.bins[members], speeds) or (
+            crowd.chance() <= _WORTH_A_FIT and self.covered and self._jams(signature)
+        ):
+            return self._repeater(signature, information, free)
+        return None
+
+    def _angles(self, signature: Array) -> tuple[Array, Array]:
+        """How far each peak is from a signature, and its gate.
+
+        Dense copies train the covariance, which then whitens them down. Their precision is still
+        that of their power over what lies in the next strongest direction.
+        """
+        amplitudes, left = _explained(self.whiteners, self.white, signature)
+        beside = np.linalg.eigvalsh(self.covariances)[..., -2]
+        powers = np.maximum((np.abs(amplitudes) ** 2 / beside).sum(axis=1), self.heights)
+        return (left - self.spare) / powers, self.margin / powers + crowds.LEAST_GATE
 
     def chopped(self, free: Array) -> tuple[Array, Repeater] | None:
         """A sampling repeater. Its strongest peak has others near it, at its own speed."""
@@ -200,9 +228,7 @@ class _Peaks:
         precisions, pulls = whiteners.conj().mT @ whiteners, applied(whiteners.conj().mT, white)
         signature = self.cells[members[0]]
         for _ in range(3):
-            towards = applied(whiteners, signature)
-            amplitudes = np.vecdot(towards, white) / (np.vecdot(towards, towards).real + 1e-300)
-            left = np.square(np.abs(white - amplitudes[..., None] * towards)).sum(axis=(1, 2))
+            amplitudes, left = _explained(whiteners, white, signature)
             trust = np.minimum((self.spare + self.margin) / (left + 1e-300), 1)[:, None] ** 2
             information = np.einsum("kt,ktij->tij", trust * np.abs(amplitudes) ** 2, precisions)
             pull = np.einsum("kt,kti->ti", trust * amplitudes.conj(), pulls)
