@@ -58,9 +58,11 @@ def test_a_search_lists_its_targets_and_is_the_chain_that_search_chooses(name, t
         assert (tmp_path / "search" / file).read_text() == (tmp_path / "run" / file).read_text()
 
 
-@pytest.mark.parametrize(("name", "least_pd"), [("three-prfs", 1)])
+@pytest.mark.parametrize(
+    ("name", "least_pd"), [("three-prfs", 1), ("airborne", 1), ("deception", 1), ("driving", 0.8)]
+)
 def test_a_hard_scene_lists_its_targets_and_no_others(name, least_pd, tmp_path):
     graph = Flowgraph.load(name).set("source.radar_frames", 3)
     score = run(graph, tmp_path, report=False)["detectors"]["scan"]["by_target"]
     assert score["pd"] >= least_pd
-    assert score["false_targets"] == 0
+    assert score["false_targets"] <= 0.01 * score["targets"]

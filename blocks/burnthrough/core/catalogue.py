@@ -39,6 +39,7 @@ SHIPPED = {
     "sample-covariance": "chain.covariance.estimators:SampleCovariance",
     "tyler-covariance": "chain.covariance.estimators:TylerCovariance",
     "robust-covariance": "chain.covariance.robust:RobustCovariance",
+    "space-time-covariance": "chain.covariance.space_time:SpaceTimeCovariance",
     "repeater-null": "chain.targets.repeaters:RepeaterNull",
     "scan": "chain.detectors.scan:Scan",
     "r-ncp": "chain.detectors.ncp:RandomNcp",

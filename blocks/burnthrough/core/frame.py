@@ -40,6 +40,8 @@ ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "interference.level": (np.dtype("<f4"), ("range", "pulse")),
     "interference.whiteners": (np.dtype("<c16"), ("slot", "channel", "group")),
     "interference.energy": (np.dtype("<f4"), ("range", "pulse")),  # whitened, before the level
+    "ground.received": (np.dtype("<c8"), ("pulse", "range", "channel")),  # before cancelling
+    "ground.loss_db": (np.dtype("<f4"), ("pulse", "bearing")),  # evenly from -90 to 90 degrees
 }
 # Structured arrays with a row for each thing found. Their fields are the columns of the results.
 RECORDS = ("targets", "jammers", "tracks", "true_targets", "targets.rejected", "targets.platform")

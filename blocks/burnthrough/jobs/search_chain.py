@@ -116,7 +116,7 @@ def chosen_chain(
         f"The data has {stream.channels} channel(s), with {stream.profile_bins:,} {unit} a pulse."
     )
     stream = _choose_front_end(draft, options, stream)
-    _choose_detector(draft, stream, profiles)
+    _choose_detector(draft, options, stream, profiles)
     _aim(draft, options, stream)
     if not draft.named & {"cfar.pfa", "cfar.threshold"}:
         draft.prefer("cfar.false_targets", options.false_targets or FALSE_TARGETS)
@@ -210,7 +210,9 @@ def _taper(name: str | None) -> str:
     return "no taper" if name in (None, "none") else f"{name} taper"
 
 
-def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> None:
+def _choose_detector(
+    draft: Draft, options: SearchOptions, stream: Stream, profiles: Array | None
+) -> None:
     rows = dwell_rows(stream)
     if "detector.type" in draft.named:
         pass
@@ -226,6 +228,12 @@ def _choose_detector(draft: Draft, stream: Stream, profiles: Array | None) -> No
         if draft.graph.blocks["selector"].type == "selector":
             draft.prefer("selector.fair", True)
         draft.prefer("covariance.type", "sample-covariance")
+        if options.moving:
+            draft.tell(
+                "This detector trains along range, so the ground's clutter is not cancelled."
+            )
+    elif options.moving:
+        draft.prefer("covariance.type", "space-time-covariance")
     draft.need_covariance("covariance", "interference.covariance")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from burnthrough.chain.covariance.ridge import warn_of_ridge
 from burnthrough.chain.frontend.responses import (
     doppler_response,
     dwell_rows,
@@ -56,6 +57,7 @@ class RobustCovariance(Block):
         return stream
 
     def process(self, frame: Frame) -> Iterator[Frame]:
+        warn_of_ridge(self.context, frame)
         yield self.trainer.trained(frame)
 
 
