@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from burnthrough import Flowgraph, run, search
-from tests.browser import clicked, column, open_offline, place, pressed, showing, texts, tiles
+from tests.browser import (
+    clicked,
+    column,
+    open_offline,
+    place,
+    pressed,
+    showing,
+    texts,
+    tiles,
+    trace,
+)
 
 FRAMES = 24
 STREET = {
@@ -100,3 +110,21 @@ def test_another_detector_shows_the_same_frame(browser, tmp_path):
         assert texts(browser, ".controls output") == ["Frame 2, at 0.2 s"]
         counts.add(len(column(browser, ".targets", "Range (m)")))
     assert len(counts) == 2
+
+
+def test_a_radar_that_flies_shows_the_ground_and_what_it_costs(browser, tmp_path):
+    """At 100 m/s along the array, the ground at a bearing θ has the range rate −100·sin θ."""
+    run(Flowgraph.load("airborne").set("source.radar_frames", 1), tmp_path)
+    page = showing(browser, tmp_path / "report.html")
+    script = """const [{ z, x0, dx, y0, dy }] = document.querySelector(".ground .plot").data;
+        const column = z.map((row) => row[Math.round((-30 - x0) / dx)]);
+        return y0 + dy * column.indexOf(Math.max(...column))"""
+    assert page.execute_script(script) == pytest.approx(50, abs=7)
+    page.execute_script("document.querySelector('.targets td').click()")
+    assert texts(page, ".loss h2") == ["Loss against speed, at −20°"]
+    losses_db = trace(page, ".loss", "loss")[1]
+    rates_mps = 100 - 6.25 * np.arange(32)
+    assert rates_mps[losses_db.argmax()] == pytest.approx(34, abs=4)
+    assert losses_db.max() > 20 and np.median(losses_db) < 3
+    clicked(page, ".before", 13_000, -50)
+    assert texts(page, ".fate b") == ["The ground's clutter, which was cancelled."]

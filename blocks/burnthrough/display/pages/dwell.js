@@ -7,8 +7,8 @@ const REASON_SYMBOLS = ["x-thin", "triangle-down", "square", "cross-thin", "diam
 // The scale reaches the strong end of a map, so that a weak target shows once the jammer is gone.
 function dwellScale(maps, which) {
   const levels = decibels(bytes(maps[which]).filter(Boolean).sort(), maps.scale_db);
-  const strong = levels[Math.floor(0.998 * (levels.length - 1))] ?? 0;
-  return { zmin: -3, zmax: Math.min(Math.max(5 * Math.ceil(strong / 5), 15), 35), colorscale: POWER_COLOURS };
+  const strong = levels[Math.floor(0.998 * (levels.length - 1))] ?? 0, most = Math.max(35, Math.round(levels[levels.length >> 1] ?? 0) + 20);
+  return { zmin: -3, zmax: Math.min(Math.max(5 * Math.ceil(strong / 5), 15), most), colorscale: POWER_COLOURS };
 }
 
 const mapLevels = (maps, which) => decibels(bytes(maps[which]), maps.scale_db);
@@ -36,7 +36,8 @@ function plainPeaks(maps) {
 function plainMarks({ maps }) {
   const peaks = plainPeaks(maps), dot = { color: INK.hit, size: 5, line: { color: INK.ink, width: 0.5 } };
   const name = `${counted(peaks.length, "peak")}, ${PLAIN_DB} dB over the median`;
-  return peaks.length > 0 && { ...marks(maps.x, maps.y, peaks, name, dot), hovertemplate: "", hoverinfo: "skip" };
+  const legend = { name, marker: dot, mode: "markers", x: [null], y: [null] }; // even with no peak
+  return { ...legend, ...marks(maps.x, maps.y, peaks, name, dot), hovertemplate: "", hoverinfo: "skip" };
 }
 
 function ourMarks({ maps, targets: columns, rejected }) {

@@ -64,7 +64,7 @@ function box(block, { x, y }, busiest) {
     { class: `block ${busiest ? "busiest" : ""}`, transform: `translate(${x} ${y})` },
     shape("title", {}, `${block.name} (${block.type})`),
     shape("rect", { class: "box", width: BOX.width, height: BOX.height, rx: 8 }),
-    line({ class: "strong", y: 19 }, block.name + workers, 15),
+    line({ class: "strong", y: 19 }, block.name + workers, 14),
     line({ y: 35 }, block.type, 18),
     block.share === null
       ? shape("text", { x: 10, y: 53 }, "not timed here")

@@ -7,7 +7,7 @@ const scene = withScene?.scene;
 const MAP_HEIGHT = 330, LINE_HEIGHT = 220;
 
 // A search opens on its targets. Other runs ask which cells pass, and open on their maps.
-const searched = DATA.lists_jammers && searches.length > 0;
+const searched = searches.length > 0 && (DATA.lists_jammers || !pictured.length);
 
 const setup = summary.setup_s > 1 && `with ${number(summary.setup_s)} s of one-time setup`;
 const lost = summary.lost_pulses ? tile("Lost pulses", whole(summary.lost_pulses)) : tile("Lost frames", whole(summary.lost_frames));

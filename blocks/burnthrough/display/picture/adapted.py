@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from burnthrough.chain.covariance.robust import Trainer
+from burnthrough.chain.covariance.space_time import RECEIVED
 from burnthrough.chain.covariance.whitened import slot_powers, whitened
 from burnthrough.chain.selector.doppler import doppler_window, selected, with_correlations
 from burnthrough.core.frame import Frame
 from burnthrough.core.interference import Interference
 from burnthrough.display.picture.grid import MAX_COLUMNS, MAX_ROWS, axis, decibel_codes, packed
-from burnthrough.display.picture.motion import RECEIVED
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents, nearest_folds, with_folds
 from burnthrough.maths.steering import steering_vectors

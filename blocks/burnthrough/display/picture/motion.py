@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from burnthrough.chain.covariance.space_time import LOSS, RECEIVED
 from burnthrough.core.frame import Frame
 from burnthrough.display.picture.grid import MAX_ROWS, axis, decibel_codes, packed
 from burnthrough.maths.grid import nearest_folds
 from burnthrough.maths.steering import places_3d, steering_vectors
 
-RECEIVED, LOSS = GROUND = "ground.received", "ground.loss_db"  # where the ground was cancelled
+GROUND = RECEIVED, LOSS  # the arrays of a dwell whose ground was cancelled
 _BEARINGS_DEG = np.linspace(-90, 90, 91)
 _SCALE_DB, _LOSS_SCALE_DB = (-20.0, 0.5), (-3.0, 0.25)
 

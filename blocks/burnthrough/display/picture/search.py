@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from burnthrough.chain.covariance.space_time import LOSS
 from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.core.dwell import WholeDwells
 from burnthrough.core.frame import Frame
@@ -17,7 +18,7 @@ from burnthrough.display.picture.adapted import AdaptedDwell
 from burnthrough.display.picture.cycle import BLIND, as_seen
 from burnthrough.display.picture.grid import axis
 from burnthrough.display.picture.history import History, columns, placing_columns
-from burnthrough.display.picture.motion import GROUND, LOSS, angle_doppler, loss_against_speed
+from burnthrough.display.picture.motion import GROUND, angle_doppler, loss_against_speed
 from burnthrough.display.picture.tallies import JammerTally, TrackTally, as_dicts
 from burnthrough.errors import InputError
 from burnthrough.kernels.constants import FEWEST_ROWS
