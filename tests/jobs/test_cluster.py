@@ -94,7 +94,7 @@ def test_what_cannot_be_spread_is_refused(cubes):
 
 def test_a_spread_search_has_the_report_and_few_samples_come_back(cubes, threads, monkeypatch):
     np.save("cubes.npy", cubes)
-    monkeypatch.setattr(cluster, "_PICTURED_DWELLS", 4)
+    monkeypatch.setattr("burnthrough.runtime.parts.PICTURED_PIECES", 2)
     taken_in, returned = cluster.ClusterEngine.taken_in, []
 
     def noting(engine, part):
@@ -103,9 +103,10 @@ def test_a_spread_search_has_the_report_and_few_samples_come_back(cubes, threads
 
     monkeypatch.setattr(cluster.ClusterEngine, "taken_in", noting)
     found = search("cubes.npy", **FRAMES, out="out", scheduler="threads")
-    assert [frame.dwell.number for frame in returned] == [10, 20, 30]
+    # The first of each of the eight parts, and the first of the stream's second half.
+    assert [frame.dwell.number for frame in returned] == sorted({*range(1, 40, 5), 20})
     (picture,) = found._pictures
-    assert sum("maps" in dwell for dwell in picture["dwells"]) == 4
+    assert sum("maps" in dwell for dwell in picture["dwells"]) >= 5
     assert Path("out/report.html").exists()
 
 

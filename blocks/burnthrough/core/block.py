@@ -105,6 +105,7 @@ class Block(Parameters):
     # From one whole dwell to the next it keeps nothing but `context.counts`, so copies of it can
     # share the dwells. It may give any number of frames for each.
     per_dwell: ClassVar[bool] = False
+    draws: ClassVar[bool] = False  # pictures, for which the samples of a few dwells will do
     waits: ClassVar[bool] = False  # on a socket or a device, so it needs a thread of its own
 
     @cached_property

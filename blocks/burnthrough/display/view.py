@@ -35,6 +35,7 @@ class View(Block, TakesScreened):
     wants = ("statistic", "screen.bound", "threshold", "detections", "samples", "truth")
     sink = True
     fan_in = True
+    draws = True
 
     live: bool = param(False, "Serve the live page on loopback, as --live does.")
     targets: bool = param(False, "An extractor feeds it too, so draw the targets and their dwells.")

@@ -14,9 +14,8 @@ from itertools import chain
 from burnthrough.chain.frontend.framer import Framer
 from burnthrough.chain.sources.file import FileSource
 from burnthrough.core.block import Block, silent_context
-from burnthrough.core.engine import Output, with_only
+from burnthrough.core.engine import Output
 from burnthrough.core.frame import Frame
-from burnthrough.display.view import View
 from burnthrough.errors import InputError
 from burnthrough.formats.recording import Recording
 from burnthrough.runtime.check import check
@@ -29,7 +28,6 @@ from burnthrough.runtime.sharing import SharingEngine
 
 _MOST_PART_VALUES = 2**26  # a few seconds of work, which is all that a dead worker loses
 _FEWEST_PART_VALUES = 2**22  # each part sets its blocks up, which must not outweigh its work
-_PICTURED_DWELLS = 64  # whose samples come back, for the report to choose from
 _PATIENCE_S = 0.5  # between looks at whether the run is stopping
 
 
@@ -95,7 +93,6 @@ class ClusterEngine(SharingEngine):
         assert step
         size = min((total - self.position) // self.cluster.backlog(), _MOST_PART_VALUES // channels)
         size = -(-max(size, _FEWEST_PART_VALUES // channels, 1) // step) * step
-        stride = -(-total // (step * _PICTURED_DWELLS)) * step
         findings = self.findings(["framer", *self.shared])
         starts = iter(range(self.position, total, size))
         stopping = self.blocks["source"].context.stopping
@@ -104,9 +101,7 @@ class ClusterEngine(SharingEngine):
                 while len(self.pending) < self.cluster.backlog() and (first := next(starts, 0)):
                     span = first, min(first + size, total)
                     self.pending.append(
-                        self.cluster.executor.submit(
-                            search_part, self.graph, findings, span, stride
-                        )
+                        self.cluster.executor.submit(search_part, self.graph, findings, span)
                     )
                 if not self.pending:
                     return
@@ -120,10 +115,8 @@ class ClusterEngine(SharingEngine):
                 self.pending.pop().cancel()
 
 
-def search_part(
-    graph: Flowgraph, findings: Mapping[str, Findings], span: tuple[int, int], stride: int
-) -> Part:
-    """A worker's task. Samples come back only for a dwell in each `stride` samples."""
+def search_part(graph: Flowgraph, findings: Mapping[str, Findings], span: tuple[int, int]) -> Part:
+    """A worker's task. It depends on nothing but its arguments and the recording."""
     plan = make_plan(graph, blocks := check(graph), whole=True)
     wired = plan.wired(["source", *findings], blocks, silent_context())
     source = wired["source"]
@@ -132,11 +125,10 @@ def search_part(
     with (
         one_blas_thread(),
         source.open() as contents,
-        Copy(wired, plan.edges, plan.used, {**findings, **own}) as copy,
+        Copy(blocks | wired, plan.edges, plan.used, {**findings, **own}, thrifty=True) as copy,
     ):
         fed = chain.from_iterable(map(copy.feed, _chunks(source.recording(contents), *span)))
-        outputs = chain(fed, copy.flush())
-        part = copy.part(_thinned(outputs, copy, blocks, plan, stride))
+        part = copy.part(chain(fed, copy.flush()))
         part.remarks += [Remark("source", each, True, _topic(each)) for each in contents.findings()]
     part.failure = part.failure and (part.failure[0], portable(part.failure[1]))
     return part
@@ -145,21 +137,6 @@ def search_part(
 def _topic(finding: str) -> str:
     """Each part has its own figures for a fault of the recording, and one warning is enough."""
     return re.sub(r"[-\d.,]+", "", finding)
-
-
-def _thinned(
-    outputs: Iterator[Output], copy: Copy, blocks: Mapping[str, Block], plan: Plan, stride: int
-) -> Iterator[Output]:
-    """The outputs, most of them without the large arrays that only the pictures use."""
-    framer = copy.blocks["framer"]
-    assert isinstance(framer, Framer)
-    for name, frame in outputs:
-        pictured = frame.first_pulse * framer.length % stride < framer.most * framer.length
-        if "samples" in frame.arrays and not pictured:
-            takers = [b for a, b in plan.edges if a == name and b not in copy.blocks]
-            needed = [plan.used[each] for each in takers if not isinstance(blocks[each], View)]
-            frame = with_only(frame, frozenset().union(*needed))
-        yield name, frame
 
 
 def _chunks(recording: Recording, first_sample: int, end_sample: int) -> Iterator[Frame]:

@@ -12,6 +12,8 @@ from burnthrough.core.frame import Frame
 from burnthrough.core.wiring import Edges
 from burnthrough.errors import InputError, RunError
 
+PICTURED_PIECES = 32
+
 
 class Findings(NamedTuple):
     """What a block has learnt from the start of the stream."""
@@ -40,7 +42,10 @@ class Part:
 
 
 class Copy(Engine):
-    """A worker's copy of those `blocks` that there are `findings` of."""
+    """A worker's copy of those `blocks` that there are `findings` of.
+
+    A `thrifty` one has far to send its frames, so it leaves out most of what only pictures use.
+    """
 
     def __init__(
         self,
@@ -48,14 +53,19 @@ class Copy(Engine):
         edges: Edges,
         used: Mapping[str, Collection[str]],
         findings: Mapping[str, Findings],
+        thrifty: bool = False,
     ) -> None:
         self._part, self._finishing = Part(), ""
         copies = {name: self._copied(blocks[name], *each) for name, each in findings.items()}
         super().__init__(copies, edges, used)
-        self._sent = {
-            name: {array for a, b in edges if a == name and b not in copies for array in used[b]}
-            for name in copies
-        }
+        self._sent: dict[str, set[str]] = {name: set() for name in copies}
+        self._needed: dict[str, set[str]] = {name: set() for name in copies}
+        for producer, consumer in edges:
+            if producer in copies and consumer not in copies:
+                self._sent[producer].update(used[consumer])
+                if not (thrifty and blocks[consumer].draws):
+                    self._needed[producer].update(used[consumer])
+        self._pictured: dict[str, tuple[int, bool]] = {}
 
     def work_on(self, held: list[Frame]) -> Part:
         """The dwell is taken out of `held`, so that it is freed as soon as it has been used."""
@@ -67,7 +77,8 @@ class Copy(Engine):
         before = {name: block.context.counts.copy() for name, block in self.blocks.items()}
         try:
             for name, frame in outputs:
-                part.outputs.append((name, with_only(frame, self._sent[name])))
+                sent = self._sent if self._is_pictured(name, frame) else self._needed
+                part.outputs.append((name, with_only(frame, sent[name])))
         except Exception as error:
             part.failure = self.running, error
         for name, block in self.blocks.items():
@@ -90,6 +101,16 @@ class Copy(Engine):
             except InputError:
                 if self.running != name:
                     raise
+
+    def _is_pictured(self, name: str, frame: Frame) -> bool:
+        """In each piece of the stream, the first dwell is, and so is the first with a detection."""
+        if "samples" not in frame.arrays or not frame.stream.pulses:
+            return True
+        piece = frame.first_pulse * PICTURED_PIECES // frame.stream.pulses
+        place = piece, len(frame.arrays.get("detections", ())) > 0
+        if is_new := place > self._pictured.get(name, (-1, False)):
+            self._pictured[name] = place
+        return is_new
 
     def _copied(self, block: Block, counts: Counter[Any], measured: dict[Any, Any]) -> Block:
         def keep(is_warning: bool, text: str) -> None:

@@ -97,8 +97,11 @@ class SharingEngine(Engine):
 
     def _start_workers(self, forked: bool) -> None:
         forks: list[Fork] = []
+        # The picture of a detector that trains along range is made from every dwell.
+        streams = [self.blocks[name].context.setups[-1].outgoing for name in self.shared]
+        thrifty = forked and not any(stream.window for stream in streams)
         for _ in range(self.workers):
-            copy = Copy(self.blocks, self.edges, self._arrays, self.findings(self.shared))
+            copy = Copy(self.blocks, self.edges, self._arrays, self.findings(self.shared), thrifty)
             with suppress(OSError):  # a system that refuses a process may still allow a thread
                 if forked:
                     forks.append(Fork(copy, forks))
