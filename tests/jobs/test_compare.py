@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from burnthrough.cli.main import app
 from burnthrough.errors import InputError
 from burnthrough.jobs.compare import compare
-from burnthrough.jobs.rewiring import adding, feeder, with_detectors
+from burnthrough.jobs.rewiring import adding, feeder, line_to, with_detectors
 from burnthrough.jobs.run import run
 from burnthrough.runtime.check import check
 from burnthrough.runtime.flowgraph import Flowgraph, apply_settings
@@ -53,6 +53,17 @@ def test_one_covariance_serves_those_that_need_it():
     plain = with_detectors(graph, parse_detectors("beam"))
     assert adding(plain, "covariance") == []
     assert len(adding(with_detectors(plain, parse_detectors("amf,ace")), "covariance")) == 1
+
+
+def test_a_block_that_amends_the_interference_stays_with_the_detectors_that_read_it():
+    detectors = parse_detectors("scan,amf,scan[selector.bins=9,label=own]")
+    graph = with_detectors(Flowgraph.load("deception"), detectors)
+    check(graph)
+    assert {name: line_to(graph, name)[4:-1] for name in detectors} == {
+        "scan": ["selector", "covariance", "repeater-null"],
+        "amf": ["selector-2", "covariance-2"],
+        "own": ["own-selector", "own-covariance", "own-repeater-null"],
+    }
 
 
 def test_a_detectors_own_settings_go_only_to_its_kind():

@@ -16,6 +16,9 @@ from burnthrough.runtime.check import build, consumers, producers
 from burnthrough.runtime.flowgraph import Entry, Flowgraph
 from burnthrough.studies.choices import Choice
 
+_STEPS = ("selector", "covariance")  # before a detector, as settings name them
+_ESTIMATES = ("interference.covariance", "covariance")  # trained along Doppler, and along range
+
 
 def adding(graph: Flowgraph, array: str) -> list[str]:
     """The blocks that add this array."""
@@ -133,8 +136,8 @@ class _Rewiring:
 
     def _takers(self, path: str) -> list[str]:
         name = path.partition(".")[0]
-        for step in ("", "doppler.allowed"), ("covariance", "interference.covariance"):
-            if name in (twins := [self.inputs[array] for array in step]):
+        for step in range(len(_STEPS)):
+            if name in (twins := [self.inputs[array][step] for array in _ESTIMATES]):
                 known = {each: declared(self.graph.blocks[each]) for each in twins}
                 if takers := [each for each in twins if parameter_in(path) in known[each]]:
                     return takers
@@ -147,21 +150,18 @@ class _Rewiring:
 
     def input_for(self, name: str, detector: Entry, choice: Choice) -> str:
         """The block that is to feed a detector: a shared one, unless it has settings of its own."""
-        last = _input_for(detector, self.inputs)
-        if last in (self.inputs[""], self.inputs["doppler.allowed"]):
-            steps = {"selector": last}
-        else:
-            steps = {"selector": feeder(self.graph, last), "covariance": last}
-        if choice.settings_for("covariance") and "covariance" not in steps:
+        needs = detector.block_class().needs
+        line = next(line for array, line in self.inputs.items() if array in (*needs, ""))
+        if choice.settings_for("covariance") and len(line) < len(_STEPS):
             raise InputError(f"{name} uses no covariance. Leave its covariance settings out.")
-        if not choice.settings_for("selector"):
-            del steps["selector"]
-            if not choice.settings_for("covariance"):
-                return last
-        last = feeder(self.graph, next(iter(steps.values())))
-        for step, shared in steps.items():
+        last = feeder(self.graph, line[0])
+        for step, shared in zip((*_STEPS, *line[len(_STEPS) :]), line, strict=False):
+            settings = choice.settings_for(step) if step in _STEPS else {}
+            if not settings and last == feeder(self.graph, shared):
+                last = shared
+                continue
             last = _add(self.graph, f"{name}-{step}", self.graph.blocks[shared], last)
-            change(self.graph, _under(last, choice.settings_for(step)))
+            change(self.graph, _under(last, settings))
             self.copied.add(shared)
         return last
 
@@ -204,31 +204,32 @@ def with_score(given: Flowgraph) -> Flowgraph:
     return graph
 
 
-def _inputs(graph: Flowgraph, last: str) -> dict[str, str]:
-    """For each array that a detector may need, the block to take it from; under "", for the rest.
+def _inputs(graph: Flowgraph, last: str) -> dict[str, list[str]]:
+    """For each array that a detector may need, the blocks that make it; under "", for the rest.
 
-    `last` fed the old detector. What its chain lacks is added, and pruned later if none takes it.
+    They are a selector, an estimator and any that amend its estimate. `last` fed the old detector.
+    What its chain lacks is added, and pruned later if none takes it.
     """
-    estimators = {
-        a: last for a in ("interference.covariance", "covariance") if last in adding(graph, a)
-    }
-    selector = feeder(graph, last) if estimators else last
-    by_rows = selector in adding(graph, "doppler.allowed")
+    line = [last]
+    while set(_ESTIMATES) & set(graph.blocks[line[0]].block_class().adds):
+        line.insert(0, feeder(graph, line[0]))
+    by_rows = line[0] in adding(graph, "doppler.allowed")
     entry = Entry("selector", {"fair": True}) if by_rows else Entry("doppler-selector")
-    other = _add(graph, entry.type, entry, next(iter(producers(graph, selector)), selector))
-    along_doppler, along_range = (selector, other) if by_rows else (other, selector)
+    other = _add(graph, entry.type, entry, next(iter(producers(graph, line[0])), line[0]))
+    along_doppler, along_range = (line[0], other) if by_rows else (other, line[0])
+
+    def estimating(array: str, selector: str, name: str, kind: str) -> list[str]:
+        if last in adding(graph, array):
+            return line
+        return [selector, _add(graph, name, Entry(kind), selector)]
+
+    robust = "robust-covariance"
     return {
-        "interference.covariance": estimators.get("interference.covariance")
-        or _add(graph, "robust-covariance", Entry("robust-covariance"), along_doppler),
-        "covariance": estimators.get("covariance")
-        or _add(graph, "covariance", Entry("sample-covariance"), along_range),
-        "doppler.allowed": along_doppler,
-        "": along_range,
+        _ESTIMATES[0]: estimating(_ESTIMATES[0], along_doppler, robust, robust),
+        "covariance": estimating("covariance", along_range, "covariance", "sample-covariance"),
+        "doppler.allowed": [along_doppler],
+        "": [along_range],
     }
-
-
-def _input_for(detector: Entry, inputs: dict[str, str]) -> str:
-    return next(inputs[each] for each in inputs if each in (*detector.block_class().needs, ""))
 
 
 def _successor(model: Entry, entry: Entry, looks: Callable[[], dict[str, object]]) -> Entry:
