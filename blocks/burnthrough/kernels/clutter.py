@@ -15,6 +15,7 @@ from burnthrough.kernels.constants import (
     FEWEST_ROWS,
     JUDGED_PEAKS,
     MAJORITY,
+    MOST_NULLS,
     OBJECT_BINS,
     RESIDUE,
     RIGID,
@@ -50,7 +51,8 @@ class Shapes(NamedTuple):
 class Room(NamedTuple):
     shares: Array  # (row, bin): of its energy, what clutter has along one look; negative if rigid
     marked: Array  # the rows that have any
-    texture: Array  # a line of bins
+    scores: Array  # these two are lines of bins
+    texture: Array
     window: Array
     peaks: Array  # (peak, channel), whitened
     vectors: Array
@@ -61,7 +63,7 @@ def room_for_clutter(rows: int, bins: int, channels: int, looks: Scanner) -> Roo
     return Room(
         np.empty((rows, bins), np.float32),
         np.empty(rows, bool),
-        np.empty(bins),
+        *np.empty((2, bins)),
         np.empty(WINDOW_BINS, np.float32),
         np.empty((JUDGED_PEAKS, channels), complex),
         np.empty((2, channels), complex),
@@ -96,9 +98,12 @@ def add_clutter(
             total = larger(total + (clipped - shapes.usual) * unit - SPARSEST, 0.0)
             best = larger(total, best)
         for row in range(first_row, min(first_row + LANES, rows) * (lane_max(best) >= needed)):
-            last = 0 if lane(best, row - first_row) >= needed else bins
+            if lane(best, row - first_row) < needed:
+                continue
+            _score(work.scores, work.texture, heights, row, range_envelope, shapes)
+            last = 0
             while last < bins:
-                first, last = _stretch(heights, row, last, range_envelope, needed, shapes)
+                first, last = _stretch(work.scores, last, needed)
                 if first < last:
                     data = heights, samples, whiteners, delays
                     share = _judged(work, work_looks, data, row, first, last, shapes)
@@ -112,30 +117,47 @@ def add_clutter(
                         out_level, work, heights, energy, row, first, b, samples.shape[2], shapes
                     )
                 first = b
+        for step in range(min(shapes.reach_bins, bins // 2) * work.marked[row]):
+            leak = range_envelope[bins - 1 - step]  # an FFT's last bin lies beside its first
+            for b, end in (step, bins - 1), (bins - 1 - step, 0):
+                out_level[b, row] = max(out_level[b, row], leak * out_level[end, row])
 
 
 @routine
-def _stretch(
-    heights: Array, row: int, start: int, envelope: Array, needed: float, shapes: Shapes
-) -> tuple[int, int]:
-    """A row's next stretch of raised bins. The sidelobes of its strongest echo do not count."""
-    bins, strongest = len(heights), 0
+def _score(
+    out_scores: Array, work_leaks: Array, heights: Array, row: int, envelope: Array, shapes: Shapes
+) -> None:
+    """What each bin of a row adds to the cumulative sum. Strong echoes' sidelobes add nothing."""
+    bins = len(heights)
     for b in range(bins):
-        if heights[b, row] > heights[strongest, row]:
-            strongest = b
+        work_leaks[b] = 0
+        clipped = min(heights[b, row], shapes.raised)
+        out_scores[b] = (clipped - shapes.usual) / (shapes.raised - shapes.usual) - SPARSEST
+    for _ in range(MOST_NULLS):
+        source, most = 0, 0.0
+        for b in range(bins):
+            if heights[b, row] > max(most, work_leaks[b]):
+                source, most = b, heights[b, row]
+        for b in range(bins):
+            leak = SIDELOBE_MARGIN * most * envelope[abs(b - source)]
+            work_leaks[b] = max(work_leaks[b], leak)
+            if shapes.raised < heights[b, row] < leak and abs(b - source) > shapes.reach_bins:
+                out_scores[b] = 0
+
+
+@routine
+def _stretch(scores: Array, start: int, needed: float) -> tuple[int, int]:
+    """The next stretch of bins whose scores sum to what is `needed`."""
     first, last, total, best = start, start, 0.0, 0.0
-    for b in range(start, bins):
-        leak = SIDELOBE_MARGIN * heights[strongest, row] * envelope[abs(b - strongest)]
-        if not shapes.raised < heights[b, row] < leak:
-            clipped = min(float(heights[b, row]), shapes.raised)
-            total += (clipped - shapes.usual) / (shapes.raised - shapes.usual) - SPARSEST
+    for b in range(start, len(scores)):
+        total += scores[b]
         if total >= best:
             best, last = total, b + 1
         if best >= needed and total < best - needed:
             break
         if total < 0:
             first, total, best = b + 1, 0.0, 0.0
-    return (first, last) if best >= needed else (bins, bins)
+    return (first, last) if best >= needed else (len(scores), len(scores))
 
 
 @routine
@@ -322,8 +344,15 @@ def _raise(
         spectrum = max(in_row, 0.0) / max(in_all, in_row, 1.0)
         # The spikier K clutter is, the further its peaks go above its upper tenth.
         spike = upper * min(upper / median, SPIKIEST) * (work.shares[row, first] > 0)
+        # Where two kinds of clutter meet, the weaker has a spectrum of its own.
+        near = min(2 * piece, count)
+        low = min(max(start - piece // 2, first), last - near)
+        for k in range(near):
+            work.window[k] = heights[low + k, row] - shapes.raised
+        least = ranked(work.window, near, max(near - OBJECT_BINS, 0)) * (spike > 0)
         for b in range(start, min(start + piece, last)):
-            height = max(DOUBLE * median, min(DOUBLE * texture[b], spike))
+            usual = median if spike else DOUBLE * median
+            height = max(spectrum * max(usual, min(DOUBLE * texture[b], spike)), least)
             shrunk = (energy[b, row] + 1) / (heights[b, row] + 1)
-            level = 1 + abs(work.shares[row, b]) * spectrum * height * shrunk
+            level = 1 + abs(work.shares[row, b]) * height * shrunk
             out_level[b, row] = max(out_level[b, row], level)

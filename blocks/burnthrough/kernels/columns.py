@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     width: int  # of a window, in bins
     rounds: int
     median: float  # of noise's whitened energy
+    diluted: float  # a bin with so many times that median holds a burst
     loud: float  # the whitened energy from which a cell is held against its own bin
     outlier: float  # and from which it does not train
     lone_outlier: float  # the same for one channel
@@ -67,6 +68,7 @@ class Columns(NamedTuple):
     trained: Array
     scatter: Array  # Σ x x† over each bin's trained rows
     counts: Array  # of those rows
+    weights: Array  # of each bin in its own window
     changed: Array  # marks the bins whose scatter is out of date
     places: Array  # 0, 1, 2, ...
     line: Array
@@ -81,7 +83,7 @@ def room_to_train(rows: int, bins: int, channels: int, group: int) -> Columns:
         buffers.empty((bins, strips, 2 * channels, LANES), np.float32),
         *buffers.empty((4, bins, strips * LANES), np.float32),
         np.empty((bins, channels, group), complex),
-        np.empty(bins),
+        *np.empty((2, bins)),
         np.empty(bins, bool),
         np.arange(strips * LANES, dtype=np.float32),
         np.zeros(max(strips * LANES + 2, SAMPLED_ROWS), np.float32),
@@ -116,7 +118,7 @@ def train(
         _censor(work, work.power[b], b, rows, median * plan.lone_outlier / math.log(2), 0.0)
     stale = out_training  # until the end, it marks the bins whose covariance is out of date
     for b in range(bins):
-        work.changed[b] = True
+        work.changed[b], work.weights[b] = True, 1
     for round_ in range(plan.rounds + 1):
         for b in range(bins):
             stale[b] = 0
@@ -130,7 +132,7 @@ def train(
             work.changed[b] = False
             if stale[b]:
                 _window_mean(
-                    out_covariance[b], work, first_bins[b], plan.width, PRECISION * peak * unit
+                    out_covariance[b], work, b, first_bins[b], plan.width, PRECISION * peak * unit
                 )
                 factor(out_whiteners[b], out_covariance[b], 0.0)
                 _energies(work.energy[b], work.single, work.cells[b], out_whiteners[b])
@@ -141,15 +143,19 @@ def train(
                 ratio = _median(work.line, work.energy, b, rows, first_bins[b], plan.width)
                 ratio /= plan.median
                 limit = max(min(DOUBLE * ratio, max(ratio, 1.0)) * plan.outlier, plan.lone_outlier)
-                work.changed[b] = _censor(
-                    work, work.energy[b], b, rows, limit, SETTLED * rows * plan.width
-                )
+                least = SETTLED * rows * plan.width
+                work.changed[b] = _censor(work, work.energy[b], b, rows, limit, least)
+                if ratio > plan.diluted and work.weights[b] < plan.width - 1:
+                    work.changed[b], work.weights[b] = True, plan.width - 1  # half of the window
     for b in range(bins):
-        count = 0.0
+        weight, others = work.weights[b], -work.counts[b]
         for other in range(first_bins[b], first_bins[b] + plan.width):
-            count += work.counts[other]
-        out_training[b] = count * plan.row_share * plan.range_share
-        _levels(out_level[b], out_energy[b], work, b, out_whiteners[b], out_training[b], plan)
+            others += work.counts[other]
+        total = (others + weight * work.counts[b]) * plan.row_share * plan.range_share
+        # Unequal weights count as fewer cells.
+        out_training[b] = total * (others + weight * work.counts[b])
+        out_training[b] /= others + weight * weight * work.counts[b] + 1e-300
+        _levels(out_level[b], out_energy[b], work, b, out_whiteners[b], total / weight, plan)
     _restore(work, out_covariance, unit)
 
 
@@ -273,17 +279,20 @@ def _scatter(out: Array, work: Array, column: Array, trained: Array) -> float:
 
 
 @routine
-def _window_mean(out: Array, work: Columns, first_bin: int, width: int, floor: float) -> None:
+def _window_mean(
+    out: Array, work: Columns, b: int, first_bin: int, width: int, floor: float
+) -> None:
     """Where no noise can be measured, the numbers' precision is the `floor`."""
     (channels, size), scatter, count = out.shape, work.scatter, 1e-300
+    extra = work.weights[b] - 1
     for other in range(first_bin, first_bin + width):
         count += work.counts[other]
     for i in range(channels):
         for j in range(size):
-            total = 0j
+            total = scaled(scatter[b, i, j], extra)
             for other in range(first_bin, first_bin + width):
                 total += scatter[other, i, j]
-            out[i, j] = scaled(total, 1 / count)
+            out[i, j] = scaled(total, 1 / (count + extra * work.counts[b]))
     silent = trace(out) == 0
     for first in range(0, channels, size):
         for i in range(size):

@@ -205,6 +205,16 @@ def extract(
 
 
 @routine
+def _leaks_into(
+    cell: Cell, closer: int, work: Leaks, sources: Array, slot: int, levels: Levels, radar: Radar
+) -> tuple[int, float]:
+    noise, total = levels.noise[slot], levels.total[slot]
+    return find_leaks(
+        work, sources, radar.envelopes, cell.bin, cell.row, closer, noise, total, levels.threshold
+    )
+
+
+@routine
 def _null_leaks(
     nulling: Nulling, k: int, leaks: Leaks, found: Found, row: int, rows: int, delays: Array
 ) -> None:
@@ -232,9 +242,7 @@ def _tested(
     b, row, x, z, nulling = cell.bin, cell.row, work.x, work.z, work.testing
     slot, (channels, size) = dwell.slots[b, row], nulling.whitener.shape
     noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
-    leaks, rest = find_leaks(
-        work.leaks, found.sources[:count], radar.envelopes, b, row, 0, noise, threshold
-    )
+    leaks, rest = _leaks_into(cell, 0, work.leaks, found.sources[:count], slot, levels, radar)
     copy(x, dwell.samples[row, b])
     plain_power, mean = inner(x, x).real, level * levels.total[slot]
     if cell.reason != ECHO_ITSELF:
@@ -323,9 +331,7 @@ def _measured(
     slot, rows, channels = dwell.slots[b, row], len(dwell.samples), len(x)
     noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
     doubted, weights = work.testing.count[0] > 0, found.weights[count]
-    leaks, rest = find_leaks(
-        work.leaks, found.sources[:count], radar.envelopes, b, row, 1, noise, threshold
-    )
+    leaks, rest = _leaks_into(cell, 1, work.leaks, found.sources[:count], slot, levels, radar)
     # Calibration errors act like white noise that grows with the echo.
     errors = radar.calibration * cell.strength / channels
     factor(nulling.whitener, dwell.covariance[slot], (errors + rest / channels) / level)
@@ -385,8 +391,8 @@ def _measured(
     rescale(signature, errors * (number == 1))
     add(signature, vector, amplitude)
     rescale(signature, 1 / math.sqrt(source.power))
-    unknown = min(level * levels.total[slot] / source.power, radar.calibration)
-    source.doubt = SIGNATURE_DOUBT + (unknown if number == 1 else radar.calibration)
+    source.masked = min(level * levels.total[slot] / source.power, radar.calibration)
+    source.doubt = SIGNATURE_DOUBT + radar.calibration * (number > 1)
     passed = noise * inner(weights, weights).real
     source.pedestal = pedestal_of(work.line, dwell.samples, source, weights, passed)
     if radar.least_skirt < 1:

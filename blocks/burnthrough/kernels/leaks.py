@@ -26,10 +26,11 @@ from burnthrough.maths.arrays import Array
 
 # What an echo's leaks follow from. `spread` counts the cells that its motion blurs it by. The rest
 # are shares of its power: the most in another bin, what its range sidelobes were measured to reach,
-# the mean in every Doppler row of its own bin, and the part whose direction is not known.
+# the mean in every Doppler row of its own bin, the part whose direction is not known, and the part
+# that the interference in its cell kept from being measured.
 SOURCE = np.dtype(
     [(name, np.int64) for name in ("bin", "row", "spread")]
-    + [(name, float) for name in ("power", "skirt", "floor", "pedestal", "doubt")],
+    + [(name, float) for name in ("power", "skirt", "floor", "pedestal", "doubt", "masked")],
     align=True,
 )
 Source: TypeAlias = Any  # one such record
@@ -62,6 +63,7 @@ def find_leaks(
     row: int,
     closer: int,
     noise: float,
+    jamming: float,
     threshold: float,
 ) -> tuple[int, float]:
     """List what the sources could put into a cell that lay `closer` cells nearer to them.
@@ -82,7 +84,7 @@ def find_leaks(
         leak = source.power * (min(share, margin * source.skirt) if bins > closer else share)
         if leak < NEGLIGIBLE * noise:
             continue
-        rest += leak * source.doubt
+        rest += leak * source.doubt + max(leak * source.masked - jamming, 0.0)
         if count == MOST_NULLS:
             rest += min(leak, work.powers[-1])
             count -= leak > work.powers[-1]

@@ -21,7 +21,7 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.clutter import Shapes, add_clutter, room_for_clutter
 from burnthrough.kernels.columns import Plan, room_to_train, train
-from burnthrough.kernels.constants import DOUBLE, RAISED, RARE
+from burnthrough.kernels.constants import DOUBLE, RAISED, RARE, SAMPLED_ROWS, SIGMAS
 from burnthrough.kernels.looks import scanner
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -69,15 +69,18 @@ class Trainer:
         rows, bins, channels = dwell_rows(stream), stream.profile_bins, stream.channels
         along_range, by_row = range_response(stream), doppler_response(stream)
         self.first_bins, width = window.spans(bins)
+        row_share = by_row.independent_share(rows)
+        median_sd = math.sqrt(math.pi / 2 / (channels * min(rows * row_share, SAMPLED_ROWS)))
         self.plan = Plan(
             width,
             rounds,
             median=energy_quantile(channels, 0.5),
+            diluted=math.exp(SIGMAS * median_sd),
             loud=energy_quantile(channels, RARE / RAISED),
             outlier=energy_quantile(channels, RARE),
             lone_outlier=energy_quantile(1, RARE),
             guard_rows=by_row.lobe_bins + 1,
-            row_share=by_row.independent_share(rows),
+            row_share=row_share,
             range_share=along_range.independent_share(width),
             beside=(1 - float(along_range.overlap.max())) / 2,
         )
