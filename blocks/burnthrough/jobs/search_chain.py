@@ -214,11 +214,13 @@ def _choose_detector(
     draft: Draft, options: SearchOptions, stream: Stream, profiles: Array | None
 ) -> None:
     rows = dwell_rows(stream)
+    beats = stream.compression is not None and stream.compression.kind == "range-fft"
     if "detector.type" in draft.named:
         pass
     elif rows >= FEWEST_ROWS:
         draft.tell("The detector is 'scan', trained along Doppler.")
-    elif stream.channels > 1 and _window_fits(stream, profiles):
+    # Jamming fills every bin of an FMCW radar, so a stretch of loud bins is echoes, not a burst.
+    elif stream.channels > 1 and not beats and _window_fits(stream, profiles):
         draft.graph.set("detector.type", "pooled")
         draft.tell(f"{rows} Doppler row(s) are too few to train on, so the detector is 'pooled'.")
     else:

@@ -18,9 +18,8 @@ from burnthrough.kernels.constants import (
     MOST_NULLS,
     OBJECT_BINS,
     RESIDUE,
+    RESOLVED,
     RIGID,
-    SHALLOW,
-    SHORTEST_BINS,
     SIDELOBE_MARGIN,
     SIGMAS,
     SPARSEST,
@@ -28,7 +27,7 @@ from burnthrough.kernels.constants import (
     WINDOW_BINS,
 )
 from burnthrough.kernels.jit import routine, short_loop_kernel
-from burnthrough.kernels.lanes import lane, lane_max, larger, smaller
+from burnthrough.kernels.lanes import lane, larger, smaller
 from burnthrough.kernels.looks import Scanner, look_with, scan_looks, whiten_looks
 from burnthrough.kernels.strips import SINGLE, entry, ranked
 from burnthrough.kernels.views import constant, load
@@ -45,6 +44,7 @@ class Shapes(NamedTuple):
     reach_bins: int  # from an echo's strongest cell to the first one outside its main lobe
     reach_rows: int
     beyond: float  # the most of its power that is left there, along Doppler
+    needed: Array  # by row: the raised bins that make a stretch
     waves: int  # that can be fitted to a cell and still leave much of diffuse clutter
 
 
@@ -54,6 +54,7 @@ class Room(NamedTuple):
     scores: Array  # these two are lines of bins
     texture: Array
     window: Array
+    ratios: Array  # of the rows beside zero speed to that row, as (part, bin)
     peaks: Array  # (peak, channel), whitened
     vectors: Array
     overlaps: Array  # of the looks with one of them
@@ -65,6 +66,7 @@ def room_for_clutter(rows: int, bins: int, channels: int, looks: Scanner) -> Roo
         np.empty(rows, bool),
         *np.empty((2, bins)),
         np.empty(WINDOW_BINS, np.float32),
+        np.empty((4, WINDOW_BINS), np.float32),
         np.empty((JUDGED_PEAKS, channels), complex),
         np.empty((2, channels), complex),
         np.empty_like(looks.along),
@@ -86,7 +88,7 @@ def add_clutter(
 ) -> None:
     """Raise the (bin, row) levels in clutter. `heights` are energies that compare along range."""
     bins, rows = out_level.shape
-    needed = (1 - SPARSEST) * min(SHORTEST_BINS, MAJORITY * bins)
+    data, rigid = (heights, samples, whiteners, delays), -1
     unit = 1 / (shapes.raised - shapes.usual)
     for row in range(rows):
         work.marked[row] = False
@@ -97,7 +99,8 @@ def add_clutter(
             clipped = smaller(load(heights[b], first_row), shapes.raised)
             total = larger(total + (clipped - shapes.usual) * unit - SPARSEST, 0.0)
             best = larger(total, best)
-        for row in range(first_row, min(first_row + LANES, rows) * (lane_max(best) >= needed)):
+        for row in range(first_row, min(first_row + LANES, rows)):
+            needed = (1 - SPARSEST) * shapes.needed[row]
             if lane(best, row - first_row) < needed:
                 continue
             _score(work.scores, work.texture, heights, row, range_envelope, shapes)
@@ -105,8 +108,10 @@ def add_clutter(
             while last < bins:
                 first, last = _stretch(work.scores, last, needed)
                 if first < last:
-                    data = heights, samples, whiteners, delays
-                    share = _judged(work, work_looks, data, row, first, last, shapes)
+                    share, still = _judged(work, work_looks, data, row, first, last, shapes)
+                    if share and still:
+                        rigid = _is_rigid(work, data) if rigid < 0 else rigid
+                        share = -share if rigid else share
                     _mark(work, row, first, last, share, shapes)
     for row in range(rows):
         first = 0
@@ -169,36 +174,25 @@ def _judged(
     first: int,
     last: int,
     shapes: Shapes,
-) -> float:
+) -> tuple[float, bool]:
     """0 if a stretch holds points, and otherwise the share of its energy that one look sees.
 
-    The share is negative if the stretch is rigid, as a room is and the ground never is. Then its
-    peaks are reflectors too, and only what lies between them is clutter.
+    Also says whether most of its peaks are at zero speed.
     """
-    heights, samples, whiteners, delays = data
+    heights, samples, whiteners, _ = data
     rows, _, channels = samples.shape
-    count = judged = points = rigid = 0
-    overlap, before, ratios = 0.0, (-1, -1), (0j, 0j)
+    count = judged = points = still = 0
+    overlap, before = 0.0, (-1, -1)
     for part in range(JUDGED_PEAKS):
         low = first + (last - first) * part // JUDGED_PEAKS
         high = first + (last - first) * (part + 1) // JUDGED_PEAKS
         b, top = _summit(heights, rows, row, low, high)
         if b == before[0] and top == before[1]:
             continue
-        before, z, near = (b, top), work.peaks[count], work.vectors[0]
+        before, z = (b, top), work.peaks[count]
         copy(z, samples[top, b])
         whole = whiten(z, whiteners[b])
-        if top == rows // 2 and rows >= FEWEST_ROWS:
-            # The rows beside a rigid echo are its own times the same two numbers, in every bin.
-            left = 0.0
-            for side in range(2):
-                copy(near, samples[top + 2 * side - 1, b])
-                turned(near, delays, (2 * side - 1) / rows)
-                whiten(near, whiteners[b])
-                ratio = inner(z, near) * (1 / (whole + 1e-300))
-                add(near, z, -ratios[0])
-                left, ratios = left + inner(near, near).real, (ratios[1], ratio)
-            rigid += left < 2 * RIGID * whole
+        still += top == rows // 2
         if whole > channels + SIGMAS * shapes.raised:
             whiten_looks(work_looks, whiteners[b])
             judged += 1
@@ -208,9 +202,44 @@ def _judged(
             overlap += min(power(inner(z, work.peaks[other])), 1.0)
         count += 1
     if points >= MAJORITY * judged > 0:
-        return 0.0
+        return 0.0, False
     share = max(overlap / (count * (count - 1) / 2), 1 / channels) if count > 1 else 1.0
-    return -share if rigid > 1 or rows < FEWEST_ROWS else share
+    return share, 2 * still >= count or rows < FEWEST_ROWS
+
+
+@routine
+def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array]) -> int:
+    """Whether what lies at zero speed does not move at all, as in a room and never on the ground.
+
+    Then the rows beside it are its own times the same two numbers, in every bin. Its peaks are
+    reflectors, and only what lies between them is clutter.
+    """
+    heights, samples, whiteners, delays = data
+    (rows, bins, channels), (z, near), count = samples.shape, (work.vectors[0], work.vectors[1]), 0
+    if rows < FEWEST_ROWS:
+        return 1
+    for b in range(bins):  # noise would hide the spread of a fainter cell
+        if count < WINDOW_BINS and 2 * RIGID * heights[b, rows // 2] > channels:
+            copy(z, samples[rows // 2, b])
+            whole = whiten(z, whiteners[b]) + 1e-300
+            work.texture[count] = -2 * (RIGID + channels / whole)
+            for side in range(2):
+                copy(near, samples[rows // 2 + 2 * side - 1, b])
+                turned(near, delays, (2 * side - 1) / rows)
+                energy = whiten(near, whiteners[b]) / whole
+                ratio = inner(z, near) * (1 / whole)
+                work.ratios[2 * side, count] = ratio.real
+                work.ratios[2 * side + 1, count] = ratio.imag
+                work.texture[count] += energy - power(ratio)
+            count += 1
+    for part in range(4):
+        usual = ranked(work.ratios[part], count, count // 2)
+        for k in range(count):
+            work.texture[k] += (work.ratios[part, k] - usual) ** 2
+    rigid = 0
+    for k in range(count):
+        rigid += work.texture[k] < 0
+    return int(2 * rigid > count > 2)
 
 
 @routine
@@ -266,7 +295,7 @@ def _is_point(
         waves = 2 if whole - along <= most_left else 3
     moving = row != rows // 2
     if waves <= shapes.waves:
-        return valley < (SHALLOW if moving else DEEP)
+        return valley < (RESOLVED if moving else DEEP)
     return waves <= 2 and moving and valley < DEEP
 
 
@@ -351,8 +380,7 @@ def _raise(
             work.window[k] = heights[low + k, row] - shapes.raised
         least = ranked(work.window, near, max(near - OBJECT_BINS, 0)) * (spike > 0)
         for b in range(start, min(start + piece, last)):
-            usual = median if spike else DOUBLE * median
-            height = max(spectrum * max(usual, min(DOUBLE * texture[b], spike)), least)
+            height = max(spectrum * max(median, min(DOUBLE * texture[b], spike)), least)
             shrunk = (energy[b, row] + 1) / (heights[b, row] + 1)
             level = 1 + abs(work.shares[row, b]) * height * shrunk
             out_level[b, row] = max(out_level[b, row], level)

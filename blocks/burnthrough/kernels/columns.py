@@ -48,7 +48,8 @@ class Plan(NamedTuple):
     width: int  # of a window, in bins
     rounds: int
     median: float  # of noise's whitened energy
-    diluted: float  # a bin with so many times that median holds a burst
+    quartile: float  # the lower one
+    diluted: float  # a bin with so many times those holds a burst
     loud: float  # the whitened energy from which a cell is held against its own bin
     outlier: float  # and from which it does not train
     lone_outlier: float  # the same for one channel
@@ -114,7 +115,7 @@ def train(
     bins, rows = allowed.shape
     unit, peak = _lay_out(work, parts, allowed)
     for b in range(bins * (plan.rounds > 0)):  # a jammer makes the power as spread as one channel's
-        median = _median(work.line, work.power, b, rows, first_bins[b], plan.width)
+        median = _quantile(work.line, work.power, b, rows, first_bins[b], plan.width, 0.5)
         _censor(work, work.power[b], b, rows, median * plan.lone_outlier / math.log(2), 0.0)
     stale = out_training  # until the end, it marks the bins whose covariance is out of date
     for b in range(bins):
@@ -140,12 +141,20 @@ def train(
             if stale[b]:
                 # A high median is a jammer that its window dilutes, and must train. A very low one
                 # means that outliers have swollen the covariance. In between, it is only noisy.
-                ratio = _median(work.line, work.energy, b, rows, first_bins[b], plan.width)
-                ratio /= plan.median
+                first = first_bins[b]
+                ratio = (
+                    _quantile(work.line, work.energy, b, rows, first, plan.width, 0.5) / plan.median
+                )
                 limit = max(min(DOUBLE * ratio, max(ratio, 1.0)) * plan.outlier, plan.lone_outlier)
                 least = SETTLED * rows * plan.width
                 work.changed[b] = _censor(work, work.energy[b], b, rows, limit, least)
-                if ratio > plan.diluted and work.weights[b] < plan.width - 1:
+                # Clutter can fill half of the rows too, but only a burst fills them all.
+                raised = ratio > plan.diluted and work.weights[b] < plan.width - 1
+                if (
+                    raised
+                    and _quantile(work.line, work.energy, b, rows, first, plan.width, 0.25)
+                    > plan.diluted * plan.quartile
+                ):
                     work.changed[b], work.weights[b] = True, plan.width - 1  # half of the window
     for b in range(bins):
         weight, others = work.weights[b], -work.counts[b]
@@ -215,7 +224,9 @@ def _lay_out(work: Columns, parts: Array, allowed: Array) -> tuple[float, float]
 
 
 @routine
-def _median(work: Array, values: Array, b: int, rows: int, first_bin: int, width: int) -> float:
+def _quantile(
+    work: Array, values: Array, b: int, rows: int, first_bin: int, width: int, share: float
+) -> float:
     """Of a bin's rows, or where an echo could fill those, of its whole window."""
     first, cells = (b, rows) if rows >= FEWEST_ROWS else (first_bin, rows * width)
     count, row, stride = 0, 0, -(-cells // SAMPLED_ROWS)
@@ -223,7 +234,7 @@ def _median(work: Array, values: Array, b: int, rows: int, first_bin: int, width
         work[count], count, row = values[first, row], count + 1, row + stride
         while row >= rows:
             first, row = first + 1, row - rows
-    return ranked(work, count, count // 2)
+    return ranked(work, count, int(count * share))
 
 
 @routine

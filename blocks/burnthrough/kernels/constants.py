@@ -22,14 +22,15 @@ FEWEST_NEIGHBOURS = 20  # cells, for training along range; the paper's cover pul
 # Clutter.
 RAISED = 0.1  # the share of noise cells that count as raised
 SPARSEST = 0.2  # the least share of raised bins in a stretch of clutter
-SHORTEST_BINS = 20  # raised bins in such a stretch; a vehicle or a person fills fewer
+SHORTEST_BINS = 20  # raised bins in such a stretch, on the ground; twice as many if it moves
+LONGEST_OBJECT_M = 25.0  # a lorry. Clutter that moves must reach further than that, too.
 OBJECT_BINS = 12  # so many of its strongest bins may be objects in it, and do not set its level
 WINDOW_BINS = 128  # for its level: the twelfth strongest of these is about the upper tenth
 SPIKIEST = 16.0  # that tenth over the median; K clutter of shape 0.3, the worst sea, gives 12
 JUDGED_PEAKS = 8  # of a stretch; it holds points if MAJORITY of these are
 MAJORITY = 2 / 3
 RESIDUE = 0.1  # what plane waves leave of a real echo; measured ones leave 10 to 25 dB less
-SHALLOW, DEEP = 0.25, 0.01  # valleys between points 3 bins apart, and 4 or more, with a Hann taper
+RESOLVED, DEEP = 0.5, 0.01  # valleys between points: the least that parts two, and a clear gap
 RIGID = 5e-4  # what a spread of 0.03 Doppler bins adds to the rows beside zero speed
 
 # The second look. A cell must reach this share of the threshold by itself. That stops half of the

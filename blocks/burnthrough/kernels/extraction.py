@@ -15,6 +15,7 @@ from burnthrough.kernels.constants import (
     FOLD_ODDS,
     GHOST,
     MOST_WAVES,
+    RESIDUE,
     SAMPLED_ROWS,
     SHOULDER,
     SIDELOBE_MARGIN,
@@ -126,7 +127,7 @@ class Room(NamedTuple):
     measuring: Nulling
     fitting: Fitting
     leaks: Leaks
-    trials: Array  # the waves of two folds
+    trials: Array  # the waves of the best fold so far, and of the next
     x: Array  # a cell
     z: Array  # and the same, whitened
     line: Array
@@ -332,30 +333,26 @@ def _measured(
     noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
     doubted, weights = work.testing.count[0] > 0, found.weights[count]
     leaks, rest = _leaks_into(cell, 1, work.leaks, found.sources[:count], slot, levels, radar)
-    # Calibration errors act like white noise that grows with the echo.
-    errors = radar.calibration * cell.strength / channels
-    factor(nulling.whitener, dwell.covariance[slot], (errors + rest / channels) / level)
-    for i in range(channels):
-        rescale(nulling.whitener[i], 1 / math.sqrt(level))
-    nulling.count[0] = 0
-    for k in range(leaks):
-        _null_leaks(nulling, k, work.leaks, found, row, rows, grid.delays)
-    copy(z, x)
-    whole = make_white(z, nulling)
-    ready_looks(work_looks, nulling)
-
-    home, odds = _expected_fold(cell, found, count, rows, threshold, radar, grid)
-    likeliest = look // (len(grid.favour) // grid.turns)
-    waves, number, left, least = work.trials[0], 0, 0.0, math.inf
-    for attempt in range(1 + (likeliest != home and odds < math.inf)):
-        trial, fold = work.trials[attempt], likeliest if attempt else home
-        more, misfit = fit_waves(trial, work.fitting, work_looks, grid, nulling, z, threshold, fold)
-        # A cell with several scatterers fits every fold a little, so a misfit counts double.
-        cost = (
-            misfit + more * threshold / 2 + (odds + max(misfit - channels, 0.0) if attempt else 0)
-        )
-        if cost < least:
-            waves, number, left, least = trial, more, misfit, cost
+    # Calibration errors act like white noise that grows with the echo. If no waves fit then, the
+    # errors are far larger, and a null beside the echo would throw its direction off.
+    errors = misfit = 0.0
+    number, waves = 0, work.trials[0]
+    for attempt in range(2):
+        errors = (1.0 if attempt else radar.calibration) * cell.strength / channels
+        factor(nulling.whitener, dwell.covariance[slot], (errors + rest / channels) / level)
+        for i in range(channels):
+            rescale(nulling.whitener[i], 1 / math.sqrt(level))
+        nulling.count[0] = 0
+        for k in range(leaks):
+            _null_leaks(nulling, k, work.leaks, found, row, rows, grid.delays)
+        copy(z, x)
+        whole = make_white(z, nulling)
+        ready_looks(work_looks, nulling)
+        home, odds = _expected_fold(cell, found, count, rows, threshold, radar, grid)
+        number, left = _best_fold(work, work_looks, grid, look, home, odds, threshold)
+        misfit = misfit if attempt else max(left - channels, 0.0) / whole
+        if doubted or misfit < DOUBLE * RESIDUE or left < channels + threshold:
+            break
     for k in range(1, number):
         steer(work.fitting, grid, waves[k])
         source = nulling.sources[nulling.count[0]]
@@ -380,7 +377,7 @@ def _measured(
     echo.row_variance *= interference / echo.peak
     if b == 0 or b == len(dwell.slots) - 1:  # with a neighbour missing, it is anywhere in its bin
         echo.bin_variance = 1 / 12
-    echo.misfit = max(left - channels, 0.0) / whole
+    echo.misfit = misfit
 
     # A real echo is never one exact plane wave. Of what the wave leaves, its own share counts too.
     signature, amplitude = found.signatures[count], inner(weights, x)
@@ -400,6 +397,32 @@ def _measured(
     cut = is_cut(dwell, source, weights, passed, radar.pulse_bins, radar.reach_bins)
     echo.reason = CUT if cut else ECHO_ITSELF
     return number
+
+
+@routine
+def _best_fold(
+    work: Room, work_looks: Scanner, grid: Grid, look: int, home: int, odds: float, threshold: float
+) -> tuple[int, float]:
+    """Fit waves to the whitened cell, and leave the best in the first trial. As `fit_waves`.
+
+    Besides the expected fold, that of the best look is tried, or all if one wave is not enough.
+    """
+    likeliest = look // (len(grid.favour) // grid.turns)
+    number, left, least = 0, 0.0, math.inf
+    for step in range(grid.turns if odds < math.inf else 1):
+        fold, trial = (home + step) % grid.turns, work.trials[1]
+        if step and number == 1 and fold != likeliest:
+            continue
+        more, misfit = fit_waves(
+            trial, work.fitting, work_looks, grid, work.measuring, work.z, threshold, fold
+        )
+        # A cell with several scatterers fits every fold a little, so a misfit counts double.
+        cost = misfit + more * threshold / 2 + (odds + max(misfit - len(work.z), 0) if step else 0)
+        if cost < least:
+            number, left, least = more, misfit, cost
+            for k in range(more):
+                work.trials[0, k] = trial[k]
+    return number, left
 
 
 @routine

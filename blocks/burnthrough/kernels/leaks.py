@@ -14,8 +14,8 @@ from burnthrough.kernels.constants import (
     OBJECT_BINS,
     PEDESTAL,
     RESIDUE,
+    RESOLVED,
     SAMPLED_ROWS,
-    SHALLOW,
     SIDELOBE_MARGIN,
     SIGMAS,
 )
@@ -146,7 +146,7 @@ def is_cut(
             if 0 <= b < bins and abs(b - source.bin) >= reach_bins:
                 output = power(beam_output(weights, line[b])) - SIGMAS * noise
                 filled += 1 if output > RESIDUE * source.power else -1
-                if step < 2 * reach_bins and output > SHALLOW * source.power:
+                if step < 2 * reach_bins and output > RESOLVED**2 * source.power:
                     return True
         if filled > 0:
             return True

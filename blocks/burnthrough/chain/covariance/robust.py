@@ -21,7 +21,18 @@ from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.clutter import Shapes, add_clutter, room_for_clutter
 from burnthrough.kernels.columns import Plan, room_to_train, train
-from burnthrough.kernels.constants import DOUBLE, RAISED, RARE, SAMPLED_ROWS, SIGMAS
+from burnthrough.kernels.constants import (
+    DOUBLE,
+    LEAST_SKIRT,
+    LONGEST_OBJECT_M,
+    MAJORITY,
+    RAISED,
+    RARE,
+    SAMPLED_ROWS,
+    SHORTEST_BINS,
+    SIDELOBE_MARGIN,
+    SIGMAS,
+)
 from burnthrough.kernels.looks import scanner
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
@@ -75,6 +86,7 @@ class Trainer:
             width,
             rounds,
             median=energy_quantile(channels, 0.5),
+            quartile=energy_quantile(channels, 0.75),
             diluted=math.exp(SIGMAS * median_sd),
             loud=energy_quantile(channels, RARE / RAISED),
             outlier=energy_quantile(channels, RARE),
@@ -91,6 +103,9 @@ class Trainer:
         self.looks = scanner(with_folds(vectors, self.delays, folds))
         self.room = room_for_clutter(rows, bins, channels, self.looks)
         self.range_envelope = along_range.envelope(bins)
+        if not stream.compression:  # a filter that is not known may have high sidelobes
+            near = self.range_envelope[:SAMPLED_ROWS]
+            np.maximum(near, LEAST_SKIRT / SIDELOBE_MARGIN, out=near)
         raised, reach_rows = energy_quantile(channels, RAISED), by_row.lobe_bins + 1
         # Clutter on the horizon fills as many dimensions as there are places in the level plane.
         places = len(np.unique(places_3d(positions)[:, :2].round(1), axis=0))
@@ -100,6 +115,7 @@ class Trainer:
             reach_bins=along_range.lobe_bins + 1,
             reach_rows=reach_rows,
             beyond=DOUBLE * float(by_row.envelope(rows)[reach_rows % rows]),
+            needed=_shortest_stretches(stream, reach_rows),
             waves=min(places // 3, 2),  # a wave takes 1.5 dimensions, and must leave as many
         )
 
@@ -126,6 +142,15 @@ def doppler_window_of(stream: Stream) -> DopplerWindow:
     if stream.doppler_window is None:
         raise InputError("It needs a window along Doppler. Put a doppler-selector block before it.")
     return stream.doppler_window
+
+
+def _shortest_stretches(stream: Stream, reach_rows: int) -> Array:
+    """For each row, the fewest raised bins that are clutter and not one long object."""
+    rows, step_m = dwell_rows(stream), abs(stream.range_step_m or math.inf)
+    moving = np.abs(np.arange(rows) - rows // 2) > reach_rows
+    bins = np.where(moving, max(2 * SHORTEST_BINS, LONGEST_OBJECT_M / step_m), SHORTEST_BINS)
+    shortest: Array = np.minimum(bins, MAJORITY * stream.profile_bins)
+    return shortest
 
 
 def _clipped_mean(channels: int, limit: float) -> float:

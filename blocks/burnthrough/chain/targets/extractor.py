@@ -163,9 +163,9 @@ class Extractor(Block):
                 2 * np.sqrt(echoes.variances[:, 2:].T), np.deg2rad(WIDEST_MARGIN_DEG)
             )
             why[: seen.count][(outside > margin).any(axis=0)[: seen.count]] = reasons.OUTSIDE
-        why[: seen.count][reasons.mirrors(branch.stream, echoes.only(slice(seen.count)))] = (
-            reasons.MIRROR
-        )
+        why[: seen.count][
+            reasons.mirrors(branch.stream, echoes.only(slice(seen.count)), seen.samples)
+        ] = reasons.MIRROR
         why[reasons.at_zero_range(branch.stream, echoes)] = reasons.OFFSET
         return why
 
@@ -184,8 +184,8 @@ class Extractor(Block):
             warn(
                 "strongest",
                 f"The strongest echo of radar frame {dwell.dwell.frame}, in bin "
-                f"{echoes.bins[strongest] + dwell.first_bin}, is not listed as a target. The "
-                f"reason is '{reasons.REASONS[echoes.reasons[strongest]]}'; see rejected.csv.",
+                f"{echoes.bins[strongest] + dwell.first_bin}, is not among the targets of "
+                f"{branch.stream.detector}. The reason is '{reasons.REASONS[echoes.reasons[strongest]]}'; see rejected.csv.",
             )
         if "phase noise" not in warned and (echoes.reasons == PHASE_NOISE).any():
             warn(

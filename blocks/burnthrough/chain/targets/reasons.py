@@ -28,7 +28,7 @@ def at_zero_range(stream: Stream, echoes: Echoes) -> Array:
     return marks
 
 
-def mirrors(stream: Stream, echoes: Echoes) -> Array:
+def mirrors(stream: Stream, echoes: Echoes, samples: Array) -> Array:
     """Marks the images that a receiver's I/Q imbalance makes of much stronger echoes.
 
     An image has the opposite Doppler, and the conjugate signature times a number for each receiver.
@@ -48,9 +48,23 @@ def mirrors(stream: Stream, echoes: Echoes) -> Array:
     alike = faint | (shared > SAME_BEAM) | (echoes.misfits[image] > RESIDUE)
     opposite = np.abs(folded(places[image] + places[source], _period(stream))) < 0.5
     marks[image[alike & opposite]] = True
+    if stream.channels > 3:  # in a crowd, images merge as their sources do, but cells still match
+        marks |= _in_mirrored_cells(stream, echoes, samples)
     if compression is None:
         smeared = faint & (np.abs(folded(speeds[source], rows)) > 1)
         marks[image[smeared & (np.bincount(source, smeared)[source] > 1)]] = True
+    return marks
+
+
+def _in_mirrored_cells(stream: Stream, echoes: Echoes, samples: Array) -> Array:
+    rows, bins, _ = samples.shape
+    opposite = -(echoes.bins + stream.first_bin) % _period(stream) - stream.first_bin
+    images = samples[echoes.rows, echoes.bins].astype(complex)
+    sources = samples[(2 * (rows // 2) - echoes.rows) % rows, opposite.clip(0, bins - 1)]
+    own, theirs = (np.vecdot(each, each).real for each in (images, sources.astype(complex)))
+    alike = np.abs((images * sources).sum(axis=1)) ** 2 > SAME_BEAM * own * theirs
+    faint = (own < USUAL_IMAGE * theirs) & (opposite >= 0) & (opposite < bins)
+    marks: Array = faint & (alike | (echoes.misfits > RESIDUE))
     return marks
 
 
