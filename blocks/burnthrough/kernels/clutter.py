@@ -64,7 +64,8 @@ def room_for_clutter(rows: int, bins: int, channels: int, looks: Scanner) -> Roo
     return Room(
         np.empty((rows, bins), np.float32),
         np.empty(rows, bool),
-        *np.empty((2, bins)),
+        np.empty(bins),
+        np.empty(bins),
         np.empty(WINDOW_BINS, np.float32),
         np.empty((4, WINDOW_BINS), np.float32),
         np.empty((JUDGED_PEAKS, channels), complex),
@@ -239,7 +240,7 @@ def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array]) -> int:
     rigid = 0
     for k in range(count):
         rigid += work.texture[k] < 0
-    return int(2 * rigid > count > 2)
+    return int(rigid > 1 and 4 * rigid >= count)  # people and fans move about in a room
 
 
 @routine
@@ -331,7 +332,7 @@ def _mark(work: Room, row: int, first: int, last: int, share: float, shapes: Sha
         work.marked[(row + step) % rows] = True
         low, high = first - shapes.reach_bins * wider, last + shapes.reach_bins * wider
         for b in range(max(low, 0), min(high, bins)):
-            if not line[b] or (wider and (step == 0 or line[b] < 0)):
+            if not line[b] or (share and step == 0):
                 line[b] = share
 
 

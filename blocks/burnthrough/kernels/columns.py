@@ -80,11 +80,16 @@ class Columns(NamedTuple):
 
 def room_to_train(rows: int, bins: int, channels: int, group: int) -> Columns:
     strips = -(-rows // LANES)
+    power, energy, allowed, trained = buffers.empty((4, bins, strips * LANES), np.float32)
     return Columns(
         buffers.empty((bins, strips, 2 * channels, LANES), np.float32),
-        *buffers.empty((4, bins, strips * LANES), np.float32),
-        np.empty((bins, channels, group), complex),
-        *np.empty((2, bins)),
+        power,
+        energy,
+        allowed,
+        trained,
+        buffers.empty((bins, channels, group), complex),
+        np.empty(bins),
+        np.empty(bins),
         np.empty(bins, bool),
         np.arange(strips * LANES, dtype=np.float32),
         np.zeros(max(strips * LANES + 2, SAMPLED_ROWS), np.float32),
@@ -379,8 +384,8 @@ def _own_bin(work: Columns, b: int, row: int, rows: int, whitener: Array, plan: 
         total += marks * abs2(weighted_sum(weights, len(vector), column[strip], 0))
         count += marks
         strip = strip + 1 if strip + 1 < len(column) else 0
-    level = lane_sum(total) / max(lane_sum(count), 1)
-    cells = max(lane_sum(count) * plan.row_share, 1.0)
+    level: float = lane_sum(total) / max(lane_sum(count), 1)
+    cells: float = max(lane_sum(count) * plan.row_share, 1.0)
     if level <= 1 + SIGMAS / math.sqrt(cells):
         return 1.0
     # A mean of few cells is unsure. This keeps the Pfa at the usual threshold, as in any CA-CFAR.

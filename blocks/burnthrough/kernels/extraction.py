@@ -191,7 +191,7 @@ def extract(
     for i in range(len(work.x)):
         for j in range(plain.whitener.shape[1]):
             plain.whitener[i, j] = (i % plain.whitener.shape[1] == j) / math.sqrt(usual)
-    plain.count[0] = 0
+    plain.used[0] = 0
     ready_looks(work_looks, plain)
     for at in range(len(out_cells)):
         cell = out_cells[at]
@@ -258,7 +258,7 @@ def _tested(
     for i in range(channels):
         for j in range(size):
             nulling.whitener[i, j] = scaled(dwell.whiteners[slot, i, j], scale)
-    nulling.count[0], doubted = 0, leaks > 0 or cell.unproven
+    nulling.used[0], doubted = 0, leaks > 0 or cell.unproven
     copy(z, x)
     energy, cells, groups = (
         make_white(z, nulling),
@@ -331,7 +331,7 @@ def _measured(
     b, row, x, z, nulling = cell.bin, cell.row, work.x, work.z, work.measuring
     slot, rows, channels = dwell.slots[b, row], len(dwell.samples), len(x)
     noise, threshold, level = levels.noise[slot], levels.threshold, dwell.level[b, row]
-    doubted, weights = work.testing.count[0] > 0, found.weights[count]
+    doubted, weights = work.testing.used[0] > 0, found.weights[count]
     leaks, rest = _leaks_into(cell, 1, work.leaks, found.sources[:count], slot, levels, radar)
     # Calibration errors act like white noise that grows with the echo. If no waves fit then, the
     # errors are far larger, and a null beside the echo would throw its direction off.
@@ -342,7 +342,7 @@ def _measured(
         factor(nulling.whitener, dwell.covariance[slot], (errors + rest / channels) / level)
         for i in range(channels):
             rescale(nulling.whitener[i], 1 / math.sqrt(level))
-        nulling.count[0] = 0
+        nulling.used[0] = 0
         for k in range(leaks):
             _null_leaks(nulling, k, work.leaks, found, row, rows, grid.delays)
         copy(z, x)
@@ -355,11 +355,11 @@ def _measured(
             break
     for k in range(1, number):
         steer(work.fitting, grid, waves[k])
-        source = nulling.sources[nulling.count[0]]
+        source = nulling.sources[nulling.used[0]]
         copy(source, work.fitting.vector)
         rescale(source, math.sqrt(cell.strength * channels))
         add_null(nulling)
-        apply_null(z, nulling.nulls[nulling.count[0] - 1])
+        apply_null(z, nulling.nulls[nulling.used[0] - 1])
 
     found.waves[count] = waves[0]
     neighbour = _record(found, count, cell, work, 0.0, dwell, levels, radar, grid)

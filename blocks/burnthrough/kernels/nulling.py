@@ -20,22 +20,22 @@ class Nulling(NamedTuple):
     whitener: Array
     sources: Array  # (null, channel): each s
     nulls: Array  # and each h
-    count: Array  # of the nulls in use, as its only entry
+    used: Array  # how many of those, as its only entry
 
 
 def room_to_null(channels: int, group: int) -> Nulling:
-    vectors = np.empty((2, MOST_NULLS + MOST_WAVES, channels), complex)
-    return Nulling(np.empty((channels, group), complex), *vectors, np.zeros(1, np.int64))
+    sources, nulls = np.empty((2, MOST_NULLS + MOST_WAVES, channels), complex)
+    return Nulling(np.empty((channels, group), complex), sources, nulls, np.zeros(1, np.int64))
 
 
 @routine
 def add_null(work: Nulling) -> None:
     """Null the first of the sources that is not nulled yet."""
-    null = work.nulls[work.count[0]]
-    copy(null, work.sources[work.count[0]])
+    null = work.nulls[work.used[0]]
+    copy(null, work.sources[work.used[0]])
     root = math.sqrt(1 + make_white(null, work))
     rescale(null, 1 / math.sqrt(root * (root + 1)))
-    work.count[0] += 1
+    work.used[0] += 1
 
 
 @routine
@@ -47,7 +47,7 @@ def apply_null(out: Array, null: Array) -> None:
 def make_white(out: Array, nulling: Nulling) -> float:
     """Whiten a vector in place. Returns its energy."""
     whiten(out, nulling.whitener)
-    for k in range(nulling.count[0]):
+    for k in range(nulling.used[0]):
         apply_null(out, nulling.nulls[k])
     return inner(out, out).real
 
@@ -55,7 +55,7 @@ def make_white(out: Array, nulling: Nulling) -> float:
 @routine
 def make_weights(out: Array, nulling: Nulling) -> None:
     """Turn a whitened x into C⁻¹x, in place, where C is the whole covariance."""
-    for k in range(nulling.count[0] - 1, -1, -1):
+    for k in range(nulling.used[0] - 1, -1, -1):
         apply_null(out, nulling.nulls[k])
     to_weights(out, nulling.whitener)
 
@@ -64,7 +64,7 @@ def make_weights(out: Array, nulling: Nulling) -> None:
 def ready_looks(work: Scanner, nulling: Nulling) -> float:
     """As `whiten_looks`."""
     unit = whiten_looks(work, nulling.whitener)
-    for k in range(nulling.count[0]):
+    for k in range(nulling.used[0]):
         null_looks(work, nulling.nulls[k])
     return unit
 
@@ -73,6 +73,6 @@ def ready_looks(work: Scanner, nulling: Nulling) -> float:
 def leaked(nulling: Nulling, weights: Array) -> float:
     """The power that a beam lets through of the sources."""
     total = 0.0
-    for k in range(nulling.count[0]):
+    for k in range(nulling.used[0]):
         total += power(inner(weights, nulling.sources[k]))
     return total

@@ -22,6 +22,7 @@ from burnthrough.errors import InputError
 from burnthrough.kernels.clutter import Shapes, add_clutter, room_for_clutter
 from burnthrough.kernels.columns import Plan, room_to_train, train
 from burnthrough.kernels.constants import (
+    CELLS_A_CHANNEL,
     DOUBLE,
     LEAST_SKIRT,
     LONGEST_OBJECT_M,
@@ -82,12 +83,15 @@ class Trainer:
         self.first_bins, width = window.spans(bins)
         row_share = by_row.independent_share(rows)
         median_sd = math.sqrt(math.pi / 2 / (channels * min(rows * row_share, SAMPLED_ROWS)))
+        self.group = adapted_channels(stream)
+        # A bin that is half of its window has four times its own cells to train on.
+        self_trained = 4 * rows * row_share >= CELLS_A_CHANNEL / DOUBLE * self.group
         self.plan = Plan(
             width,
             rounds,
             median=energy_quantile(channels, 0.5),
             quartile=energy_quantile(channels, 0.75),
-            diluted=math.exp(SIGMAS * median_sd),
+            diluted=math.exp(SIGMAS * median_sd) if self_trained else math.inf,
             loud=energy_quantile(channels, RARE / RAISED),
             outlier=energy_quantile(channels, RARE),
             lone_outlier=energy_quantile(1, RARE),
@@ -96,7 +100,6 @@ class Trainer:
             range_share=along_range.independent_share(width),
             beside=(1 - float(along_range.overlap.max())) / 2,
         )
-        self.columns = room_to_train(rows, bins, channels, adapted_channels(stream))
 
         positions, folds = stream.element_positions, nearest_folds(self.delays)
         vectors = steering_vectors(positions, *every_direction(positions, len(folds)))
@@ -122,17 +125,18 @@ class Trainer:
     def trained(self, dwell: Frame) -> Frame:
         """A selected dwell, with its interference."""
         samples, plan = dwell["samples"], self.plan
-        rows, bins, _ = samples.shape
+        rows, bins, channels = samples.shape
+        columns = room_to_train(rows, bins, channels, self.group)
         if pulses := used_pulses(dwell):
             share = doppler_response(self.stream, pulses).independent_share(rows)
             plan = plan._replace(row_share=share)
-        covariance, whiteners = buffers.empty((2, *self.columns.scatter.shape), complex)
+        covariance, whiteners = buffers.empty((2, *columns.scatter.shape), complex)
         level, energy = buffers.empty((2, bins, rows), np.float32)
         training, parts = np.empty(bins), samples.view(np.float32).reshape(rows, -1)
         made = covariance, training, level, whiteners, energy
-        train(*made, self.columns, parts, dwell["doppler.allowed"], self.first_bins, plan)
+        train(*made, columns, parts, dwell["doppler.allowed"], self.first_bins, plan)
         data = samples, whiteners, self.delays, self.range_envelope, self.shapes
-        add_clutter(level, self.room, self.looks, self.columns.power, energy, *data)
+        add_clutter(level, self.room, self.looks, columns.power, energy, *data)
         arrays: tuple[Array, ...] = covariance, training, slots_by_bin(rows, bins).T, level
         names = *Interference.arrays, *DERIVED
         return dwell.adding(None, **dict(zip(names, (*arrays, whiteners, energy), strict=True)))

@@ -38,8 +38,8 @@ class Seen(NamedTuple):
 class Branch:
     """A detector that is trained along range passes no interference on. It is estimated here."""
 
-    def __init__(self, stream: Stream, calibration_deg: float) -> None:
-        self.stream = stream
+    def __init__(self, stream: Stream, calibration_deg: float, retest: bool) -> None:
+        self.stream, self.retest = stream, retest
         self.echo_finder, self.jammer_finder = (
             EchoFinder(stream, calibration_deg),
             JammerFinder(stream),
@@ -80,7 +80,7 @@ class Branch:
             noise[:] = white
         raised = total / (DOUBLE * stream.channels * noise)
         cells["unproven"] = True
-        if given:
+        if given or not self.retest:
             cells["unproven"][cell_of] = False
         else:  # such a detector may have taken a jammer or clutter for a target
             at = bins, rows
@@ -103,7 +103,10 @@ class Branch:
         try:
             if dwell_rows(self.stream) >= FEWEST_ROWS:
                 window = doppler_window(self.stream)
-                self.trainer = self.trainer or Trainer(self.stream, window)
+                if self.trainer is None:
+                    # To such a detector, an echo that fills one bin's rows is a target.
+                    self.trainer = Trainer(self.stream, window)
+                    self.trainer.plan = self.trainer.plan._replace(diluted=np.inf, loud=np.inf)
                 return self.trainer.trained(selected(dwell, window))
         except InputError:
             pass

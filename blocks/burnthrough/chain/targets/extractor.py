@@ -66,6 +66,9 @@ class Extractor(Block):
         le=60,
     )
     within_looks: bool = param(False, "Reject the targets that lie outside the looks.")
+    retest: bool = param(
+        True, "Test the detections of a range-trained detector again, in jamming and clutter."
+    )
 
     def start(self) -> None:
         self.dwells: dict[Stream, WholeDwells] = {}
@@ -123,7 +126,9 @@ class Extractor(Block):
             measured = self.context.measured
             if stream.doppler_window is None and stream not in measured:
                 measured[stream] = with_correlations(stream, np.ascontiguousarray(dwell["samples"]))
-            self.branches[stream] = Branch(measured.get(stream, stream), self.calibration_deg)
+            self.branches[stream] = Branch(
+                measured.get(stream, stream), self.calibration_deg, self.retest
+            )
         return self.branches[stream]
 
     def _tables(self, branch: Branch, dwell: Frame) -> tuple[Array, Array, Array]:
@@ -185,7 +190,8 @@ class Extractor(Block):
                 "strongest",
                 f"The strongest echo of radar frame {dwell.dwell.frame}, in bin "
                 f"{echoes.bins[strongest] + dwell.first_bin}, is not among the targets of "
-                f"{branch.stream.detector}. The reason is '{reasons.REASONS[echoes.reasons[strongest]]}'; see rejected.csv.",
+                f"{branch.stream.detector}. The reason is "
+                f"'{reasons.REASONS[echoes.reasons[strongest]]}'; see rejected.csv.",
             )
         if "phase noise" not in warned and (echoes.reasons == PHASE_NOISE).any():
             warn(
