@@ -55,6 +55,7 @@ class MockCard:
         self, datagrams: Iterable[bytes] = (), bytes_per_s: float = 5e6, refuses: int | None = None
     ) -> None:
         self.datagrams, self.bytes_per_s, self.refuses = datagrams, bytes_per_s, refuses
+        self.sending_s = 0.0  # longer than its rate asks, if this host could not keep up
         self.commands: list[tuple[int, bytes]] = []
         self.started, self.stopped, self.closed = (threading.Event() for _ in range(3))
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
@@ -94,14 +95,15 @@ class MockCard:
 
     def _send(self) -> None:
         self.started.wait()
-        due_s = time.monotonic()
+        due_s = first_s = time.monotonic()
         with socket.socket(type=socket.SOCK_DGRAM) as outlet:
             for datagram in self.datagrams:
                 if self.stopped.is_set():
                     return
                 outlet.sendto(datagram, (LOOPBACK, self.data_port))
                 due_s += len(datagram[10:]) / self.bytes_per_s
-                if (early_s := due_s - time.monotonic()) > 0.001:
+                self.sending_s = time.monotonic() - first_s
+                if (early_s := due_s - first_s - self.sending_s) > 0.001:
                     time.sleep(early_s)
 
 
@@ -194,6 +196,7 @@ def main() -> None:
     whole = [frame for frame in range(count) if frame not in network.damaged]
     same = sum(bool(live[frame]) and live[frame] == filed[frame % _CYCLE_FRAMES] for frame in whole)
     print(f"{same} of {len(whole)} whole frames, among {count}, have the file's rows.")
+    print(f"The card sent {count / card.sending_s:.1f} frames a second.")
     print(f"The network made {dict(+network.counts)}.\nThe source counted {counts}.")
 
 
