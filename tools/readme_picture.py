@@ -69,21 +69,20 @@ def draw_map(axes: Axes, maps: dict, side: str) -> np.ndarray:
 
 
 def draw_plan(axes: Axes, objects: list[np.ndarray], jammer_deg: float) -> None:
-    def polar(range_m: np.ndarray, bearing_deg: np.ndarray | float) -> tuple[np.ndarray, ...]:
-        return range_m * np.sin(np.deg2rad(bearing_deg)), range_m * np.cos(np.deg2rad(bearing_deg))
-
-    axes.plot(*polar(np.array([0, 30]), jammer_deg), ":", color=JAMMER)
-    axes.text(*polar(np.array(15), jammer_deg - 3), "jammer", color=JAMMER, ha="right")
+    towards = np.array([np.sin(np.deg2rad(jammer_deg)), np.cos(np.deg2rad(jammer_deg))])
+    axes.plot(*np.outer(towards, [0, 30]), ":", color=JAMMER)
+    axes.text(*15 * towards, "jammer  ", color=JAMMER, ha="right")
     for number, rows in enumerate(objects):
-        x, y = polar(rows["range_m"], rows["bearing_deg"])
+        x, y = rows["x_m"], rows["y_m"]
         colour = OBJECTS[number] if number < len(OBJECTS) else SOFT
         axes.scatter(x, y, (rows["snr_db"] / 8) ** 2, colour, edgecolors="white", linewidths=0.4)
         if number < len(OBJECTS):
             words = f"{rows[0]['range_m']:.1f} m\n{rows[0]['range_rate_mps']:+.1f} m/s"
             side = np.sign(x[0]) if y[0] < 10 else 1
             align = {"ha": "left" if side > 0 else "right", "va": "center"}
-            axes.text(x[0] + 2.4 * side, y[0], words.replace("-", "−"), color=colour, **align)
-    axes.set(xlim=(-13, 13), ylim=(0, 26), xlabel="Along the array (m)", ylabel="Ahead (m)")
+            axes.text(x[0] + 3.2 * side, y[0], words.replace("-", "−"), color=colour, **align)
+    side_m = max(13, *(np.abs(rows["x_m"]).max() + 1 for rows in objects))  # so that none is hidden
+    axes.set(xlim=(-side_m, side_m), ylim=(0, 26), xlabel="Along the array (m)", ylabel="Ahead (m)")
     axes.spines[["top", "right"]].set_visible(False)
 
 
