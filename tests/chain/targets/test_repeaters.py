@@ -12,6 +12,7 @@ from burnthrough.maths.waveforms import linear_fm
 from burnthrough.simulation.echoes import emulate
 from burnthrough.simulation.world import RadarScene
 from tests.chain.targets.lists import LINE
+from tools import deception
 from tools.search_scenes import CHANNEL_ERRORS, search_options
 
 pytestmark = pytest.mark.filterwarnings("ignore:A jammer")
@@ -39,6 +40,37 @@ def test_false_targets_are_rejected_where_they_would_have_been_listed():
     false = false[np.abs(plain["range_m"][:, None] - false["range_m"]).argmin(axis=1)]
     for name, most in ("range_m", 8), ("range_rate_mps", 1), ("snr_db", 4):
         np.testing.assert_allclose(false[name], plain[name], atol=most)
+
+
+@pytest.mark.parametrize(
+    ("trick", "kinds"), [("sampling", ["repeater"]), ("60-false-covered", ["noise", "repeater"])]
+)
+def test_what_a_repeater_hid_is_found_and_without_the_flag_there_is_a_warning(trick, kinds):
+    samples, (true,) = deception.dwell(trick)
+    found = search(samples, **search_options("s-band"), repeaters=True, report=False)
+    assert found.targets["range_m"] == pytest.approx([true["range_m"]], abs=15)
+    assert found.jammers["kind"].tolist() == kinds
+    true_deg = deception.scene_of(trick).repeaters[0].bearing_deg
+    assert np.abs(found.jammers["bearing_deg"] - true_deg).max() < 1
+    with pytest.warns(UserWarning, match="--repeaters"):
+        search(samples, **search_options("s-band"), report=False)
+
+
+def test_a_comb_is_known_by_the_signature_of_its_cover_pulse():
+    comb = COPIES | {"trick": "comb", "follows": 0, "copies": 24, "spacing_m": 300}
+    cover = {"bearing_deg": 30, "follows": 0, "length_m": 2100}
+    found = searched(repeaters=[comb], jammers=[cover])
+    assert len(found.targets) == 1 and found.jammers["kind"].tolist() == ["noise", "repeater"]
+    elsewhere = searched(repeaters=[comb], jammers=[cover | {"bearing_deg": 34}])
+    assert "repeater" not in elsewhere.jammers["kind"]
+
+
+def test_another_detector_has_the_bearings_of_the_rows_to_go_by():
+    found = searched(repeaters=[COPIES], options={"detector": "pooled"})
+    assert (
+        found.jammers["kind"].tolist() == ["repeater"]
+        and found.targets["snr_db"].max(initial=0) < 30
+    )
 
 
 def test_the_echo_of_what_carries_the_repeater_stays_as_a_suspect():

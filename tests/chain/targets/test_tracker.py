@@ -91,6 +91,11 @@ def test_each_of_many_targets_has_one_track_which_names_its_object():
     assert len(rows) == 200 * 18 and (rows["track"] == rows["object"]).all()
 
 
+def test_a_track_ends_when_it_coasts_out_of_view():
+    rows = tracked(listed(LINE, [[0, 14780, 0]], [[0, 200, 0]], 20, seen=lambda frame: frame < 8))
+    assert rows["frame"][-1] == 9  # the last bin is at 14,970 m
+
+
 def test_strays_seldom_make_a_track_and_never_lead_one_astray():
     room = LINE.changed(bins=64, range_step_m=0.6, velocity_step_mps=0.16)
     rng, sds = np.random.default_rng(0), {"range_m": 0.1, "bearing_deg": 3, "velocity_mps": 0.05}

@@ -189,11 +189,11 @@ class Repeaters(Block):
 
 
 def _nulled(frame: Frame, copies: Array) -> Array:
-    """Marks the rejected peaks that come from a repeater, and not from under its noise."""
+    """Marks the rejected peaks that come from a repeater, and are not a listed jammer's noise."""
     rows, firsts = frame[REJECTED], np.unique(copies["repeater"], return_index=True)[1]
     vectors = [crowds.vectors_towards(frame.stream, each) for each in (rows, copies[firsts])]
     along = (np.abs(vectors[0] @ vectors[1].conj().T) ** 2).max(axis=1) > 1 - crowds.WIDEST_GATE
-    marks: Array = along & (rows["jammed"] == 0)
+    marks: Array = along & (rows["reason"] != "jammer")
     return marks
 
 

@@ -24,8 +24,6 @@ from burnthrough.errors import InputError
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents
 
-_FIELD_RAD = 2.0  # about the width of a field of search
-
 
 class Tracker(Block):
     """Joins the targets of successive radar frames into tracks.
@@ -91,13 +89,14 @@ class Tracker(Block):
         speed_mps = max(widest_mps, np.sqrt(self.acceleration_mps2 * longest_m)) / 2
         step_mps = abs(stream.velocity_step_mps or 0)
         rules = Rules(
-            axes=(axes := 3 if extents(stream.element_positions)[2] else 2),
+            axes=3 if extents(stream.element_positions)[2] else 2,
             interval_s=interval_s,
             range_step_m=abs(stream.range_step_m),
             velocity_step_mps=step_mps,
             # Transmitters in turn tell further folds apart, but not without fail.
             span_mps=0 if stream.prfs_hz else step_mps * dwell_rows(stream),
-            field=longest_m * _FIELD_RAD ** (axes - 1),
+            longest_m=longest_m,
+            all_round=extents(stream.element_positions)[1],
             speed_mps=self.speed_mps or speed_mps,
             acceleration_mps2=self.acceleration_mps2,
             hits=self.hits,

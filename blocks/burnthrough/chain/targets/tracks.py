@@ -15,6 +15,7 @@ _MANOEUVRE_S = 1.0  # the least time for which an acceleration lasts
 _SURPRISE = 3.5
 _FADING_FRAMES = 10  # the fewest over which a manoeuvre is forgotten
 _PROOF = np.log(1e3)  # the score that confirms a track
+_FIELD_RAD = 2.0  # about the width of a field of search
 _SEEN_ODDS = 9.0  # that a target which was just seen is seen again
 _TENTATIVE_MISSES = 2  # in a row, which end a track that is not confirmed yet
 
@@ -38,7 +39,8 @@ class Rules:
     range_step_m: float
     velocity_step_mps: float  # zero if no speed is measured
     span_mps: float  # speeds that differ by this much may be confused; zero if none can
-    field: float  # the size of the space of ranges and angles, in metres and radians
+    longest_m: float
+    all_round: bool  # the array can tell behind from ahead
     speed_mps: float
     acceleration_mps2: float
     hits: int
@@ -119,6 +121,10 @@ class Tracks:
     def prune(self) -> None:
         limits = np.where(self.confirmed, self.rules.misses, _TENTATIVE_MISSES)
         ended = self.table["misses"] >= limits
+        places = self.table["state"][:, : self.rules.axes]
+        unseen = np.linalg.norm(places, axis=1) > self.rules.longest_m
+        unseen |= (places[:, 1] < 0) & (not self.rules.all_round)
+        ended |= unseen & (self.table["misses"] > 0)  # it has coasted out of view
         self.strays += (np.count_nonzero(ended & ~self.confirmed) - self.strays) / _FADING_FRAMES
         self.table = self.table[~ended]
 
@@ -157,7 +163,8 @@ class Tracks:
 
     def _log_odds(self, costs: Array, frames: Array) -> Array:
         """That rows are their tracks', and not strays, so many frames after the tracks' last."""
-        strays = max(self.strays, 1e-30) / self.rules.field * (2 * np.pi) ** (self.rules.axes / 2)
+        field = self.rules.longest_m * _FIELD_RAD ** (self.rules.axes - 1)
+        strays = max(self.strays, 1e-30) / field * (2 * np.pi) ** (self.rules.axes / 2)
         odds: Array = -costs / 2 - np.log(strays * frames**2)
         return odds
 
