@@ -16,7 +16,7 @@ from burnthrough.jobs import compare_varied
 from burnthrough.maths.tapers import taper
 from burnthrough.maths.window import Window
 from burnthrough.studies.burn_through import needed_sinr_db
-from burnthrough.studies.comparison import Comparison, flattered
+from burnthrough.studies.comparison import Comparison
 from tests.reference import noise
 
 SCNR = "source.targets.0.scnr_db"
@@ -119,11 +119,14 @@ def test_the_value_for_pd_90_is_exact_on_a_normal_curve(middle, width, way):
     assert found == pytest.approx(middle + way * width * stats.norm.ppf(0.9))
 
 
-def test_a_detector_is_named_if_its_list_flatters_it():
-    usual = {"frames": 10, "cells": 9000, "detections": 50, "false_targets_per_frame": 0.5}
-    own = {"scan": {}, "beam": {"false_targets_per_frame": 40}, "amf": {"detections": 5000}}
-    beam, amf = flattered([{"detector": name, "training": 32} | usual | own[name] for name in own])
-    assert beam.startswith("beam lists 40.0 false") and amf.startswith("amf makes 500 detections")
+def test_a_detector_that_a_cover_pulse_floods_keeps_its_false_targets_and_is_named():
+    settings = {"source.radar_frames": 1, "detector.field_deg": [-10, 10]}
+    with pytest.warns(UserWarning, match="false targets a frame") as warned:
+        ncp, amf = compare("pulsed-search", "r-ncp,amf", settings=settings)
+    assert amf["false_targets_per_frame"] > 20 > 2 > ncp["false_targets_per_frame"]
+    assert [str(w.message)[:9] for w in warned if "flatters" in str(w.message)] == ["amf lists"]
+    (cleaned,) = compare("pulsed-search", "amf", settings=settings | {"extractor.retest": True})
+    assert cleaned["false_targets_per_frame"] < 2
 
 
 def test_the_needed_sinr_is_the_textbook_s_where_nothing_is_lost():

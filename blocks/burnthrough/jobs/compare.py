@@ -92,6 +92,9 @@ def compared(
         early = {path: each for path, each in settings.items() if path not in late}
         subject, settings = build_flowgraph(subject.source, subject.options, early, "r-ncp"), late
     graph = with_score(subject)
+    for entry in graph.blocks.values():
+        if entry.type == "extractor":  # or its own test would stand in for each detector's
+            entry.parameters.setdefault("retest", False)
     if detectors is None and len(adding(graph, "statistic")) > 1:
         change(graph, settings)
         return graph

@@ -14,7 +14,6 @@ Row: TypeAlias = dict[str, Any]
 NEEDED, CLOSED_FORM = "value_for_pd_90", "closed_form_m"
 _LOGARITHMIC_SPAN = 100
 _MANY_TIMES = 10
-_FLOODED = 0.1  # detections for each cell, which no targets account for
 
 
 class PdColumns(NamedTuple):
@@ -81,19 +80,11 @@ class Comparison:
 
 
 def flattered(rows: Sequence[Row]) -> Iterator[str]:
-    """A warning for each detector of one run whose Pd by target is not all its own."""
-    scored = [row for row in rows if row.get("frames")]
-    fewest = min((row["false_targets_per_frame"] for row in scored), default=0)
-    for row in scored:
-        label, false_targets = row["detector"], row["false_targets_per_frame"]
-        if false_targets > max(1, _MANY_TIMES * fewest):
+    """A warning for each detector whose list is so full that it may hit a target by chance."""
+    for row in (row for row in rows if row.get("frames")):
+        designed = (row["expected_false_alarms"] or 0) / row["frames"]
+        if (false_targets := row["false_targets_per_frame"]) > max(1, _MANY_TIMES * designed):
             yield (
-                f"{label} lists {false_targets:,.1f} false targets a frame, so its Pd flatters it. "
-                "Compare it with the others where they list as many."
-            )
-        elif row["detections"] > _FLOODED * row["cells"] and row["training"]:
-            yield (
-                f"{label} makes {row['detections'] / row['frames']:,.0f} detections a frame. The "
-                "extractor tests those in jamming or clutter again, along Doppler, so its list "
-                "flatters it there. Compare by cell too, as on cover-pulse."
+                f"{row['detector']} lists {false_targets:,.1f} false targets a frame, so its Pd "
+                "flatters it. To compare at equal false targets, use --vary false_targets."
             )
