@@ -64,6 +64,16 @@ def test_a_walker_has_her_own_range_rate_although_the_radars_speed_folds():
     np.testing.assert_allclose(done["targets"]["ground_rate_mps"][:3], [-1.5, 30, 0], atol=0.4)
 
 
+def test_a_line_of_posts_settles_a_fold_that_the_transmitters_got_wrong():
+    turns = CAR.changed(pulses_per_frame=64, turn_delays=(0, 0, 0.5, 0.5))
+    places, velocities = np.r_[30j, 50j, POSTS], np.r_[23j, 26j, 0 * POSTS]
+    frame, rates_mps = seen(np.random.default_rng(0), places, velocities, 20j)
+    frame["targets"]["range_rate_mps"][[14, 30]] += 64 * 0.38
+    (done,) = through([replace(frame, stream=turns)])
+    assert done["targets"]["moving"].tolist() == [1, 1] + [0] * 52
+    np.testing.assert_allclose(done["targets"]["range_rate_mps"], rates_mps, atol=0.1)
+
+
 def test_what_the_echoes_cannot_show_is_unknown():
     rng = np.random.default_rng(0)
     (ahead,) = through([seen(rng, 1j * np.arange(10, 100, 8), 0, 15j)[0]])

@@ -26,6 +26,8 @@ _SLOWEST_BINS = 4  # the narrowest spread that the speeds of movers are taken to
 _MOST_ROWS = 200  # the strongest are fitted
 _ANCHORS = 16  # the rows whose pairs propose velocities
 _REFINED = 8  # the best proposals
+_RAIL_POSTS, _RAIL_SHARE = 4, 0.2  # the fewest still echoes that make a line, and their least share
+_RAIL_BINS = 0.25  # how near a row's speed must be to that of the line at its range
 _LEAST_ODDS = 1e3  # against rows that all move, each at a speed of its own
 _FIELD_ODDS, _FIELD_PLACES = 1e6, 6  # a few vehicles that keep pace have less
 
@@ -94,6 +96,27 @@ class Sightings:
         prior = _STILL_SHARE / (1 - _STILL_SHARE)
         odds = density * (prior * self.speeds.spread_mps)
         return odds, apart_mps, variances
+
+    def on_rails(self, velocity_mps: Array, still: Array, turn_mps: float) -> Array:
+        """The range rates of rows that are a line of still echoes in another fold, and else NaN.
+
+        Transmitters in turn tell folds `turn_mps` apart by a wave's shape. Posts to both sides of
+        the path share a cell, and together can have the shape of one wave in the next fold.
+        """
+        rates_mps, speed_mps = np.full(len(still), np.nan), np.hypot(*velocity_mps)
+        if speed_mps <= self.speeds.step_mps:
+            return rates_mps
+        aside = self.ranges[still] * (self.across[still] @ velocity_mps) / speed_mps
+        cosines = np.sqrt(np.maximum(1 - (aside / self.ranges[:, None]) ** 2, 0))
+        lines_mps = -speed_mps * cosines * np.sign(self.towards @ velocity_mps)[:, None]
+        apart_mps = self.rates_mps[:, None] - lines_mps
+        fits = np.abs(folded(apart_mps, turn_mps)) <= _RAIL_BINS * self.speeds.step_mps
+        fits &= (cosines > 0) & (np.abs(folded(apart_mps, self.speeds.span_mps)) > turn_mps / 2)
+        enough = max(_RAIL_POSTS, _RAIL_SHARE * still.sum())
+        for row in np.flatnonzero(~still & (fits.sum(axis=1) >= enough)):
+            line = fits[row].argmax()
+            rates_mps[row] = lines_mps[row, line] + folded(apart_mps[row, line], turn_mps)
+        return rates_mps
 
 
 def can_fit(stream: Stream, rows: Array) -> bool:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from burnthrough.chain.frontend.responses import dwell_rows
 from burnthrough.chain.targets.folds import folded, unfolded
 from burnthrough.chain.targets.ground import Sightings, Speeds, Velocity, can_fit, fitted
 from burnthrough.chain.targets.rejection import REJECTED, rejecting, with_columns
@@ -182,6 +183,12 @@ class Platform(Block):
             # Echoes that share a cell move its peak by up to half a bin.
             gates_mps = np.maximum(_GATE * np.sqrt(variances + doubts), self.speeds.step_mps / 2)
             still = np.abs(over_ground_mps) <= gates_mps
+            turn_mps = self.speeds.step_mps * dwell_rows(stream)
+            if span_mps > 1.5 * turn_mps and still.any():
+                rails_mps = seen.on_rails(velocity.mps, still, turn_mps)
+                on_rails = ~np.isnan(rails_mps)
+                rows = unfolded(stream, rows, np.where(on_rails, rails_mps, rates_mps))
+                still, over_ground_mps[on_rails] = still | on_rails, 0
         columns = {"moving": (~still).astype(np.int8), "ground_rate_mps": over_ground_mps}
         if "reason" not in (rows.dtype.names or ()):  # a walker is no part of the post beside her
             columns["object"] = np.unique(2 * rows["object"] + still, return_inverse=True)[1]
