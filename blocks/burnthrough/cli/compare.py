@@ -100,7 +100,7 @@ def _show_curves(comparison: "Comparison") -> None:
     for row in comparison.rows:
         rate, *more = (found[0] if (found := each(row)) else None for each in measures.values())
         text = _text(rate, ".3f" if first == "Pd" else ",") + "".join(
-            f" ({_text(each, '.2g')})" for each in more
+            f" ({_text(each, ',.0f' if (each or 0) >= 10 else '.2g')})" for each in more
         )
         point = tuple(value_name(row[path]) for path in comparison.varied)
         cells.setdefault(point, []).append(text)
