@@ -29,6 +29,7 @@ _REFINED = 8  # the best proposals
 _RAIL_POSTS, _RAIL_SHARE = 4, 0.2  # the fewest still echoes that make a line, and their least share
 _RAIL_BINS = 0.25  # how near a row's speed must be to that of the line at its range
 _LEAST_ODDS = 1e3  # against rows that all move, each at a speed of its own
+_LEAST_PLACES = 4  # for a radar that moves: a mover and its ghosts off the walls can fit with fewer
 _FIELD_ODDS, _FIELD_PLACES = 1e6, 6  # a few vehicles that keep pace have less
 
 
@@ -153,6 +154,8 @@ def fitted(rows: Array, speeds: Speeds, height_m: float = 0.0) -> Velocity | Non
     best = scores(velocities, odds).argmax()
     velocity_mps, still = velocities[best], odds[best] > 1
     if np.hypot(*velocity_mps) > speeds.step_mps:
+        if weights[still].sum() < _LEAST_PLACES:
+            return None
         # Slow movers, such as a crowd, fill only a little of the span, so chance fits them easily.
         least_mps = np.abs(seen.rates_mps[still]).max(initial=_SLOWEST_BINS * speeds.step_mps)
         filled_mps = np.maximum(np.abs(seen.rates_mps), least_mps)

@@ -152,12 +152,15 @@ class Platform(Block):
             if not (unknown := np.isnan(mps + sds)).all():
                 variances = np.where(unknown, _FASTEST_MPS, sds) ** 2
                 return Velocity(np.nan_to_num(mps), np.diag(variances))
-        # Ground that is neither points nor a ridge still has peaks, though they are measured worse.
+        # Diffuse ground around a radar at rest still has peaks, though they are measured worse.
         rejected = frame.arrays.get(REJECTED)
         if rejected is not None and len(peaks := rejected[rejected["reason"] == "clutter"]):
             peaks["velocity_sd_mps"] = self.speeds.step_mps / 2
             rows = np.concatenate([rows, peaks[list(rows.dtype.names or ())]])
-            return fitted(rows, self.speeds, self.height_m) or velocity
+            rough = fitted(rows, self.speeds, self.height_m)
+            # Ground that moves past makes a ridge. Peaks that move are weather, or a room's ghosts.
+            if rough and np.hypot(*rough.mps) <= self.speeds.step_mps:
+                return rough
         return velocity
 
     def _is_known(self, velocity: Velocity, variances: Array) -> Array:
