@@ -166,7 +166,7 @@ def test_text_columns_and_any_interference_arrays_cross():
     rows = np.array([(3, "sidelobe"), (4, "größer")], [("frame", "<i8"), ("reason", "<U9")])
     contents = {
         "targets.rejected": rows,
-        "interference.level": np.array(2.5),
+        "interference.anything": np.array(2.5),
         "interference.whiteners": np.ones((3, 2, 4, 4), np.complex128).T,
         "interference.none": np.empty((0, 5), np.int16),
     }
