@@ -84,6 +84,11 @@ def test_a_cover_pulse_is_nulled_only_in_its_own_bins(jnr_db):
     exactly_the_truth(flying(targets=targets, jammers=[COVER | {"jnr_db": jnr_db}]))
 
 
+def test_the_edges_of_a_strong_cover_pulse_leave_no_ground_on_its_bearing():
+    far = {"range_m": 10500, "length_m": 3000, "bearing_deg": -40, "jnr_db": 40}
+    exactly_the_truth(flying(targets=[mover(6, 28)], jammers=[COVER, far]))
+
+
 def test_a_tower_far_above_the_ground_is_listed_as_still():
     _, rows, _ = exactly_the_truth(flying(targets=[mover(0, 85), mover(6, 30, 12000)]))
     assert np.sort(rows, order="range_m")["moving"].tolist() == [0, 1]

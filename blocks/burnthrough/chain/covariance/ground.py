@@ -18,7 +18,7 @@ from burnthrough.maths.responses import Response
 # raises some by half as much, but no plane wave, so for one of those less will do.
 _JAMMED, _FAINTLY_JAMMED = 30.0, 2.0
 _OUTLIER = 1e-4  # the share of cells with no mover that is left out
-_ROUNDS = 4
+_ROUNDS, _FITS = 4, 6
 _BESIDE = np.arange(-12, 13)
 _SPIKE = 6.0  # times its median, which a power seldom passes
 _RARE = 16.0  # the exponential variable that comes once in ten million cells
@@ -226,7 +226,7 @@ class Ground:
         both = np.r_[:rank, size : size + count]
         chosen, strong = self.trained, self.components[:, :rank]
         sums = self.analysis[:, both] @ sums @ self.analysis[:, both].conj().mT
-        for again in (True, True, False):
+        for round_ in range(_FITS):
             loaded = sums[:, :rank, :rank] + np.eye(rank)
             self.foretold = np.linalg.solve(loaded, sums[:, :rank, rank:]).conj().mT
             counts = np.maximum(chosen.sum(axis=1), 1)[:, None, None]
@@ -234,14 +234,15 @@ class Ground:
             jammed = self.components[:, size:] - self.foretold.astype("c8") @ strong
             clear = np.argsort(np.linalg.slogdet(left)[1])[: len(left) // 2]
             usual, self.jamming = left[clear].mean(axis=0), _steady(jammed[clear])
-            if again:
-                # The fit's own error grows with a bin's clutter, and must not pass for jamming.
-                error = _SPIKE * rank / (self.share * counts.mean()) * usual
-                volumes = np.linalg.slogdet(self.jamming + error + np.eye(count))[1]
-                quiet = volumes <= _quantiles(volumes, 1 / 3) + np.log(3) * count
-                chosen = self.trained & quiet
-                pairs = zip(self.components, chosen, strict=True)
-                sums = np.array([gram(planar(c[both].compress(its, axis=1))) for c, its in pairs])
+            # The fit's own error grows with a bin's clutter, and must not pass for jamming.
+            error = _SPIKE * rank / (self.share * counts.mean()) * usual
+            volumes = np.linalg.slogdet(self.jamming + error + np.eye(count))[1]
+            quiet = volumes <= _quantiles(volumes, 1 / 3) + np.log(3) * np.sqrt(count)
+            if round_ == _FITS - 1 or not (chosen & ~quiet).any():
+                break
+            chosen = self.trained & quiet
+            pairs = zip(self.components, chosen, strict=True)
+            sums = np.array([gram(planar(c[both].compress(its, axis=1))) for c, its in pairs])
         self.components[:, size:] = jammed
         self.analysis[:, size:] -= self.foretold @ self.analysis[:, :rank]
         alike = np.einsum("ij,bji->b", np.linalg.inv(usual), self.jamming).real < count + 1
