@@ -167,7 +167,7 @@ def test_text_columns_and_any_interference_arrays_cross():
     contents = {
         "targets.rejected": rows,
         "interference.anything": np.array(2.5),
-        "interference.whiteners": np.ones((3, 2, 4, 4), np.complex128).T,
+        "interference.stack": np.ones((3, 2, 4, 4), np.complex128).T,
         "interference.none": np.empty((0, 5), np.int16),
     }
     back = received(sent(Frame(STREAM, contents)))
