@@ -68,6 +68,7 @@ class Columns(NamedTuple):
     allowed: Array
     trained: Array
     scatter: Array  # Σ x x† over each bin's trained rows
+    window: Array  # and its sum over one window
     counts: Array  # of those rows
     weights: Array  # of each bin in its own window
     changed: Array  # marks the bins whose scatter is out of date
@@ -88,6 +89,7 @@ def room_to_train(rows: int, bins: int, channels: int, group: int) -> Columns:
         allowed,
         trained,
         buffers.empty((bins, channels, group), complex),
+        np.empty((channels, group), complex),
         np.empty(bins),
         np.empty(bins),
         np.empty(bins, bool),
@@ -134,9 +136,12 @@ def train(
                 work.counts[b] = _scatter(
                     work.scatter[b], work.precise, work.cells[b], work.trained[b]
                 )
+        summed = -1
         for b in range(bins):
             work.changed[b] = False
             if stale[b]:
+                _slide(work.window, work.scatter, first_bins[b], plan.width, summed)
+                summed = first_bins[b]
                 _window_mean(
                     out_covariance[b], work, b, first_bins[b], plan.width, PRECISION * peak * unit
                 )
@@ -295,24 +300,36 @@ def _scatter(out: Array, work: Array, column: Array, trained: Array) -> float:
 
 
 @routine
+def _slide(out: Array, scatter: Array, first: int, width: int, before: int) -> None:
+    """Move the sum over a window of bins to `first`. It is at `before`, or else that is -1."""
+    (channels, size), afresh = out.shape, before < 0 or first - before > 1
+    for i in range(channels):
+        for j in range(size):
+            if afresh:
+                out[i, j] = 0
+                for other in range(first, first + width):
+                    out[i, j] += scatter[other, i, j]
+            elif first > before:
+                out[i, j] += scatter[first + width - 1, i, j] - scatter[before, i, j]
+
+
+@routine
 def _window_mean(
     out: Array, work: Columns, b: int, first_bin: int, width: int, floor: float
 ) -> None:
     """Where no noise can be measured, the numbers' precision is the `floor`."""
-    (channels, size), scatter, count = out.shape, work.scatter, 1e-300
-    extra = work.weights[b] - 1
+    (channels, size), extra = out.shape, work.weights[b] - 1
+    count = extra * work.counts[b]
     for other in range(first_bin, first_bin + width):
         count += work.counts[other]
+    scale = 1 / count if count else 0.0
     for i in range(channels):
         for j in range(size):
-            total = scaled(scatter[b, i, j], extra)
-            for other in range(first_bin, first_bin + width):
-                total += scatter[other, i, j]
-            out[i, j] = scaled(total, 1 / (count + extra * work.counts[b]))
+            out[i, j] = scaled(work.window[i, j] + scaled(work.scatter[b, i, j], extra), scale)
     silent = trace(out) == 0
     for first in range(0, channels, size):
         for i in range(size):
-            if silent or out[first + i, i].real > 0:  # a dead channel must not seem a quiet one
+            if silent or out[first + i, i].real != 0:  # a dead channel must not seem a quiet one
                 out[first + i, i] += floor
 
 

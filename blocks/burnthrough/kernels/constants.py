@@ -60,6 +60,7 @@ LEAST_SD_BINS = 0.01  # the point response is known no better
 # Objects and jammers.
 GAP_M = 2.0  # between the bright spots of one vehicle; the lanes of a road are further apart
 GAP_BINS = 3  # in its place, where bins have no size
+LIMBS = 3.0  # the most that two parts of an object differ in speed, over that of the slower
 SAME_BEAM = 0.5  # the power that two directions share at the edge of a beam
 MAIN_LOBE = 0.1  # twice what they share in an array's first sidelobe
 GHOST = 0.1  # an echo this much weaker than its neighbour may have bounced on its way

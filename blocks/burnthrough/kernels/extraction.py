@@ -76,7 +76,7 @@ REASONS = ("", "sidelobe", "phase noise", "clutter", "jammer", "cut by the edge"
 ECHO_ITSELF, SIDELOBE, PHASE_NOISE, CLUTTER, JAMMER, CUT = range(len(REASONS))
 
 # A cell to look at. An `unproven` one must pass the threshold even if no echo reaches it, and a
-# `loud` one must be accounted for. `strength` starts as a bound, and `owner` explains the cell.
+# `loud` one must be accounted for. `strength` starts as its power, and `owner` explains the cell.
 CELL = np.dtype(
     [(name, np.int64) for name in ("bin", "row", "owner", "reason")]
     + [("strength", float), ("unproven", bool), ("loud", bool)],
@@ -160,7 +160,7 @@ def extract(
 ) -> tuple[int, int]:
     """Returns how many echoes there are, and how many entries with the other loud peaks.
 
-    `work_order` lists the cells by strength. Those start as bounds, and fall as cells come up.
+    `work_order` lists the cells by strength, which starts as their power and then falls.
     """
     count = at = 0
     while at < len(out_cells) and count + len(out_cells) < len(out_found.echoes) + at:
@@ -284,9 +284,9 @@ def _tested(
 
 @routine
 def _put_back(work_order: Array, out_cells: Array, at: int, strength: float) -> bool:
-    """Move the cell at `at` behind those that may be stronger. Returns whether there are any."""
-    cell, place = work_order[at], at
-    while place + 1 < len(work_order) and out_cells[work_order[place + 1]].strength > strength:
+    """Move the cell at `at` behind those that may be far stronger. Returns whether it moved."""
+    cell, place, far = work_order[at], at, DOUBLE * strength
+    while place + 1 < len(work_order) and out_cells[work_order[place + 1]].strength > far:
         work_order[place] = work_order[place + 1]
         place += 1
     work_order[place], out_cells[cell].strength = cell, strength
@@ -347,6 +347,11 @@ def _measured(
             _null_leaks(nulling, k, work.leaks, found, row, rows, grid.delays)
         copy(z, x)
         whole = make_white(z, nulling)
+        if doubted:  # most such cells are shoulders, and it takes no fit to see that
+            aim(weights, work.fitting, grid, nulling, grid.waves[look])
+            if _is_shoulder(dwell.samples, weights, b, row):
+                cell.reason = SIDELOBE if cell.reason else ECHO_ITSELF
+                return 0
         ready_looks(work_looks, nulling)
         home, odds = _expected_fold(cell, found, count, rows, threshold, radar, grid)
         number, left = _best_fold(work, work_looks, grid, look, home, odds, threshold)
@@ -389,7 +394,8 @@ def _measured(
     add(signature, vector, amplitude)
     rescale(signature, 1 / math.sqrt(source.power))
     source.masked = min(level * levels.total[slot] / source.power, radar.calibration)
-    source.doubt = SIGNATURE_DOUBT + radar.calibration * (number > 1)
+    # An echo that is several scatterers also changes its signature from cell to cell.
+    source.doubt = SIGNATURE_DOUBT + min(misfit, RESIDUE) + radar.calibration * (number > 1)
     passed = noise * inner(weights, weights).real
     source.pedestal = pedestal_of(work.line, dwell.samples, source, weights, passed)
     if radar.least_skirt < 1:
@@ -397,6 +403,17 @@ def _measured(
     cut = is_cut(dwell, source, weights, passed, radar.pulse_bins, radar.reach_bins)
     echo.reason = CUT if cut else ECHO_ITSELF
     return number
+
+
+@routine
+def _is_shoulder(samples: Array, weights: Array, b: int, row: int) -> bool:
+    """Whether a beam has far more in an adjacent cell."""
+    (rows, bins, _), most = samples.shape, 0.0
+    for side in range(-1, 2, 2):
+        most = max(most, power(beam_output(weights, samples[row, min(max(b + side, 0), bins - 1)])))
+        if rows > 2:
+            most = max(most, power(beam_output(weights, samples[(row + side) % rows, b])))
+    return most > DOUBLE * SHOULDER * power(beam_output(weights, samples[row, b]))
 
 
 @routine

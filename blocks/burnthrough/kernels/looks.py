@@ -1,5 +1,6 @@
 """Finding the look that best matches a whitened cell."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,21 @@ def whiten_looks(work: Scanner, whitener: Array) -> float:
                 store(work.whitened[strip], (2 * (first + i) + 1) * LANES, v.imag)
                 store(work.gains, strip * LANES, load(work.gains, strip * LANES) + abs2(v))
     return largest * largest
+
+
+@routine
+def beam_looks(work: Scanner, whitener: Array) -> float:
+    """Make ready for cells that are not whitened. Returns what those must be multiplied by."""
+    (channels, size), largest = whitener.shape, math.sqrt(whiten_looks(work, whitener))
+    for first in range(0, channels, size):
+        for j in range(size):
+            for i in range(j, size):
+                work.weights[i - j] = scaled(whitener[first + i, j].conjugate(), 1 / largest)
+            for strip in range(len(work.looks)):
+                v = weighted_sum(work.weights, size - j, work.whitened[strip], first + j)
+                store(work.whitened[strip], 2 * (first + j) * LANES, v.real)
+                store(work.whitened[strip], (2 * (first + j) + 1) * LANES, v.imag)
+    return largest
 
 
 @routine

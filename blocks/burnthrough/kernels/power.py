@@ -7,7 +7,8 @@ from burnthrough.kernels.jit import general_kernel, short_loop_kernel
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 
-_MEDIAN_CELLS = 4 * FEWEST_CELLS  # so many give the median of a map to 0.2 dB
+# So many cells give the median of a map to 0.2 dB. Steps of the golden ratio favour no row or bin.
+_SPREAD = np.sort(np.arange(4 * FEWEST_CELLS) * (5**0.5 - 1) / 2 % 1)
 
 
 def cell_powers(samples: Array) -> Array:
@@ -19,8 +20,7 @@ def cell_powers(samples: Array) -> Array:
 
 def loud_peaks(power: Array) -> tuple[Array, float]:
     """The flat indices of the peaks that stand far over the median cell, and that median."""
-    # Steps of the golden ratio favour no row and no bin.
-    some = power.take((np.arange(_MEDIAN_CELLS) * 0.6180339887 % 1 * power.size).astype(int))
+    some = power.take((_SPREAD * power.size).astype(int))
     some = some[some > 0]
     some.sort()
     median = float(some[len(some) // 2]) if len(some) else 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from burnthrough.kernels.constants import DOUBLE, LEAST_SHARE
 from burnthrough.kernels.jit import routine, short_loop_kernel
-from burnthrough.kernels.looks import Scanner, look_with, scan_looks, whiten_looks
+from burnthrough.kernels.looks import Scanner, beam_looks, look_with, scan_looks
 from burnthrough.kernels.strips import entry
 from burnthrough.kernels.whitening import (
     Whitened,
@@ -13,7 +13,7 @@ from burnthrough.kernels.whitening import (
     copy,
     inner,
     power,
-    to_weights,
+    scaled,
     turned,
     whiten,
 )
@@ -67,7 +67,7 @@ def scan_cells(
     groups, z, second = channels // size, work_second.vectors[0], len(work_second.tones) > 0
     least *= LEAST_SHARE if second else 1.0
     bounded = ready = -1
-    cells = needed = 0.0
+    cells = needed = unit = 0.0
     for b in range(bins):
         for row in range(rows):
             slot = slots[b, row]
@@ -77,20 +77,19 @@ def scan_cells(
             if not energy[b, row] > needed * level[b, row]:
                 continue
             if slot != ready:
-                ready = slot
-                whiten_looks(work_looks, whiteners[slot])
-            copy(z, samples[row, b])
-            whole = whiten(z, whiteners[slot]) / level[b, row]
-            along = scan_looks(work_looks, z)
-            statistic = kelly(whole, along / level[b, row], cells, groups, channels)
-            blind = any_signature(whole, cells, groups, channels)
-            if max(statistic, blind) < least:
+                ready, unit = slot, beam_looks(work_looks, whiteners[slot])
+            for i in range(channels):
+                z[i] = scaled(samples[row, b, i], unit)
+            along, whole = scan_looks(work_looks, z), energy[b, row] / level[b, row]
+            if along <= needed * level[b, row] and whole < DOUBLE * (channels + least):
                 continue
+            statistic = kelly(whole, min(along / level[b, row], whole), cells, groups, channels)
+            blind = any_signature(whole, cells, groups, channels)
             look = out_looks[row, b] = look_with(work_looks.along, along)
             if second and statistic < _FAINT and level[b, row] <= 1:
+                scale = unit / math.sqrt(work_looks.gains[look])
                 for i in range(channels):
-                    z[i] = entry(work_looks.whitened, look, i) / math.sqrt(work_looks.gains[look])
-                to_weights(z, whiteners[slot])
+                    z[i] = scaled(entry(work_looks.whitened, look, i), scale)
                 freedom = groups * (cells + 1) - channels
                 statistic = _second_look(work_second, samples, b, row, statistic, freedom)
             out_statistic[row, b] = max(statistic, blind)

@@ -171,16 +171,22 @@ def fit_waves(
         waves[count - 1] = grid.waves[look]
         for i in range(channels):
             parts[count - 1, i] = 0
-        for _ in range(_MOST_STEPS * count):
+        before, spare = left, channels - 1.5 * count  # a wave takes an amplitude and an angle
+        # The most that the waves may leave, if the last is not there by luck or only noise is left.
+        noise = spare + SIGMAS * math.sqrt(abs(spare) + 1)
+        unlikely = before * (UNLIKELY / channels) ** (1 / max(spare, 1.0))
+        for step in range(_MOST_STEPS * count, 0, -1):
             moved = 0.0
             for k in range(count - 1, -1, -1):
                 add(rest, parts[k], 1 + 0j)
                 moved += refine(waves[k], parts[k], work, grid, nulling, rest)
                 add(rest, parts[k], -1 + 0j)
-            if moved < 1 / SIGMAS**2:
+            # Each step gains less than the one before, so this is the best that can be hoped for.
+            left = inner(rest, rest).real
+            hopeless = count > 1 and left - moved * step / 2 > max(noise, unlikely)
+            if hopeless or moved < max(1, left / noise) / SIGMAS**2:
                 break
-        before = left
-        left, separate, nearest = inner(rest, rest).real + 1e-300, 0.0, math.inf
+        separate, nearest = 0.0, math.inf
         for k in range(count):
             separate += inner(parts[k], parts[k]).real
             for j in range(k * (waves[k].given < 0)):
@@ -189,12 +195,8 @@ def fit_waves(
         # Waves that lie within half a beam, or cancel each other, can fit anything.
         if separate > MOST_WAVES * whole or nearest < grid.longest_step:
             break
-        spare = channels - 1.5 * count  # a wave takes a complex amplitude and a real angle
-        unlikely = spare * math.log(before / left + 1e-300) > math.log(channels / UNLIKELY)
-        # With few channels that test is weak, so a wave also counts if only noise is left.
         newest = inner(parts[count - 1], parts[count - 1]).real
-        only_noise = left < spare + SIGMAS * math.sqrt(spare + 1) and newest > RESIDUE * separate
-        if count == 1 or unlikely or only_noise:
+        if count == 1 or left < unlikely or (left < noise and newest > RESIDUE * separate):
             kept, kept_left = count, left
             for k in range(count):
                 out_waves[k] = waves[k]

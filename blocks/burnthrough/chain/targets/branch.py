@@ -61,11 +61,11 @@ class Branch:
         power = cell_powers(np.ascontiguousarray(dwell["samples"]))
         peaks, median = loud_peaks(power)
         rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
-        keys, places = np.unique(np.r_[rows * power.shape[1] + bins, peaks], return_inverse=True)
+        keys = np.concatenate([rows * power.shape[1] + bins, peaks])
+        keys, places = np.unique(keys, return_inverse=True)
         cells, cell_of = np.zeros(len(keys), CELL), places[: len(rows)]
         cells["row"], cells["bin"] = np.divmod(keys, power.shape[1])
-        # A direction next to a jammer's magnifies the noise, so an echo can outgrow its cell.
-        cells["strength"], cells["reason"] = DOUBLE * power.take(keys), JAMMER
+        cells["strength"], cells["reason"] = power.take(keys), JAMMER
         cells["owner"] = -1
         cells["loud"][places[len(rows) :]] = True
 

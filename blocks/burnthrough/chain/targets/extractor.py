@@ -199,7 +199,7 @@ class Extractor(Block):
                 "Phase noise spreads a strong echo over the Doppler rows of its range. A weak "
                 "target at that range and bearing is lost under it.",
             )
-        strong = (echoes.snr * PEDESTAL > 1) & np.isin(echoes.reasons, (0, reasons.OUTSIDE))
+        strong = (echoes.snr * PEDESTAL > 1) & (targets | (echoes.reasons == reasons.OUTSIDE))
         if strong.any() and echoes.misfits[strong].min() > DOUBLE * RESIDUE:
             warn(
                 "plane waves",

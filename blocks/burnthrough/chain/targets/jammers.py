@@ -163,7 +163,7 @@ class JammerFinder:
         for end in ("first", "last") if stream.range_step_m else ():
             metres = columns[f"{end}_bin"] * stream.range_step_m
             columns[f"{end}_range_m"] = stream.range_start_m + metres
-        return as_records(columns | {"kind": np.full(len(jammers), "noise", "U8")})
+        return as_records(columns)
 
     def main_beam_warning(self, jammer: Jammer, directions_rad: Array) -> str | None:
         """What a jammer costs, if it lies in the middle look's beam, or any of these (2, beam)."""

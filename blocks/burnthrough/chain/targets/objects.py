@@ -6,10 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from burnthrough.chain.targets.echoes import Echoes
-from burnthrough.kernels.constants import GAP_BINS, GAP_M, GHOST, MAIN_LOBE, SAME_BEAM, SIGMAS
+from burnthrough.kernels.constants import (
+    GAP_BINS,
+    GAP_M,
+    GHOST,
+    LIMBS,
+    MAIN_LOBE,
+    SAME_BEAM,
+    SIGMAS,
+)
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.peaks import adjacent_pairs, peak_of_each, roots
-from burnthrough.maths.steering import direction
 
 _GHOST_DB = -10 * math.log10(GHOST)  # a ghost never joins two objects
 
@@ -23,20 +30,20 @@ def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, r
     # A ghost that left in one direction and came back from another can seem folded.
     apart = np.abs((speeds[0] - speeds[1] + rows / 2) % rows - rows / 2)
     apart = (apart - 2) / np.minimum(*np.abs(speeds)).clip(1)
-    if metres and "bearing_deg" in columns:
-        places = ranges * direction(*np.rad2deg([echoes.bearings_rad, echoes.elevations_rad])).T
-        close = np.square(places[:, first] - places[:, second]).sum(axis=0) <= gap**2
-    else:
-        close = _shared(echoes, first, second) > SAME_BEAM
     # Wheels and limbs move at twice their body's speed, or at a fraction of it.
-    linked = close & (apart <= np.where(speeds[0] * speeds[1] > 0, 3, 0.5))
+    linked = apart <= np.where(speeds[0] * speeds[1] > 0, LIMBS, 0.5)
+    first, second, alike = first[linked], second[linked], apart[linked] <= 0.1
+    shared = _shared(echoes, first, second)
+    if metres and "bearing_deg" in columns:
+        places = np.array([columns[name] for name in ("x_m", "y_m", "z_m")])
+        linked = np.square(places[:, first] - places[:, second]).sum(axis=0) <= gap**2
+    else:
+        linked = shared > SAME_BEAM
     # At one range and speed, glint moves a bearing within the beam, and a weak echo from
     # elsewhere has bounced on its way.
     snr_db = columns["snr_db"]
-    stray = (_shared(echoes, first, second) > SAME_BEAM / 2) | (
-        np.abs(snr_db[first] - snr_db[second]) > _GHOST_DB
-    )
-    linked |= stray & (apart <= 0.1)
+    stray = (shared > SAME_BEAM / 2) | (np.abs(snr_db[first] - snr_db[second]) > _GHOST_DB)
+    linked |= stray & alike
     groups = peak_of_each(snr_db, np.array([first[linked], second[linked]]), _GHOST_DB)
     return np.unique(groups, return_inverse=True)[1]
 

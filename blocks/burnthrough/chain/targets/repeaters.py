@@ -276,7 +276,8 @@ def _target_columns(frame: Frame, copies: Array) -> dict[str, Array]:
 
 def _with_repeaters(frame: Frame, copies: Array) -> Array:
     """The jammers, and a row for each repeater, whose JNR is that of its strongest copy."""
-    stream, tables = frame.stream, [frame["jammers"]]
+    stream, noisy = frame.stream, frame["jammers"]
+    tables = [with_columns(noisy, {"kind": np.full(len(noisy), "noise", "U8")})]
     for number in np.unique(copies["repeater"]):
         own = copies[copies["repeater"] == number]
         columns = {name: own[name].max() for name in ("bearing_deg", "elevation_deg", "jnr_db")}

@@ -13,7 +13,6 @@ from burnthrough.core.stream import Stream
 from burnthrough.kernels.constants import LEAST_SD_BINS
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import extents, nearest_folds
-from burnthrough.maths.steering import direction
 
 
 def measured_columns(stream: Stream, echoes: Echoes) -> dict[str, Array]:
@@ -107,13 +106,21 @@ def listed(
     }
     columns["snr_db"] = measured["snr_db"]
     columns |= {"power_db": 20 * np.log10(np.abs(beam) + 1e-150), "detections": counts}
-    own, groups = slice(np.count_nonzero(echoes.reasons == 0)), np.full(len(counts), -1)
-    targets, theirs = echoes.only(own), {name: each[own] for name, each in measured.items()}
-    groups[own] = objects(targets, theirs, doppler_bins(stream, targets), dwell_rows(stream))
-    columns |= which_look | measured | {"jammed": jammed, "object": groups}
+    places: dict[str, Array] = {}
     if "range_m" in measured and "bearing_deg" in measured:
-        towards = direction(*np.rad2deg([echoes.bearings_rad, echoes.elevations_rad])).T
-        columns |= zip(("x_m", "y_m", "z_m"), measured["range_m"] * towards, strict=True)
+        level_m = measured["range_m"] * np.cos(echoes.elevations_rad)
+        places["x_m"] = level_m * np.sin(echoes.bearings_rad)
+        places["y_m"] = level_m * np.cos(echoes.bearings_rad)
+        places["z_m"] = measured["range_m"] * np.sin(echoes.elevations_rad)
+    own, groups = slice(np.count_nonzero(echoes.reasons == 0)), np.zeros(len(counts), int)
+    groups[own.stop :] = -1
+    if own.stop > 1:
+        targets, theirs = (
+            echoes.only(own),
+            {n: each[own] for n, each in (measured | places).items()},
+        )
+        groups[own] = objects(targets, theirs, doppler_bins(stream, targets), dwell_rows(stream))
+    columns |= which_look | measured | {"jammed": jammed, "object": groups} | places
     rest = {name: each[own.stop :] for name, each in columns.items()}
     rejected = as_records(rest | {"reason": REASONS[echoes.reasons[own.stop :]]})
     return as_records({name: each[own] for name, each in columns.items()}), rejected
