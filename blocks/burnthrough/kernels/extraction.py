@@ -428,14 +428,15 @@ def _best_fold(
     number, left, least = 0, 0.0, math.inf
     for step in range(grid.turns if odds < math.inf else 1):
         fold, trial = (home + step) % grid.turns, work.trials[1]
-        if step and number == 1 and fold != likeliest:
+        if step and number == 1 and left < len(work.z) + threshold and fold != likeliest:
             continue
         more, misfit = fit_waves(
             trial, work.fitting, work_looks, grid, work.measuring, work.z, threshold, fold
         )
         # A cell with several scatterers fits every fold a little, so a misfit counts double.
         cost = misfit + more * threshold / 2 + (odds + max(misfit - len(work.z), 0) if step else 0)
-        if cost < least:
+        clear = not step or odds < threshold or misfit < len(work.z) + threshold / 2
+        if cost < least and clear:  # only a clean fit overrules the rest of an object
             number, left, least = more, misfit, cost
             for k in range(more):
                 work.trials[0, k] = trial[k]
@@ -448,19 +449,22 @@ def _expected_fold(
 ) -> tuple[int, float]:
     """The number of the fold that stronger echoes speak for, and the log of the odds on it.
 
-    The parts of one object share a fold, and a ghost or a remnant cannot tell its own.
+    The parts of one object share a fold, and a ghost or a remnant cannot tell its own. Echoes of
+    about the same speed mostly do, as all that stands beside a road does.
     """
-    fold, odds, kin = 0, threshold if cell.row == rows // 2 else FOLD_ODDS, False
+    fold, odds, lead = 0, threshold if cell.row == rows // 2 else FOLD_ODDS, 1
     for k in range(count * (grid.turns > 1)):
         source = found.sources[k]
         wraps = round((source.row - cell.row) / rows)
         apart = abs(source.row - cell.row - wraps * rows)
         near = abs(source.bin - cell.bin) <= radar.gap_bins and apart <= max(rows // 8, 2)
-        if near or (apart <= 1 and not kin):
-            fold, kin = found.waves[k].fold + wraps, True
+        its = (found.waves[k].fold + wraps) % grid.turns
         if near:
-            odds = math.inf if cell.strength < GHOST * source.power else threshold
+            fold, odds = its, math.inf if cell.strength < GHOST * source.power else threshold
             break
+        if apart <= max(rows // 16, 2):  # a running vote, which any majority wins
+            fold = fold if lead else its
+            lead += 1 if its == fold else -1
     each = len(grid.favour) // grid.turns
     for number in range(grid.turns):
         if (grid.waves[number * each].fold - fold) % grid.turns == 0:

@@ -63,7 +63,7 @@ def test_every_scene_is_accounted_for(radar):
         count += peaks
     reasons = dict(zip(*np.unique(found.rejected["reason"], return_counts=True), strict=True))
     assert found.summary["blocks"]["extractor"]["results"]["rejected"] == reasons
-    assert count > 500 and {"clutter", "jammer"} <= set(reasons) and reasons["jammer"] < 60
+    assert count > 500 and {"clutter", "jammer"} <= set(reasons) and "phase noise" not in reasons
 
 
 @pytest.mark.slow

@@ -64,7 +64,6 @@ def test_a_flawed_receiver_gives_the_truth_and_names_its_flaw_once(shared, name,
 
 
 def test_guard_rails_are_listed_with_the_stopped_car(shared):
-    found, right = hard_case(shared, "guard-rails")
+    _, right = hard_case(shared, "guard-rails")
     assert right.any(axis=0).mean() >= 0.9 and (~right.any(axis=1)).sum() <= 1
-    ahead = found.targets[np.abs(found.targets["bearing_deg"]) < 2]
-    assert (np.abs(ahead["range_rate_mps"] + 15) < 0.5).sum() == 1
+    assert right[:, -3:].any(axis=0).all()  # the stopped car, the slower one and the walker

@@ -160,6 +160,10 @@ class Extractor(Block):
         echoes, finder, why = seen.echoes, branch.echo_finder, seen.echoes.reasons.copy()
         why[(why == 0) & (counts == 0)] = reasons.NOT_DETECTED
         why[parents != np.arange(len(why))] = SIDELOBE
+        for jammer in seen.jammers:  # on an echo's own bearing, a jammer looks like its skirt
+            why[(why == PHASE_NOISE) & branch.jammer_finder.in_beam(jammer, echoes.vectors)] = (
+                JAMMER
+            )
         if not seen.jammers:
             why[why == JAMMER] = reasons.INTERFERENCE
         if self.within_looks and finder.has_angles:

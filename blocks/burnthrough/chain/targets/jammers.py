@@ -17,6 +17,7 @@ from burnthrough.kernels.constants import (
     OBJECT_BINS,
     PEDESTAL,
     RESIDUE,
+    SAME_BEAM,
 )
 from burnthrough.kernels.whitening import Whitened
 from burnthrough.maths.arrays import Array
@@ -145,6 +146,12 @@ class JammerFinder:
         if not extents(self.positions)[1]:
             angles_deg[0] = np.rad2deg(np.arcsin(np.sin(np.deg2rad(angles_deg[0]))))
         return float(leaks[0] @ leaks[0]), angles_deg, vectors[0]
+
+    def in_beam(self, jammer: Jammer, vectors: Array) -> Array:
+        """Marks the steering vectors whose beams hold a jammer."""
+        shared = np.abs(vectors[:, self.channels] @ jammer.vector.conj()) ** 2
+        marks: Array = shared * vectors.shape[1] > SAME_BEAM * len(self.channels)
+        return marks
 
     def records(self, jammers: list[Jammer], dwell: Frame) -> Array:
         stream, bins = self.stream, [np.flatnonzero(each.covered) for each in jammers]

@@ -10,6 +10,7 @@ from burnthrough.kernels.constants import (
     GAP_BINS,
     GAP_M,
     GHOST,
+    LEAST_SKIRT,
     LIMBS,
     MAIN_LOBE,
     SAME_BEAM,
@@ -59,10 +60,13 @@ def merged(
     parents = np.arange(len(echoes.bins))
     if len(parents) < 2:
         return parents
-    weaker, stronger = _pairs_within(echoes.bins, 0)
-    weaker, stronger = np.r_[weaker, stronger], np.r_[stronger, weaker]
-    under = echoes.snr[weaker] * 10 ** (sidelobe_db / 10) < echoes.snr[stronger]
-    under &= echoes.rows[weaker] == echoes.rows[stronger]
+    first, second = _pairs_within(echoes.bins, 1)
+    weaker, stronger = np.concatenate([first, second]), np.concatenate([second, first])
+    apart = np.abs(echoes.rows[weaker] - echoes.rows[stronger])
+    apart = np.maximum(apart, np.abs(echoes.bins[weaker] - echoes.bins[stronger]))
+    # What waves that share a cell leave over may peak in the cell beside it.
+    most = np.minimum(10 ** (-sidelobe_db / 10), np.where(apart, LEAST_SKIRT, 1))
+    under = (apart <= 1) & (echoes.snr[weaker] < most * echoes.snr[stronger])
     parents[weaker[under]] = stronger[under]
     if dip_db:
         owned = cells[cells["owner"] >= 0]

@@ -49,14 +49,16 @@ def mirrors(stream: Stream, echoes: Echoes, samples: Array) -> Array:
     opposite = np.abs(folded(places[image] + places[source], _period(stream))) < 0.5
     marks[image[alike & opposite]] = True
     if stream.channels > 3:  # in a crowd, images merge as their sources do, but cells still match
-        marks |= _in_mirrored_cells(stream, echoes, samples)
+        outshone, like_one = _in_mirrored_cells(stream, echoes, samples)
+        marks |= outshone & (like_one | marks.any())
     if compression is None:
         smeared = faint & (np.abs(folded(speeds[source], rows)) > 1)
         marks[image[smeared & (np.bincount(source, smeared)[source] > 1)]] = True
     return marks
 
 
-def _in_mirrored_cells(stream: Stream, echoes: Echoes, samples: Array) -> Array:
+def _in_mirrored_cells(stream: Stream, echoes: Echoes, samples: Array) -> tuple[Array, Array]:
+    """Marks the echoes whose mirrored cell is far stronger, and those that look like an image."""
     rows, bins, _ = samples.shape
     opposite = -(echoes.bins + stream.first_bin) % _period(stream) - stream.first_bin
     images = samples[echoes.rows, echoes.bins].astype(complex)
@@ -64,8 +66,7 @@ def _in_mirrored_cells(stream: Stream, echoes: Echoes, samples: Array) -> Array:
     own, theirs = (np.vecdot(each, each).real for each in (images, sources.astype(complex)))
     alike = np.abs((images * sources).sum(axis=1)) ** 2 > SAME_BEAM * own * theirs
     faint = (own < USUAL_IMAGE * theirs) & (opposite >= 0) & (opposite < bins)
-    marks: Array = faint & (alike | (echoes.misfits > RESIDUE))
-    return marks
+    return faint, alike | (echoes.misfits > RESIDUE)
 
 
 def _period(stream: Stream) -> int:
