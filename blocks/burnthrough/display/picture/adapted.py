@@ -76,9 +76,11 @@ class AdaptedDwell:
         samples, each = self._over_noise(self.dwell["samples"][rows]), np.arange(len(targets))
         turns = self._turns(vectors, whiteners[slots[each, bins]], samples[each, bins])
         steering = (turns * vectors).astype(np.complex64)
-        beams = steering @ whiteners.mT  # (slot, target, channel)
+        beams = _in_groups(steering, whiteners) @ whiteners.mT  # (slot, group, target, channel)
         # These are R⁻¹s = W†Ws, scaled so that they pass unit power of the interference.
-        adapted = beams @ whiteners.conj() / np.linalg.norm(beams, axis=2, keepdims=True)
+        lengths = np.sqrt(np.vecdot(beams, beams).real.sum(axis=1))
+        adapted = (beams @ whiteners.conj()).swapaxes(1, 2).reshape(-1, *steering.shape)
+        adapted *= 1 / lengths[..., None]
         adapted, pooled = adapted[slots, each[:, None]], (1, self.pooled[1])
         lines = {
             "before": _output(steering[:, None], self._over_noise(self.received[rows])),
@@ -106,19 +108,18 @@ class AdaptedDwell:
         return scaled
 
     def _whiteners(self) -> Array:
-        """(slot, channel, channel), for samples in units of the noise."""
-        slots, channels, size = self.white.whiteners.shape
-        whiteners = np.zeros((slots, channels, channels), np.complex64)
-        for first in range(0, channels, size):
-            group = slice(first, first + size)
-            whiteners[:, group, group] = self.white.whiteners[:, group] * self.amplitude
-        return whiteners
+        """(slot, group, channel, channel), for samples in units of the noise."""
+        slots, _, size = self.white.whiteners.shape
+        whiteners: Array = (self.white.whiteners * self.amplitude).astype(np.complex64)
+        return whiteners.reshape(slots, -1, size, size)
 
     def _turns(self, vectors: Array, whiteners: Array, cells: Array) -> Array:
         """Where transmitters take turns, the phases that each target's fold of speed adds."""
         delays = self.stream.delays
         turns = with_folds(np.ones((1, len(delays))), delays, nearest_folds(delays))
-        beams, white = (turns * vectors[:, None]) @ whiteners.mT, cells[:, None] @ whiteners.mT
+        both = np.concatenate([cells[:, None], turns * vectors[:, None]], axis=1)
+        both = (_in_groups(both, whiteners) @ whiteners.mT).swapaxes(1, 2).reshape(both.shape)
+        white, beams = both[:, :1], both[:, 1:]
         best: Array = turns[_output(beams, white).argmax(axis=1)]
         return best
 
@@ -128,6 +129,11 @@ def _trained(dwell: Frame) -> Frame:
     stream = with_correlations(dwell.stream, np.ascontiguousarray(dwell["samples"]))
     window = doppler_window(stream)
     return Trainer(stream, window).trained(selected(dwell, window))
+
+
+def _in_groups(vectors: Array, whiteners: Array) -> Array:
+    """(..., vector, channel) as (..., group, vector, channel), for the whiteners' groups."""
+    return vectors.reshape(*vectors.shape[:-1], -1, whiteners.shape[-1]).swapaxes(-2, -3)
 
 
 def _mean_power(cells: Array) -> Array:
