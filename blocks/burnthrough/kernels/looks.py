@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from burnthrough.kernels.jit import routine
-from burnthrough.kernels.lanes import abs2, lane_max, larger, minus
+from burnthrough.kernels.jit import routine, step
+from burnthrough.kernels.lanes import Complex, abs2, lane_max, larger, minus, plus
 from burnthrough.kernels.strips import SINGLE, channel_at, in_strips, weighted_sum
 from burnthrough.kernels.views import constant, load, store
 from burnthrough.kernels.whitening import scaled
+from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
@@ -21,13 +22,25 @@ class Scanner(NamedTuple):
     whitened: Array
     gains: Array  # v†R⁻¹v, in the unit that `whiten_looks` returns
     along: Array  # the last cell's energy along each look
-    weights: Array
+    weights: Array  # (channel, channel)
 
 
 def scanner(vectors: Array) -> Scanner:
-    looks = in_strips(vectors)
+    strips = in_strips(vectors)
+    looks, whitened = buffers.empty((2, *strips.shape), np.float32)  # aligned, which loads faster
+    looks[...] = strips
     gains, along = np.empty((2, len(looks) * LANES), np.float32)
-    return Scanner(looks, np.empty_like(looks), gains, along, np.empty(vectors.shape[1], "c8"))
+    weights = np.empty((vectors.shape[1],) * 2, np.complex64)
+    return Scanner(looks, whitened, gains, along, weights)
+
+
+@routine
+def some_looks(work: Scanner, first: int, count: int) -> Scanner:
+    """The strips that hold these looks. All such parts are whitened into the same room."""
+    low, high = first // LANES, (first + count + LANES - 1) // LANES
+    looks, lanes = work.looks[low:high], slice(low * LANES, high * LANES)
+    whitened = work.whitened[: len(looks)]
+    return Scanner(looks, whitened, work.gains[lanes], work.along[lanes], work.weights)
 
 
 @routine
@@ -38,17 +51,18 @@ def whiten_looks(work: Scanner, whitener: Array) -> float:
     for first in range(0, channels, size):
         for i in range(size):
             largest = max(largest, whitener[first + i, i].real)
+    for i in range(channels):
+        for j in range(size):
+            work.weights[i, j] = scaled(whitener[i, j], 1 / largest)
     for strip in range(len(work.looks)):
-        store(work.gains, strip * LANES, constant(SINGLE, 1e-30))
-    for first in range(0, channels, size):
-        for i in range(size):
-            for j in range(i + 1):
-                work.weights[j] = scaled(whitener[first + i, j], 1 / largest)
-            for strip in range(len(work.looks)):
-                v = weighted_sum(work.weights, i + 1, work.looks[strip], first)
-                store(work.whitened[strip], 2 * (first + i) * LANES, v.real)
-                store(work.whitened[strip], (2 * (first + i) + 1) * LANES, v.imag)
-                store(work.gains, strip * LANES, load(work.gains, strip * LANES) + abs2(v))
+        looks, whitened, gain = work.looks[strip], work.whitened[strip], constant(SINGLE, 1e-30)
+        for first in range(0, channels, size):
+            for i in range(first, first + size):
+                v = weighted_sum(work.weights[i], i - first + 1, looks, first)
+                store(whitened, 2 * i * LANES, v.real)
+                store(whitened, (2 * i + 1) * LANES, v.imag)
+                gain += abs2(v)
+        store(work.gains, strip * LANES, gain)
     return largest * largest
 
 
@@ -59,24 +73,43 @@ def beam_looks(work: Scanner, whitener: Array) -> float:
     for first in range(0, channels, size):
         for j in range(size):
             for i in range(j, size):
-                work.weights[i - j] = scaled(whitener[first + i, j].conjugate(), 1 / largest)
-            for strip in range(len(work.looks)):
-                v = weighted_sum(work.weights, size - j, work.whitened[strip], first + j)
-                store(work.whitened[strip], 2 * (first + j) * LANES, v.real)
-                store(work.whitened[strip], (2 * (first + j) + 1) * LANES, v.imag)
+                weight = scaled(whitener[first + i, j].conjugate(), 1 / largest)
+                work.weights[first + j, i - j] = weight
+    for strip in range(len(work.looks)):
+        looks = work.whitened[strip]
+        for first in range(0, channels, size):
+            for j in range(first, first + size):
+                v = weighted_sum(work.weights[j], first + size - j, looks, j)
+                store(looks, 2 * j * LANES, v.real)
+                store(looks, (2 * j + 1) * LANES, v.imag)
     return largest
+
+
+@step
+def _long_sum(weights: Array, strip: Array) -> Complex:
+    """Σ w·x over all channels, in four sums. In one, each product would wait for the last."""
+    odd = len(weights) % 4
+    a = weighted_sum(weights, odd, strip, 0)
+    b = c = d = constant(SINGLE, 0j)
+    for i in range(odd, len(weights), 4):
+        a = plus(a, channel_at(strip, 2 * i * LANES), weights[i])
+        b = plus(b, channel_at(strip, 2 * (i + 1) * LANES), weights[i + 1])
+        c = plus(c, channel_at(strip, 2 * (i + 2) * LANES), weights[i + 2])
+        d = plus(d, channel_at(strip, 2 * (i + 3) * LANES), weights[i + 3])
+    return (a + b) + (c + d)
 
 
 @routine
 def null_looks(work: Scanner, null: Array) -> None:
     """Multiply the whitened looks by I − h h†."""
+    weights = work.weights[0]
     for i in range(len(null)):
-        work.weights[i] = null[i].conjugate()
+        weights[i] = null[i].conjugate()
     for strip in range(len(work.looks)):
         looks, gain = work.whitened[strip], constant(SINGLE, 1e-30)
-        along = weighted_sum(work.weights, len(null), looks, 0)
+        along = _long_sum(weights, looks)
         for i in range(len(null)):
-            v = minus(channel_at(looks, 2 * i * LANES), along, work.weights[i].conjugate())
+            v = minus(channel_at(looks, 2 * i * LANES), along, weights[i].conjugate())
             store(looks, 2 * i * LANES, v.real)
             store(looks, (2 * i + 1) * LANES, v.imag)
             gain += abs2(v)
@@ -86,12 +119,12 @@ def null_looks(work: Scanner, null: Array) -> None:
 @routine
 def scan_looks(work: Scanner, cell: Array) -> float:
     """Find a whitened cell's energy along each look. Returns the most."""
+    weights = work.weights[0]
     for i in range(len(cell)):
-        work.weights[i] = cell[i].conjugate()
+        weights[i] = cell[i].conjugate()
     most = constant(SINGLE, 0.0)
     for strip in range(len(work.looks)):
-        output = weighted_sum(work.weights, len(cell), work.whitened[strip], 0)
-        along = abs2(output) / load(work.gains, strip * LANES)
+        along = abs2(_long_sum(weights, work.whitened[strip])) / load(work.gains, strip * LANES)
         store(work.along, strip * LANES, along)
         most = larger(along, most)
     return float(lane_max(most))

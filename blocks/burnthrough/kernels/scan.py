@@ -20,6 +20,16 @@ from burnthrough.kernels.whitening import (
 from burnthrough.maths.arrays import Array
 
 _FAINT = 60.0  # no threshold is as high, so above this a second look could change nothing
+# A cell counts for at most its best coarse look over this, so no threshold changes its statistic.
+_COARSE_SHARE = 0.5  # an echo half-way between two coarse looks has a little more in each
+
+
+class FineLooks(NamedTuple):
+    """The looks around each coarse one. There are none where all looks are scanned at once."""
+
+    numbers: Array  # (coarse look, fine look)
+    strips: Array  # their vectors
+    room: Scanner
 
 
 class SecondLook(NamedTuple):
@@ -57,6 +67,7 @@ def scan_cells(
     out_statistic: Array,
     out_looks: Array,
     work_looks: Scanner,
+    work_fine: FineLooks,
     work_second: SecondLook,
     dwell: Whitened,
     least: float,
@@ -66,6 +77,8 @@ def scan_cells(
     (bins, rows), (_, channels, size) = energy.shape, whiteners.shape
     groups, z, second = channels // size, work_second.vectors[0], len(work_second.tones) > 0
     least *= LEAST_SHARE if second else 1.0
+    coarse = len(work_fine.numbers) > 0
+    share = _COARSE_SHARE if coarse else 1.0
     bounded = ready = -1
     cells = needed = unit = 0.0
     for b in range(bins):
@@ -81,15 +94,23 @@ def scan_cells(
             for i in range(channels):
                 z[i] = scaled(samples[row, b, i], unit)
             along, whole = scan_looks(work_looks, z), energy[b, row] / level[b, row]
-            if along <= needed * level[b, row] and whole < DOUBLE * (channels + least):
+            if along <= share * needed * level[b, row] and whole < DOUBLE * (channels + least):
                 continue
+            looks, look = work_looks, look_with(work_looks.along, along)
+            out_looks[row, b] = look
+            if coarse:
+                _, whitened, gains, energies, weights = work_fine.room
+                looks = Scanner(work_fine.strips[look], whitened, gains, energies, weights)
+                beam_looks(looks, whiteners[slot])
+                most, numbers = scan_looks(looks, z), work_fine.numbers[look]
+                along, look = min(most, along / share), look_with(energies, most)
+                out_looks[row, b] = numbers[look]
             statistic = kelly(whole, min(along / level[b, row], whole), cells, groups, channels)
             blind = any_signature(whole, cells, groups, channels)
-            look = out_looks[row, b] = look_with(work_looks.along, along)
             if second and statistic < _FAINT and level[b, row] <= 1:
-                scale = unit / math.sqrt(work_looks.gains[look])
+                scale = unit / math.sqrt(looks.gains[look])
                 for i in range(channels):
-                    z[i] = scaled(entry(work_looks.whitened, look, i), scale)
+                    z[i] = scaled(entry(looks.whitened, look, i), scale)
                 freedom = groups * (cells + 1) - channels
                 statistic = _second_look(work_second, samples, b, row, statistic, freedom)
             out_statistic[row, b] = max(statistic, blind)

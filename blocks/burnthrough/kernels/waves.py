@@ -7,8 +7,8 @@ import numpy as np
 
 from burnthrough.kernels.constants import MOST_WAVES, RARITY, RESIDUE, SIGMAS, UNLIKELY
 from burnthrough.kernels.jit import routine
-from burnthrough.kernels.looks import Scanner, scan_looks
-from burnthrough.kernels.nulling import Nulling, make_weights, make_white
+from burnthrough.kernels.looks import Scanner, scan_looks, some_looks
+from burnthrough.kernels.nulling import Nulling, make_weights, make_white, ready_looks
 from burnthrough.kernels.whitening import add, copy, inner, power, rescale
 from burnthrough.maths.arrays import Array
 
@@ -157,6 +157,9 @@ def fit_waves(
     Keeps the largest number that the cell bears out. Returns it, and the energy that they leave.
     """
     channels, waves, parts, rest = len(cell), work.waves, work.parts, work.rest
+    each = len(grid.favour) // grid.turns
+    looks = some_looks(work_looks, fold * each, each)
+    ready_looks(looks, nulling)
     copy(rest, cell)
     kept, whole = 0, inner(cell, cell).real
     left = kept_left = whole
@@ -164,7 +167,7 @@ def fit_waves(
         # Half the threshold, since the waves so far have taken some of the next one.
         if count > 1 and left < threshold / 2:
             break
-        scan_looks(work_looks, rest)
+        scan_looks(looks, rest)
         look = likeliest_look(work_looks, grid, fold)
         if count > 1 and work_looks.along[look] < threshold / 2:
             break

@@ -145,3 +145,26 @@ def test_screening_changes_no_detection_of_a_search(scene, radar):
         search(cubes, **options, settings={"cfar.screening": on}).detections for on in (True, False)
     )
     assert len(whole) > 20 and screened.tolist() == whole.tolist()
+
+
+def test_a_large_array_scans_coarse_and_then_fine_to_the_best_of_all_its_looks():
+    cube, delays = noise(10, 32, 24, 48), np.repeat(np.arange(4) / 4, 12)
+    cube += 100 * np.repeat(noise(11, 32, 24, 4), 12, axis=2) * wave(48, 30)
+    rows, bins = np.arange(24), np.arange(24)
+    cube[rows, bins] += 8 * wave(48, np.linspace(-70, 25, 24)) * np.exp(2j * np.pi * delays)
+    whole, screened = (
+        through(
+            cube,
+            *(DopplerSelector(), RobustCovariance(), Scan(), Cfar(pfa=1e-4)),
+            screen=screen,
+            turn_delays=tuple(delays.tolist()),
+            **UNKNOWN,
+        )
+        for screen in (False, True)
+    )
+    assert len(whole["detections"]) > 30
+    assert whole["detections"].tolist() == screened["detections"].tolist()
+    whiteners = Interference.of(whole).whiteners
+    looks, cells = whole.stream.looks.vectors @ whiteners.mT, cube[rows, bins, None] @ whiteners.mT
+    along = np.abs(np.vecdot(looks, cells)) ** 2 / np.vecdot(looks, looks).real
+    assert whole["statistic"][:, rows, bins].argmax(axis=0).tolist() == along.argmax(1).tolist()

@@ -18,16 +18,20 @@ from burnthrough.core.screening import detection_rows, lowest_detected
 from burnthrough.core.stream import Stream
 from burnthrough.errors import InputError
 from burnthrough.kernels.constants import FEWEST_ROWS, LEAST_SHARE, UNLIKELY, USUAL_THRESHOLD
-from burnthrough.kernels.looks import scanner
-from burnthrough.kernels.scan import SecondLook, scan_cells
+from burnthrough.kernels.looks import Scanner, scanner
+from burnthrough.kernels.scan import FineLooks, SecondLook, scan_cells
+from burnthrough.kernels.strips import in_strips
 from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import nearest_folds, with_folds
 from burnthrough.maths.nulls import Null, energy_quantile
 from burnthrough.maths.steering import steering_vectors
 from burnthrough.maths.tapers import taper
+from burnthrough.maths.tiles import LANES
 
 _MOST_FOLDS = 4
+_MANY_CHANNELS = 32  # the energy of so many rules out no cell, so each is scanned
+_COVERED = 0.55  # the power that every look shares with a coarse one
 
 
 class DwellDetector(Block):
@@ -100,7 +104,7 @@ class Scan(DwellDetector):
         outgoing = super().on_stream(stream)
         lowest = lowest_detected(self.context, outgoing)
         self.least = None if lowest is None else float(lowest.min())
-        self.looks, self.second_look = scanner(self.vectors), _second_look(stream)
+        self.looks, self.second_look = _coarse_and_fine(self.vectors), _second_look(stream)
         return outgoing
 
     def process(self, frame: Frame) -> Iterator[Frame]:
@@ -110,7 +114,7 @@ class Scan(DwellDetector):
         statistic = np.where(usable, np.float32(0), np.float32(np.nan))
         looks = buffers.empty(usable.shape, np.int32)
         least = max(self.least or 0.0, 0.0)
-        scan_cells(statistic, looks, self.looks, second_look, dwell, least)
+        scan_cells(statistic, looks, *self.looks, second_look, dwell, least)
         cells = np.flatnonzero(statistic > np.float32(least))
         looks, values = looks.take(cells), statistic.take(cells)
         if self.least is None:
@@ -120,6 +124,39 @@ class Scan(DwellDetector):
         else:
             found = detection_rows(frame, usable.shape[1], cells, looks, values)
             yield frame.adding(None, **{"screen.candidates": found, "screen.bound": statistic})
+
+
+def _coarse_and_fine(vectors: Array) -> tuple[Scanner, FineLooks]:
+    """A large array scans a few looks that cover the rest, and then those around the best."""
+    vectors = vectors.astype(np.complex64)
+    count, channels = vectors.shape
+    coarse, near = vectors, np.empty((0, LANES), np.intp)
+    if channels >= _MANY_CHANNELS and 2 * len(chosen := _covering(vectors)) < count > LANES:
+        coarse, shared = vectors[chosen], _shared(vectors[chosen], vectors)
+        strips = -(-(shared > _COVERED**2).sum(axis=1).max() // LANES)
+        near = np.argsort(-shared, kind="stable").take(range(strips * LANES), axis=1, mode="clip")
+    room = scanner(np.zeros((near.shape[1], channels)))
+    fine = in_strips(vectors[near.ravel()]) if len(near) else room.looks[:0]
+    return scanner(coarse), FineLooks(near, fine.reshape(-1, *room.looks.shape), room)
+
+
+def _covering(vectors: Array) -> list[int]:
+    """Some looks that cover all. Of those that cover the first one left, each covers the most."""
+    chosen, left = [], np.ones(len(vectors), bool)
+    while left.any():
+        shared = _shared(vectors[left.argmax()], vectors)
+        able = np.flatnonzero(shared > _COVERED)
+        around = np.flatnonzero(left & (shared > _COVERED**5))
+        covers = _shared(vectors[able], vectors[around]) > _COVERED
+        best = covers.sum(axis=1).argmax()
+        left[left.argmax()] = left[around[covers[best]]] = False
+        chosen.append(int(able[best]))
+    return chosen
+
+
+def _shared(some: Array, others: Array) -> Array:
+    power: Array = np.abs(some.conj() @ others.T) ** 2
+    return power
 
 
 def _second_look(stream: Stream) -> SecondLook:
