@@ -24,6 +24,7 @@ from burnthrough.kernels.constants import (
     SIGMAS,
     SPARSEST,
     SPIKIEST,
+    STEADY_RAD,
     WINDOW_BINS,
 )
 from burnthrough.kernels.jit import routine, short_loop_kernel
@@ -45,6 +46,7 @@ class Shapes(NamedTuple):
     reach_rows: int
     beyond: float  # the most of its power that is left there, along Doppler
     needed: Array  # by row: the raised bins that make a stretch
+    turn: complex  # of a tone, from the row before its peak to the row after; 0 if not known
     waves: int  # that can be fitted to a cell and still leave much of diffuse clutter
 
 
@@ -194,10 +196,11 @@ def _judged(
         copy(z, samples[top, b])
         whole = whiten(z, whiteners[b])
         still += top == rows // 2
-        if whole > channels + SIGMAS * shapes.raised:
-            whiten_looks(work_looks, whiteners[b])
+        if whole * RESIDUE > shapes.raised:  # or else noise would pass for what a point leaves
             judged += 1
-            points += _is_point(work, work_looks, z, heights, rows, b, top, shapes)
+            if _is_tone(work, data, b, top, shapes.turn):
+                whiten_looks(work_looks, whiteners[b])
+                points += _is_point(work, work_looks, z, heights, rows, b, top, shapes)
         rescale(z, 1 / math.sqrt(max(whole - channels, 1.0)))
         for other in range(count):
             overlap += min(power(inner(z, work.peaks[other])), 1.0)
@@ -259,6 +262,21 @@ def _summit(heights: Array, rows: int, row: int, low: int, high: int) -> tuple[i
             if 0 <= b + side < len(heights) and heights[b + side, row] > heights[b, row]:
                 b, climbing = b + side, True
     return b, row
+
+
+@routine
+def _is_tone(
+    work: Room, data: tuple[Array, Array, Array, Array], b: int, row: int, turn: complex
+) -> bool:
+    """Whether a peak keeps its amplitude through the dwell. Rain in a narrow beam does not."""
+    _, samples, whiteners, delays = data
+    rows, weaker = len(samples), math.inf
+    for side in range(2):
+        copy(work.vectors[side], samples[(row + 2 * side - 1) % rows, b])
+        turned(work.vectors[side], delays, ((row + 2 * side - 1) % rows - row) / rows)
+        weaker = min(weaker, whiten(work.vectors[side], whiteners[b]))
+    product = inner(work.vectors[0], work.vectors[1]) * turn.conjugate()
+    return abs(product.imag) <= product.real * (STEADY_RAD + 1 / math.sqrt(weaker + 1e-300))
 
 
 @routine

@@ -31,6 +31,7 @@ JUDGED_PEAKS = 8  # of a stretch; it holds points if MAJORITY of these are
 MAJORITY = 2 / 3
 RESIDUE = 0.1  # what plane waves leave of a real echo; measured ones leave 10 to 25 dB less
 RESOLVED, DEEP = 0.5, 0.01  # valleys between points: the least that parts two, and a clear gap
+STEADY_RAD = 0.1  # between the rows beside an echo whose amplitude changes by a fifth in a dwell
 RIGID = 5e-4  # what a spread of 0.03 Doppler bins adds to the rows beside zero speed
 
 # The second look. A cell must reach this share of the threshold by itself. That stops half of the

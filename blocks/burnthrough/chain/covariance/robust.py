@@ -119,23 +119,24 @@ class Trainer:
             reach_rows=reach_rows,
             beyond=DOUBLE * float(by_row.envelope(rows)[reach_rows % rows]),
             needed=_shortest_stretches(stream, reach_rows),
+            turn=complex(np.exp(2j * np.pi / rows)) * bool(stream.doppler_taper),
             waves=min(places // 3, 2),  # a wave takes 1.5 dimensions, and must leave as many
         )
 
     def trained(self, dwell: Frame) -> Frame:
         """A selected dwell, with its interference."""
-        samples, plan = dwell["samples"], self.plan
+        samples, plan, shapes = dwell["samples"], self.plan, self.shapes
         rows, bins, channels = samples.shape
         columns = room_to_train(rows, bins, channels, self.group)
         if pulses := used_pulses(dwell):
             share = doppler_response(self.stream, pulses).independent_share(rows)
-            plan = plan._replace(row_share=share)
+            plan, shapes = plan._replace(row_share=share), shapes._replace(turn=0j)
         covariance, whiteners = buffers.empty((2, *columns.scatter.shape), complex)
         level, energy = buffers.empty((2, bins, rows), np.float32)
         training, parts = np.empty(bins), samples.view(np.float32).reshape(rows, -1)
         made = covariance, training, level, whiteners, energy
         train(*made, columns, parts, dwell["doppler.allowed"], self.first_bins, plan)
-        data = samples, whiteners, self.delays, self.range_envelope, self.shapes
+        data = samples, whiteners, self.delays, self.range_envelope, shapes
         add_clutter(level, self.room, self.looks, columns.power, energy, *data)
         arrays: tuple[Array, ...] = covariance, training, slots_by_bin(rows, bins).T, level
         names = *Interference.arrays, *DERIVED
