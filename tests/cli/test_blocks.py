@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from burnthrough.cli.blocks import blocks
@@ -49,3 +51,29 @@ def test_a_misspelt_name_gets_a_suggestion():
 
 def test_the_reference_page_is_current():
     assert PAGE.read_text(encoding="utf-8") == reference(), "run python tools/block_reference.py"
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_reference_page_leads_to_every_parameter(name, sections):
+    entry = describe(name)
+    assert named_in(sections, name, entry.stage) == {each.name for each in entry.parameters}
+
+
+@pytest.fixture(scope="module")
+def sections():
+    return dict(each.split("\n", 1) for each in re.split(r"^#+ ", reference(), flags=re.M))
+
+
+def named_in(sections, block, stage):
+    """The parameters that a reader finds for a block, by following what the page says."""
+
+    def listed(title):
+        return set(re.findall(r"^- `([\w.]+)", sections[title], re.M))
+
+    def in_sentence(pattern):
+        return set(re.findall(r"`(.+?)`", " ".join(re.findall(pattern, sections[block]))))
+
+    found = listed(block) | listed(stage) | in_sentence(r"takes (`.*), as \[")
+    for other in re.findall(r"parameters of \[(.+?)\]", sections[block]):
+        found |= named_in(sections, other, stage) - in_sentence(r", but not (.*)")
+    return found - in_sentence(r"It does not take (.*)")
