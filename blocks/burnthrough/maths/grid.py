@@ -27,6 +27,7 @@ def extents(positions: Positions) -> tuple[bool, bool, bool]:
     return bool(width), bool(depth), bool(height)
 
 
+@lru_cache(maxsize=16)
 def unambiguous_deg(positions: Positions, axis: int) -> float:
     """How far from broadside grating lobes begin, in bearing (axis 0) or elevation (axis 2)."""
     places = places_3d(positions)[:, axis]
@@ -42,14 +43,22 @@ def direction_grid(
     positions: Positions, field_deg: Limits, elevation_deg: Limits, most: int
 ) -> tuple[Array, Array]:
     """Bearings and elevations, in rows of one elevation. They thin out to stay within `most`."""
+    bearings_deg, elevations_deg = _grid(positions, *field_deg, *elevation_deg, most).copy()
+    return bearings_deg, elevations_deg
+
+
+@lru_cache(maxsize=16)  # several blocks and each worker ask, and a large array takes 0.1 s
+def _grid(
+    positions: Positions, left: float, right: float, low: float, high: float, most: int
+) -> Array:
     step_rad = _STEP_RAD
     while True:
-        middle_deg = float(np.clip(0, *field_deg))
-        elevations = _evenly(positions, middle_deg, np.linspace(*elevation_deg, 361), step_rad)
-        bearings = np.linspace(*field_deg, 721)
+        middle_deg = float(np.clip(0, left, right))
+        elevations = _evenly(positions, middle_deg, np.linspace(low, high, 361), step_rad)
+        bearings = np.linspace(left, right, 721)
         rows = [_evenly(positions, bearings, each, step_rad) for each in elevations]
         if sum(map(len, rows)) <= most:
-            return np.concatenate(rows), np.repeat(elevations, list(map(len, rows)))
+            return np.array([np.concatenate(rows), np.repeat(elevations, list(map(len, rows)))])
         step_rad *= 1.1
 
 
