@@ -32,7 +32,7 @@ from burnthrough.kernels.leaks import (
     pedestal_of,
     room_for_leaks,
 )
-from burnthrough.kernels.looks import Scanner, scan_looks, some_looks
+from burnthrough.kernels.looks import Scanner, scan_looks
 from burnthrough.kernels.nulling import (
     Nulling,
     add_null,
@@ -54,6 +54,7 @@ from burnthrough.kernels.waves import (
     likeliest_look,
     refine,
     room_to_fit,
+    scan_folds,
     steer,
 )
 from burnthrough.kernels.whitening import (
@@ -87,7 +88,6 @@ _MEASURES = "bin_offset", "row_offset", "bin_variance", "row_variance", "peak", 
 ECHO = np.dtype([("reason", np.int64), *((name, float) for name in _MEASURES)], align=True)
 Cell: TypeAlias = Any  # one record
 _NEXT_IN_LINE = 256  # cells; a stronger neighbour is never far down the list
-_AT_ONCE = 256  # looks; so many of a large array stay in the cache while they are whitened
 _MOST_SHARING = 4096  # echoes that share a cell with a stronger one; this bounds the memory
 
 
@@ -272,11 +272,8 @@ def _tested(
         energy, mean = inner(z, z).real, mean + work.leaks.powers[k]
         if energy < threshold:
             return -1, 0.0
-    unit = along = 0.0
-    for first in range(0, len(grid.favour), _AT_ONCE):
-        looks = some_looks(work_looks, first, _AT_ONCE)
-        unit = ready_looks(looks, nulling)
-        along = max(along, min(scan_looks(looks, z), energy))
+    along, unit = scan_folds(work_looks, work.fitting, grid, nulling, z)
+    along = min(along, energy)
     statistic = kelly(energy, along, cells, groups, channels)
     if doubted and max(statistic, any_signature(energy, cells, groups, channels)) < threshold:
         return -1, 0.0

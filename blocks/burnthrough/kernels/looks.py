@@ -36,10 +36,10 @@ def scanner(vectors: Array) -> Scanner:
 
 @routine
 def some_looks(work: Scanner, first: int, count: int) -> Scanner:
-    """The strips that hold these looks. All such parts are whitened into the same room."""
+    """The strips that hold these looks."""
     low, high = first // LANES, (first + count + LANES - 1) // LANES
-    looks, lanes = work.looks[low:high], slice(low * LANES, high * LANES)
-    whitened = work.whitened[: len(looks)]
+    looks, whitened = work.looks[low:high], work.whitened[low:high]
+    lanes = slice(low * LANES, high * LANES)
     return Scanner(looks, whitened, work.gains[lanes], work.along[lanes], work.weights)
 
 
@@ -97,6 +97,22 @@ def _long_sum(weights: Array, strip: Array) -> Complex:
         c = plus(c, channel_at(strip, 2 * (i + 2) * LANES), weights[i + 2])
         d = plus(d, channel_at(strip, 2 * (i + 3) * LANES), weights[i + 3])
     return (a + b) + (c + d)
+
+
+@routine
+def turn_looks(work: Scanner, whitened: Array, phasors: Array) -> None:
+    """Take other whitened looks, with each channel turned by its phasor."""
+    weights = work.weights[0]
+    for i in range(len(phasors)):
+        weights[i] = phasors[i]
+    for strip in range(len(whitened)):
+        given, looks, gain = whitened[strip], work.whitened[strip], constant(SINGLE, 1e-30)
+        for i in range(len(phasors)):
+            v = plus(constant(SINGLE, 0j), channel_at(given, 2 * i * LANES), weights[i])
+            store(looks, 2 * i * LANES, v.real)
+            store(looks, (2 * i + 1) * LANES, v.imag)
+            gain += abs2(v)
+        store(work.gains, strip * LANES, gain)
 
 
 @routine

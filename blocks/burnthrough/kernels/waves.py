@@ -7,9 +7,16 @@ import numpy as np
 
 from burnthrough.kernels.constants import MOST_WAVES, RARITY, RESIDUE, SIGMAS, UNLIKELY
 from burnthrough.kernels.jit import routine
-from burnthrough.kernels.looks import Scanner, scan_looks, some_looks
+from burnthrough.kernels.looks import (
+    Scanner,
+    null_looks,
+    scan_looks,
+    some_looks,
+    turn_looks,
+    whiten_looks,
+)
 from burnthrough.kernels.nulling import Nulling, make_weights, make_white, ready_looks
-from burnthrough.kernels.whitening import add, copy, inner, power, rescale
+from burnthrough.kernels.whitening import add, copy, inner, power, rescale, turned
 from burnthrough.maths.arrays import Array
 
 # Angles are in radians. `given` numbers a steering vector that was given as such, or else is -1.
@@ -119,6 +126,36 @@ def _across(out_slope: Array, vector: Array, nulling: Nulling, scale: float) -> 
     along = inner(vector, out_slope) * scale
     add(out_slope, vector, -along)
     return 2 * along.real
+
+
+@routine
+def scan_folds(
+    work_looks: Scanner, work: Fitting, grid: Grid, nulling: Nulling, cell: Array
+) -> tuple[float, float]:
+    """Scan a whitened cell in every fold. Returns the most energy, and the unit of the gains.
+
+    Where each transmitter's turn is whitened alone, a fold only turns the first fold's looks.
+    """
+    alike, size = grid.turns > 2, nulling.whitener.shape[1]
+    for i in range(len(cell) * alike):
+        alike &= grid.delays[i] == grid.delays[i - i % size]
+    if not alike:
+        unit = ready_looks(work_looks, nulling)
+        return scan_looks(work_looks, cell), unit
+    each, most = len(grid.favour) // grid.turns, 0.0
+    first = some_looks(work_looks, 0, each)
+    unit, room = whiten_looks(first, nulling.whitener), work_looks.whitened[len(first.looks) :]
+    for at in range(0, len(grid.favour), each):  # each overwrites the spare lanes of the last
+        gains, along = work_looks.gains[at:], work_looks.along[at:]
+        looks = Scanner(first.looks, room, gains, along, first.weights)
+        for i in range(len(cell)):
+            work.vector[i] = 1
+        turned(work.vector, grid.delays, float(grid.waves[at].fold))
+        turn_looks(looks, first.whitened, work.vector)
+        for k in range(nulling.used[0]):
+            null_looks(looks, nulling.nulls[k])
+        most = max(most, scan_looks(looks, cell))
+    return most, unit
 
 
 @routine

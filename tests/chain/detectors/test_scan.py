@@ -11,7 +11,10 @@ from burnthrough.chain.selector.doppler import DopplerSelector
 from burnthrough.core.block import Context, discard
 from burnthrough.core.driver import run_chain
 from burnthrough.maths.steering import line_array, steering_vectors
+from burnthrough.simulation.echoes import emulate
+from burnthrough.simulation.world import RadarScene
 from tests.chain.frontend.cubes import frames_of
+from tools.measuring import keywords_of
 from tools.search_scenes import dwell, search_options
 
 INDEPENDENT = {"doppler": True, "doppler_taper": "none", "bin_correlation": (0.0,)}
@@ -168,3 +171,23 @@ def test_a_large_array_scans_coarse_and_then_fine_to_the_best_of_all_its_looks()
     looks, cells = whole.stream.looks.vectors @ whiteners.mT, cube[rows, bins, None] @ whiteners.mT
     along = np.abs(np.vecdot(looks, cells)) ** 2 / np.vecdot(looks, looks).real
     assert whole["statistic"][:, rows, bins].argmax(axis=0).tolist() == along.argmax(1).tolist()
+
+
+def test_a_large_array_lists_each_target_once_in_its_own_fold_of_speed():
+    names = "range_m", "range_rate_mps", "bearing_deg", "snr_db"
+    truth = [(20, 1, -40, 45), (23, 11, 7, 28), (70, -10, 22, 30), (110, 5, -63, 30)]
+    scene = RadarScene(
+        waveform="fmcw",
+        transmitters=4,
+        channels=32,
+        carrier_hz=77e9,
+        sample_rate_hz=10e6,
+        slope_hz_per_s=10e12,
+        samples=128,
+        pulses_per_frame=32,
+        pulse_interval_s=240e-6,  # so speeds fold at 4 m/s
+        targets=[dict(zip(names, each, strict=True)) for each in truth],
+    )
+    found = np.sort(search(emulate(scene, 0, 0, 0.0)[0], **keywords_of(scene)).targets, order="bin")
+    listed = np.column_stack([found[name] for name in names[:3]])
+    assert listed == pytest.approx(np.array(truth)[:, :3], abs=1)

@@ -24,6 +24,7 @@ from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import every_direction, extents, nearest_folds, with_folds
 from burnthrough.maths.responses import OFFSETS, STEPS, Response
 from burnthrough.maths.steering import places_3d, steering_vectors
+from burnthrough.maths.tiles import LANES
 
 
 class Echoes(NamedTuple):
@@ -55,7 +56,8 @@ class EchoFinder:
         angles_deg = stream.looks.bearings_deg, stream.looks.elevations_deg
         self.limits_rad = np.deg2rad([[each.min(), each.max()] for each in angles_deg]).T[..., None]
         self.grid = self._grid()
-        self.looks = scanner(self.grid.given)
+        spare = LANES * (self.grid.turns > 2)  # for `scan_folds`, whose last strip reaches further
+        self.looks = scanner(np.pad(self.grid.given, ((0, spare), (0, 0))))
         self.room = room_to_extract(stream.channels, stream.channels)
 
     def _grid(self) -> Grid:
