@@ -36,6 +36,8 @@ from burnthrough.kernels.whitening import add, copy, inner, power, rescale, turn
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.tiles import LANES
 
+_NONE, _LIKELY, _CLEAR = range(3)  # the proof that a peak is a point
+
 
 class Shapes(NamedTuple):
     """What noise and a point echo look like on the map."""
@@ -47,6 +49,7 @@ class Shapes(NamedTuple):
     beyond: float  # the most of its power that is left there, along Doppler
     needed: Array  # by row: the raised bins that make a stretch
     turn: complex  # of a tone, from the row before its peak to the row after; 0 if not known
+    unsteady: float  # what noise adds to the rows beside a rigid echo
     waves: int  # that can be fitted to a cell and still leave much of diffuse clutter
 
 
@@ -111,10 +114,12 @@ def add_clutter(
             while last < bins:
                 first, last = _stretch(work.scores, last, needed)
                 if first < last:
-                    share, still = _judged(work, work_looks, data, row, first, last, shapes)
-                    if share and still:
-                        rigid = _is_rigid(work, data) if rigid < 0 else rigid
-                        share = -share if rigid else share
+                    share, still, likely = _judged(work, work_looks, data, row, first, last, shapes)
+                    if share and still and rigid < 0:
+                        rigid = _is_rigid(work, data, shapes)
+                    # The ground is at zero speed, so there it takes more to show points.
+                    if not still or rigid > 0:
+                        share = 0.0 if likely else -share if still else share
                     _mark(work, row, first, last, share, shapes)
     for row in range(rows):
         first = 0
@@ -177,14 +182,14 @@ def _judged(
     first: int,
     last: int,
     shapes: Shapes,
-) -> tuple[float, bool]:
-    """0 if a stretch holds points, and otherwise the share of its energy that one look sees.
+) -> tuple[float, bool, bool]:
+    """0 if a stretch clearly holds points, or else the share of its energy that one look sees.
 
-    Also says whether most of its peaks are at zero speed.
+    Also says whether most of its peaks are at zero speed, and whether they are likely to be points.
     """
     heights, samples, whiteners, _ = data
     rows, _, channels = samples.shape
-    count = judged = points = still = 0
+    count = judged = clear = likely = still = 0
     overlap, before = 0.0, (-1, -1)
     for part in range(JUDGED_PEAKS):
         low = first + (last - first) * part // JUDGED_PEAKS
@@ -200,19 +205,20 @@ def _judged(
             judged += 1
             if _is_tone(work, data, b, top, shapes.turn):
                 whiten_looks(work_looks, whiteners[b])
-                points += _is_point(work, work_looks, z, heights, rows, b, top, shapes)
+                proof = _proof_of_point(work, work_looks, z, heights, rows, b, top, shapes)
+                clear, likely = clear + (proof == _CLEAR), likely + (proof >= _LIKELY)
         rescale(z, 1 / math.sqrt(max(whole - channels, 1.0)))
         for other in range(count):
             overlap += min(power(inner(z, work.peaks[other])), 1.0)
         count += 1
-    if points >= MAJORITY * judged > 0:
-        return 0.0, False
+    if clear >= MAJORITY * judged > 0:
+        return 0.0, False, True
     share = max(overlap / (count * (count - 1) / 2), 1 / channels) if count > 1 else 1.0
-    return share, 2 * still >= count or rows < FEWEST_ROWS
+    return share, 2 * still >= count or rows < FEWEST_ROWS, likely >= MAJORITY * judged > 0
 
 
 @routine
-def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array]) -> int:
+def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array], shapes: Shapes) -> int:
     """Whether what lies at zero speed does not move at all, as in a room and never on the ground.
 
     Then the rows beside it are its own times the same two numbers, in every bin. Its peaks are
@@ -222,11 +228,11 @@ def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array]) -> int:
     (rows, bins, channels), (z, near), count = samples.shape, (work.vectors[0], work.vectors[1]), 0
     if rows < FEWEST_ROWS:
         return 1
-    for b in range(bins):  # noise would hide the spread of a fainter cell
-        if count < WINDOW_BINS and 2 * RIGID * heights[b, rows // 2] > channels:
+    for b in range(bins):
+        if count < WINDOW_BINS and RESIDUE * heights[b, rows // 2] > shapes.raised:
             copy(z, samples[rows // 2, b])
             whole = whiten(z, whiteners[b]) + 1e-300
-            work.texture[count] = -2 * (RIGID + channels / whole)
+            work.window[count], work.texture[count] = whole, -2 * RIGID
             for side in range(2):
                 copy(near, samples[rows // 2 + 2 * side - 1, b])
                 turned(near, delays, (2 * side - 1) / rows)
@@ -240,10 +246,16 @@ def _is_rigid(work: Room, data: tuple[Array, Array, Array, Array]) -> int:
         usual = ranked(work.ratios[part], count, count // 2)
         for k in range(count):
             work.texture[k] += (work.ratios[part, k] - usual) ** 2
-    rigid = 0
+    # People and fans move about in a room, so a quarter of the strong bins will do. Noise hides
+    # the spread of a faint bin, but not that of them all.
+    strong = rigid = 0
+    left = 0.0
     for k in range(count):
-        rigid += work.texture[k] < 0
-    return int(rigid > 1 and 4 * rigid >= count)  # people and fans move about in a room
+        left += work.texture[k] * work.window[k] - shapes.unsteady
+        if 2 * RIGID * work.window[k] > channels:
+            strong, rigid = strong + 1, rigid + (work.texture[k] * work.window[k] < 2 * channels)
+    only_noise = count >= OBJECT_BINS and left < SIGMAS * math.sqrt(count * shapes.unsteady)
+    return int(only_noise or (rigid > 1 and 4 * rigid >= strong))
 
 
 @routine
@@ -280,7 +292,7 @@ def _is_tone(
 
 
 @routine
-def _is_point(
+def _proof_of_point(
     work: Room,
     work_looks: Scanner,
     cell: Array,
@@ -289,16 +301,16 @@ def _is_point(
     b: int,
     row: int,
     shapes: Shapes,
-) -> bool:
-    """Whether a peak is as narrow as a point's, and one or two plane waves.
+) -> int:
+    """How far a peak is as narrow as a point's, and one or two plane waves.
 
-    The ground is at zero speed, and few channels fit anything. Each of those asks for more proof.
+    Few channels fit anything, so then it takes deeper valleys.
     """
     noise, peak = shapes.raised, heights[b, row]
     valley = 0.0
     for side in range(-1, 2, 2):
         if heights[b, (row + side * shapes.reach_rows) % rows] > noise + shapes.beyond * peak:
-            return False
+            return _NONE
         lowest = peak
         for step in range(1, shapes.reach_bins + 2):
             inside = 0 <= b + side * step < len(heights)
@@ -312,10 +324,9 @@ def _is_point(
         for _ in range(3):  # each wave in turn, with the other taken out
             look, along = _with_another(work, work_looks, cell, look)
         waves = 2 if whole - along <= most_left else 3
-    moving = row != rows // 2
     if waves <= shapes.waves:
-        return valley < (RESOLVED if moving else DEEP)
-    return waves <= 2 and moving and valley < DEEP
+        return _CLEAR if valley < DEEP else _LIKELY if valley < RESOLVED else _NONE
+    return _LIKELY if waves <= 2 and valley < RESIDUE else _NONE
 
 
 @routine

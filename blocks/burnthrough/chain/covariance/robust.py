@@ -39,6 +39,7 @@ from burnthrough.maths import buffers
 from burnthrough.maths.arrays import Array
 from burnthrough.maths.grid import every_direction, nearest_folds, with_folds
 from burnthrough.maths.nulls import energy_quantile
+from burnthrough.maths.responses import STEPS
 from burnthrough.maths.steering import places_3d, steering_vectors
 from burnthrough.maths.window import DopplerWindow
 
@@ -112,6 +113,7 @@ class Trainer:
         raised, reach_rows = energy_quantile(channels, RAISED), by_row.lobe_bins + 1
         # Clutter on the horizon fills as many dimensions as there are places in the level plane.
         places = len(np.unique(places_3d(positions)[:, :2].round(1), axis=0))
+        beside, shared = abs(float(by_row.amplitude[STEPS])), float(by_row.correlation[1:2].sum())
         self.shapes = Shapes(
             raised,
             usual=_clipped_mean(channels, raised),
@@ -120,6 +122,7 @@ class Trainer:
             beyond=DOUBLE * float(by_row.envelope(rows)[reach_rows % rows]),
             needed=_shortest_stretches(stream, reach_rows),
             turn=complex(np.exp(2j * np.pi / rows)) * bool(stream.doppler_taper),
+            unsteady=2 * channels * (1 - 2 * beside * shared + beside**2),
             waves=min(places // 3, 2),  # a wave takes 1.5 dimensions, and must leave as many
         )
 
