@@ -59,7 +59,8 @@ class JammerFinder:
         if (slots != dwell.slots[:, -1]).any():  # a jammer is in every row, and clutter is not
             slots = dwell.slots[bins, total[dwell.slots].argmin(axis=1)]
         excess = total[slots] - channels * noise[slots]
-        raised = np.flatnonzero(excess > LEAST_JNR * channels * noise[slots])
+        high = excess > LEAST_JNR * channels * noise[slots]
+        raised = np.flatnonzero(high)
         if not self.can_aim or not len(raised):
             return []
         # Phase noise is white and a plane wave too, but it goes with a far stronger echo.
@@ -77,6 +78,9 @@ class JammerFinder:
                 # And it rises and falls with that echo, so it is no longer than one.
                 if covered.sum() > OBJECT_BINS or 2 * (covered & outshone).sum() <= covered.sum():
                     _merge(jammers, jammer._replace(covered=covered))
+        for jammer in jammers:  # it goes on under the echoes that outshine it
+            first, last = np.flatnonzero(jammer.covered)[[0, -1]]
+            jammer.covered[first:last] |= (high & outshone)[first:last]
         return sorted(jammers, key=lambda jammer: jammer.bearing_deg)
 
     def _in_run(self, cells: Array, covariance: Array, noise: float) -> list[Jammer]:

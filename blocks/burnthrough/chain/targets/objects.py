@@ -41,10 +41,13 @@ def objects(echoes: Echoes, columns: Mapping[str, Array], doppler_bins: Array, r
     else:
         linked = shared > SAME_BEAM
     # At one range and speed, glint moves a bearing within the beam, and a weak echo from
-    # elsewhere has bounced on its way.
+    # elsewhere has bounced on its way, unless it has an object of its own.
     snr_db = columns["snr_db"]
     stray = (shared > SAME_BEAM / 2) | (np.abs(snr_db[first] - snr_db[second]) > _GHOST_DB)
-    linked |= stray & alike
+    weaker = np.where(snr_db[first] < snr_db[second], first, second)
+    placed = np.zeros(len(snr_db), bool)
+    placed[weaker[linked]] = True
+    linked |= stray & alike & ~placed[weaker]
     groups = peak_of_each(snr_db, np.array([first[linked], second[linked]]), _GHOST_DB)
     return np.unique(groups, return_inverse=True)[1]
 
