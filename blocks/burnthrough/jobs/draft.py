@@ -158,7 +158,7 @@ class Draft:
         # They take the Doppler FFT's dwells, and leave it to that block to say how long those are.
         pulses = getattr(self.block("doppler-fft"), "pulses", None) or dwell_pulses(stream)
         if dwells and pulses != (stream.pulses_per_frame or stream.pulses):
-            for name in ("receiver-correction", "jump-removal"):
+            for name in ("burst-removal", "receiver-correction", "jump-removal"):
                 self.prefer(f"{name}.pulses", pulses)
 
     def need(self, needs: Mapping[str, bool]) -> None:

@@ -165,7 +165,9 @@ def _choose_front_end(draft: Draft, options: SearchOptions, stream: Stream) -> S
     needs = draft.needs
     if options.moving:  # the ground is not at zero speed, so `platform` removes it
         draft.need({"clutter-removal": False})
-    draft.need({"burst-removal": needs["range-fft"] and pulses > 1 and not stream.doppler})
+    pulsed = needs["matched-filter"] and needs["doppler-fft"] and stream.pulsed
+    cuts = (needs["range-fft"] or pulsed) and pulses > 1 and not stream.doppler
+    draft.need({"burst-removal": cuts})
     draft.correct_receiver(stream)
     if pulses < _FEWEST_TAPERED_PULSES:
         draft.prefer("doppler-fft.window", "none")

@@ -31,3 +31,27 @@ def turn_power(out_power: Array, parts: Array, part_turns: Array, ratio: float) 
                 low += power[sample] * np.float32(ratio) < most
             peaky |= low > length // 2
     return peaky
+
+
+@general_kernel
+def is_fitful(work_lines: Array, power: Array, ratio: float) -> bool:
+    """Whether, in the (turn, pulse, sample) power, a sample has over `ratio` times its median.
+
+    That median is over the pulses. `work_lines` is room for two lines of samples.
+    """
+    turns, pulses, length = power.shape
+    most, low, fitful = work_lines[0], work_lines[1], False
+    for turn in range(turns):
+        for sample in range(length):
+            most[sample] = low[sample] = 0
+        for pulse in range(pulses):
+            line = power[turn, pulse]
+            for sample in range(length):
+                most[sample] = line[sample] if line[sample] > most[sample] else most[sample]
+        for pulse in range(pulses):
+            line = power[turn, pulse]
+            for sample in range(length):
+                low[sample] += np.float32(line[sample] * np.float32(ratio) < most[sample])
+        for sample in range(length):
+            fitful |= low[sample] > pulses // 2
+    return fitful
