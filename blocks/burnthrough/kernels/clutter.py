@@ -385,17 +385,25 @@ def _raise(
     rows, texture = out_level.shape[1], work.texture
     for b in range(first, last):
         texture[b] = 0
+    # A row counts as far as clutter fills it. In the others, only a target could add to a texture.
+    fullest = 0.0
     for step in range(-shapes.reach_rows, shapes.reach_rows + 1):
-        other = (row + step) % rows
+        other, filled = (row + step) % rows, 0.0
         for b in range(first, last):
-            texture[b] += heights[b, other] - channels
+            filled += min(heights[b, other], shapes.raised) - shapes.usual
+        fullest = max(fullest, filled)
+        for b in range(first, last):
+            texture[b] += max(filled, 0.0) * (heights[b, other] - channels)
+    for b in range(first, last):
+        texture[b] /= fullest + 1e-300
     count, piece = min(WINDOW_BINS, last - first), WINDOW_BINS // 4
     for start in range(first, last, piece):
         low = min(max(start + (piece - count) // 2, first), last - count)
         copy(work.window[:count], texture[low:])
         median = max(ranked(work.window, count, count // 2), 1.0)
         upper = max(ranked(work.window, count, max(count - OBJECT_BINS, 0)), median)
-        in_row, in_all = SIGMAS * math.sqrt(channels * count), 0.0
+        # A faint row may hold more than it shows. This margin is doubled with the texture, below.
+        in_row, in_all = SIGMAS / DOUBLE * math.sqrt(channels * count), 0.0
         for b in range(low, low + count):
             weight = upper / max(texture[b], upper)
             in_row += weight * (heights[b, row] - channels)
