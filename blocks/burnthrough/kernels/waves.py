@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from burnthrough.kernels.constants import MOST_WAVES, RARITY, RESIDUE, SIGMAS, UNLIKELY
+from burnthrough.kernels.constants import DOUBLE, MOST_WAVES, RARITY, RESIDUE, SIGMAS, UNLIKELY
 from burnthrough.kernels.jit import routine
 from burnthrough.kernels.looks import (
     Scanner,
@@ -179,6 +179,37 @@ def likeliest_look(looks: Scanner, grid: Grid, fold: int) -> int:
 
 
 @routine
+def _relax(
+    work: Fitting, grid: Grid, nulling: Nulling, count: int, noise: float, enough: float
+) -> float:
+    """Refine each wave in turn, while they may yet leave little `enough`. Returns what is left."""
+    left = 0.0
+    for step in range(_MOST_STEPS * count, 0, -1):
+        moved = 0.0
+        for k in range(count - 1, -1, -1):
+            add(work.rest, work.parts[k], 1 + 0j)
+            moved += refine(work.waves[k], work.parts[k], work, grid, nulling, work.rest)
+            add(work.rest, work.parts[k], -1 + 0j)
+        # Each step gains less than the one before, so this is the best that can be hoped for.
+        left = inner(work.rest, work.rest).real
+        if left - moved * step / 2 > enough or moved < max(1, left / noise) / SIGMAS**2:
+            break
+    return left
+
+
+@routine
+def _split(work: Fitting, grid: Grid, nulling: Nulling, cell: Array, middle: Wave) -> None:
+    """Start two waves afresh, on the two flanks of the beam towards one."""
+    copy(work.rest, cell)
+    for k in range(2):
+        wave, bearing = work.waves[k], middle.bearing + (2 * k - 1) * 2 * grid.longest_step
+        wave.bearing, wave.elevation = bearing, middle.elevation
+        refine(wave, work.parts[k], work, grid, nulling, work.rest)
+        wave.bearing, wave.elevation = bearing, middle.elevation  # only its part was wanted
+        add(work.rest, work.parts[k], -1 + 0j)
+
+
+@routine
 def fit_waves(
     out_waves: Array,
     work: Fitting,
@@ -215,17 +246,13 @@ def fit_waves(
         # The most that the waves may leave, if the last is not there by luck or only noise is left.
         noise = spare + SIGMAS * math.sqrt(abs(spare) + 1)
         unlikely = before * (UNLIKELY / channels) ** (1 / max(spare, 1.0))
-        for step in range(_MOST_STEPS * count, 0, -1):
-            moved = 0.0
-            for k in range(count - 1, -1, -1):
-                add(rest, parts[k], 1 + 0j)
-                moved += refine(waves[k], parts[k], work, grid, nulling, rest)
-                add(rest, parts[k], -1 + 0j)
-            # Each step gains less than the one before, so this is the best that can be hoped for.
-            left = inner(rest, rest).real
-            hopeless = count > 1 and left - moved * step / 2 > max(noise, unlikely)
-            if hopeless or moved < max(1, left / noise) / SIGMAS**2:
-                break
+        enough = max(noise, unlikely) if count > 1 else math.inf
+        left = _relax(work, grid, nulling, count, noise, enough)
+        # Two echoes in phase draw one wave to the middle, and a second cannot move it from there.
+        stuck = count == 2 and left > enough and before > DOUBLE * RESIDUE * whole
+        if stuck and waves[0].given < 0:
+            _split(work, grid, nulling, cell, out_waves[0])
+            left = _relax(work, grid, nulling, count, noise, enough)
         separate, nearest = 0.0, math.inf
         for k in range(count):
             separate += inner(parts[k], parts[k]).real
