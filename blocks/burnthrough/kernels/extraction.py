@@ -19,6 +19,7 @@ from burnthrough.kernels.constants import (
     SAMPLED_ROWS,
     SHOULDER,
     SIDELOBE_MARGIN,
+    SIGMAS,
     SIGNATURE_DOUBT,
 )
 from burnthrough.kernels.jit import routine, short_loop_kernel
@@ -422,19 +423,24 @@ def _best_fold(
 ) -> tuple[int, float]:
     """Fit waves to the whitened cell, and leave the best in the first trial. As `fit_waves`.
 
-    Besides the expected fold, that of the best look is tried, or all if one wave is not enough.
+    Besides the expected fold, that of the best look is tried, or all if one wave leaves enough to
+    pay the odds. The looks alone cannot tell: an echo between two may fit a wrong fold's better.
     """
     likeliest = look // (len(grid.favour) // grid.turns)
     number, left, least = 0, 0.0, math.inf
+    noise = len(work.z) + SIGMAS * math.sqrt(len(work.z))
     for step in range(grid.turns if odds < math.inf else 1):
         fold, trial = (home + step) % grid.turns, work.trials[1]
-        if step and number == 1 and left < len(work.z) + threshold and fold != likeliest:
+        if step and number == 1 and left < len(work.z) + odds and fold != likeliest:
             continue
         more, misfit = fit_waves(
             trial, work.fitting, work_looks, grid, work.measuring, work.z, threshold, fold
         )
-        # A cell with several scatterers fits every fold a little, so a misfit counts double.
-        cost = misfit + more * threshold / 2 + (odds + max(misfit - len(work.z), 0) if step else 0)
+        # Two waves can mimic one in another fold. Noise gives a wave up to half the threshold,
+        # and two echoes that share a cell are as unlikely as a fold.
+        cost = misfit + more * (threshold / 2 + FOLD_ODDS)
+        # Several scatterers fit every fold a little, so a misfit beyond noise counts double.
+        cost += odds + max(misfit - noise, 0) if step else 0
         clear = not step or odds < threshold or misfit < len(work.z) + threshold / 2
         if cost < least and clear:  # only a clean fit overrules the rest of an object
             number, left, least = more, misfit, cost
