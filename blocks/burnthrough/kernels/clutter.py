@@ -189,7 +189,8 @@ def _judged(
     """
     heights, samples, whiteners, _ = data
     rows, _, channels = samples.shape
-    count = judged = clear = likely = still = 0
+    count = still = 0
+    judged = clear = likely = 0.0
     overlap, before = 0.0, (-1, -1)
     for part in range(JUDGED_PEAKS):
         low = first + (last - first) * part // JUDGED_PEAKS
@@ -202,11 +203,13 @@ def _judged(
         whole = whiten(z, whiteners[b])
         still += top == rows // 2
         if whole * RESIDUE > shapes.raised:  # or else noise would pass for what a point leaves
-            judged += 1
+            weight = math.log(whole / shapes.raised)  # a faint peak says less
+            judged += weight
             if _is_tone(work, data, b, top, shapes.turn):
                 whiten_looks(work_looks, whiteners[b])
                 proof = _proof_of_point(work, work_looks, z, heights, rows, b, top, shapes)
-                clear, likely = clear + (proof == _CLEAR), likely + (proof >= _LIKELY)
+                clear += weight * (proof == _CLEAR)
+                likely += weight * (proof >= _LIKELY)
         rescale(z, 1 / math.sqrt(max(whole - channels, 1.0)))
         for other in range(count):
             overlap += min(power(inner(z, work.peaks[other])), 1.0)
@@ -288,7 +291,8 @@ def _is_tone(
         turned(work.vectors[side], delays, ((row + 2 * side - 1) % rows - row) / rows)
         weaker = min(weaker, whiten(work.vectors[side], whiteners[b]))
     product = inner(work.vectors[0], work.vectors[1]) * turn.conjugate()
-    return abs(product.imag) <= product.real * (STEADY_RAD + 1 / math.sqrt(weaker + 1e-300))
+    noise_rad = math.sqrt(DOUBLE / max(weaker - samples.shape[2], 1.0))
+    return abs(product.imag) <= product.real * (STEADY_RAD + noise_rad)
 
 
 @routine

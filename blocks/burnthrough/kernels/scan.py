@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from burnthrough.kernels.constants import DOUBLE, LEAST_SHARE
+from burnthrough.kernels.constants import DOUBLE, LEAST_SHARE, SIGMAS
 from burnthrough.kernels.jit import routine, short_loop_kernel
 from burnthrough.kernels.looks import Scanner, beam_looks, look_with, scan_looks
 from burnthrough.kernels.strips import entry
@@ -11,9 +11,14 @@ from burnthrough.kernels.whitening import (
     Whitened,
     beam_output,
     copy,
+    factor,
     inner,
     power,
+    quadratic,
+    rescale,
     scaled,
+    to_weights,
+    trace,
     turned,
     whiten,
 )
@@ -39,9 +44,11 @@ class SecondLook(NamedTuple):
     tones: Array  # (tuning, row), whitened and of unit length
     most_left: float  # that a tone leaves of noise
     handicap: float  # the log of how many more chances than one it gives noise
+    width: int  # of a training window, in bins
     delays: Array
     vectors: Array  # room to work in: two of channels
-    outputs: Array  # and one of rows
+    outputs: Array  # one of rows
+    matrices: Array  # and a covariance with its whitener
 
 
 @routine
@@ -107,13 +114,57 @@ def scan_cells(
                 out_looks[row, b] = numbers[look]
             statistic = kelly(whole, min(along / level[b, row], whole), cells, groups, channels)
             blind = any_signature(whole, cells, groups, channels)
-            if second and statistic < _FAINT and level[b, row] <= 1:
+            if second and least <= statistic < _FAINT and level[b, row] <= 1:
                 scale = unit / math.sqrt(looks.gains[look])
                 for i in range(channels):
                     z[i] = scaled(entry(looks.whitened, look, i), scale)
-                freedom = groups * (cells + 1) - channels
-                statistic = _second_look(work_second, samples, b, row, statistic, freedom)
+                trained = _retrain(work_second, dwell, b, row)
+                for i in range(channels):
+                    z[i] = entry(looks.looks, look, i)
+                own = 1 - (1 - level[b, row]) * cells / trained
+                better = _aimed(work_second, samples[row, b], own, trained, groups)
+                freedom = groups * (trained + 1) - channels
+                better = _second_look(work_second, samples, b, row, better, freedom)
+                statistic = min(better, statistic / LEAST_SHARE)
             out_statistic[row, b] = max(statistic, blind)
+
+
+@routine
+def _retrain(work: SecondLook, dwell: Whitened, b: int, row: int) -> float:
+    """Whiten by a cell's window and those near it that are alike. Returns the training cells.
+
+    Two are alike if they agree both in all and in the cell's beam, which vector 0 holds.
+    """
+    own, (channels, size) = dwell.slots[b, row], work.matrices[0].shape
+    total, count, power_in_all = work.matrices[0], 0.0, trace(dwell.covariance[own])
+    doubt = SIGMAS * math.sqrt(2 / max(dwell.training[own], 1.0))
+    for step in range(-2, 3):
+        other = b + step * work.width
+        if step and not work.width // 2 <= other < len(dwell.slots) - work.width // 2:
+            continue
+        slot = dwell.slots[other, row]
+        covariance, cells = dwell.covariance[slot], max(dwell.training[slot], float(size))
+        apart = abs(quadratic(covariance, work.vectors[0]) - 1)
+        if not step or max(apart, abs(trace(covariance) / power_in_all - 1)) < doubt:
+            count += cells
+            for i in range(channels):
+                for j in range(size):
+                    kept = scaled(total[i, j], 1 - cells / count) if count > cells else 0j
+                    total[i, j] = kept + scaled(covariance[i, j], cells / count)
+    factor(work.matrices[1], total, 0.0)
+    return count
+
+
+@routine
+def _aimed(work: SecondLook, cell: Array, level: float, training: float, groups: int) -> float:
+    """Kelly's test after `_retrain`, for the look in vector 0. That vector becomes its beam."""
+    beam, z, whitener = work.vectors[0], work.vectors[1], work.matrices[1]
+    rescale(beam, 1 / math.sqrt(whiten(beam, whitener) + 1e-300))
+    copy(z, cell)
+    energy = whiten(z, whitener) / level
+    statistic = kelly(energy, power(inner(beam, z)) / level, training, groups, len(z))
+    to_weights(beam, whitener)
+    return statistic
 
 
 @routine
@@ -138,4 +189,4 @@ def _second_look(
     second -= work.handicap
     # The more that the tone leaves over, the less a low second statistic says against a cell.
     excess = whole - tone - work.most_left
-    return min(second, first / LEAST_SHARE) if excess < 0 else min(second + excess, first)
+    return second if excess < 0 else min(second + excess, first)

@@ -108,7 +108,9 @@ class Scan(DwellDetector):
         return outgoing
 
     def process(self, frame: Frame) -> Iterator[Frame]:
-        dwell, usable, second_look = whitened(frame), frame["usable"], self.second_look
+        dwell, usable = whitened(frame), frame["usable"]
+        matrices = np.empty((2, *dwell.covariance.shape[1:]), complex)
+        second_look = self.second_look._replace(matrices=matrices)
         if used_pulses(frame):  # its filters are those of a whole dwell
             second_look = second_look._replace(tones=second_look.tones[:0])
         statistic = np.where(usable, np.float32(0), np.float32(np.nan))
@@ -178,8 +180,16 @@ def _second_look(stream: Stream) -> SecondLook:
         alike = abs(np.vdot(tones[0], np.linalg.inv(whitener)[len(steps) // 2].conj()))
         spread = math.sqrt((1 - alike**2) / USUAL_THRESHOLD)
         chances = max(len(tones) * math.erfc((math.sqrt(LEAST_SHARE) - alike) / spread) / 2, 1)
-    room = np.empty((2, stream.channels), complex), np.empty(len(steps), complex)
+    vectors, outputs = np.empty((2, stream.channels), complex), np.empty(len(steps), complex)
+    room = vectors, outputs, np.empty((2, stream.channels, 1), complex)
+    _, width = doppler_window_of(stream).spans(stream.profile_bins)
     most_left = energy_quantile(len(steps) - 1, UNLIKELY)
     return SecondLook(
-        np.ascontiguousarray(whitener), tones, most_left, math.log(chances), stream.delays, *room
+        np.ascontiguousarray(whitener),
+        tones,
+        most_left,
+        math.log(chances),
+        width,
+        stream.delays,
+        *room,
     )
