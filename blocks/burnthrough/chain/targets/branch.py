@@ -61,13 +61,17 @@ class Branch:
         power = cell_powers(np.ascontiguousarray(dwell["samples"]))
         peaks, median = loud_peaks(power)
         rows, bins = detections["pulse"] - dwell.first_pulse, detections["bin"] - dwell.first_bin
-        keys = np.concatenate([rows * power.shape[1] + bins, peaks])
+        between = peaks[:0]
+        if self.trainer and not given:  # such a detector misses cells that join an echo's peaks
+            energy = (dwell["interference.energy"] / dwell["interference.level"]).T
+            between = np.flatnonzero(energy > threshold + stream.channels)
+        keys = np.concatenate([rows * power.shape[1] + bins, between, peaks])
         keys, places = np.unique(keys, return_inverse=True)
         cells, cell_of = np.zeros(len(keys), CELL), places[: len(rows)]
         cells["row"], cells["bin"] = np.divmod(keys, power.shape[1])
         cells["strength"], cells["reason"] = power.take(keys), JAMMER
         cells["owner"] = -1
-        cells["loud"][places[len(rows) :]] = True
+        cells["loud"][places[len(rows) + len(between) :]] = True
 
         along_doppler = given or self.trainer is not None
         if not along_doppler:

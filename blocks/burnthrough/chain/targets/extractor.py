@@ -186,7 +186,7 @@ class Extractor(Block):
             directions_rad = np.array([echoes.bearings_rad[under], echoes.elevations_rad[under]])
             if text := branch.jammer_finder.main_beam_warning(jammer, directions_rad):
                 warn("main beam", text)
-        if not len(targets):
+        if not len(targets) or REJECTED not in self.adds:  # the rest speak of that table
             return
         strongest = echoes.snr.argmax()
         if echoes.reasons[strongest] not in (0, JAMMER, CLUTTER, reasons.INTERFERENCE):
