@@ -110,7 +110,10 @@ def selected(dwell: Frame, window: DopplerWindow) -> Frame:
     samples = np.ascontiguousarray(dwell["samples"])
     power = cell_powers(samples)
     usable = (power > 0) & (power < np.inf)
+    open_rows = window.open_rows(len(samples))
     if not usable.all():
+        # Taking the still clutter away may leave exactly nothing at zero speed.
+        usable |= (power == 0) & ~open_rows[:, None] & usable.any(axis=0)
         samples = np.where(usable[..., None], samples, 0)
-    allowed = np.logical_and(usable.T, window.open_rows(len(samples)), order="C")
+    allowed = np.logical_and(usable.T, open_rows, order="C")
     return dwell.adding(None, samples=samples, usable=usable, **{"doppler.allowed": allowed})
