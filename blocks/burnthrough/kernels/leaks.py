@@ -138,6 +138,8 @@ def is_cut(
         edge, steps = source.bin, 0
         while steps < pulse_bins and 0 <= edge + side < bins:
             if dwell.energy[edge + side, source.row] == 0:
+                if not steps:  # beside blanked bins, nothing shows that this cell is the peak
+                    return True
                 break
             edge, steps = edge + side, steps + 1
         filled = 0

@@ -81,6 +81,11 @@ class Extractor(Block):
             self.folds = {"fold_speed_mps": speed_mps, "fold_range_m": range_m}
             if speed_mps:
                 self.context.note(f"Speeds fold at {speed_mps:.4g} m/s, towards or away.")
+            if speed_mps and not (stream.compression or stream.pulsed or stream.slope_hz_per_s):
+                self.context.note(
+                    "Range rates take the radar to be pulsed. If it is FMCW they have the wrong "
+                    "sign, so give its --slope-hz-per-s."
+                )
             if range_m:
                 self.context.note(f"Ranges fold at {range_m:,.0f} m.")
         self.dwells.setdefault(stream, WholeDwells(stream, dwell_rows(stream)))
