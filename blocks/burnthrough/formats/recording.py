@@ -227,8 +227,8 @@ class Recording:
         dwells, prfs = self.axes.size("dwell"), stream.dwells_per_frame
         if "dwell" in self.axes.names and dwells != prfs:
             raise InputError(
-                f"The dwell axis has {dwells:,} dwell(s), but there are {prfs} PRF(s). Give "
-                "--prf-hz one for each. If all share one PRF, name the axis frame."
+                f"The dwell axis has {dwells:,} dwell(s), so --prf-hz needs as many values. If "
+                "all share one PRF, name the axis frame."
             )
 
     def _placed(self, stream: Stream, positions_m: Positions) -> Stream:
