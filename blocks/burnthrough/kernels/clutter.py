@@ -291,8 +291,7 @@ def _is_tone(
         turned(work.vectors[side], delays, ((row + 2 * side - 1) % rows - row) / rows)
         weaker = min(weaker, whiten(work.vectors[side], whiteners[b]))
     product = inner(work.vectors[0], work.vectors[1]) * turn.conjugate()
-    noise_rad = math.sqrt(DOUBLE / max(weaker - samples.shape[2], 1.0))
-    return abs(product.imag) <= product.real * (STEADY_RAD + noise_rad)
+    return abs(product.imag) <= product.real * (STEADY_RAD + 1 / math.sqrt(weaker + 1e-300))
 
 
 @routine
@@ -329,7 +328,8 @@ def _proof_of_point(
             look, along = _with_another(work, work_looks, cell, look)
         waves = 2 if whole - along <= most_left else 3
     if waves <= shapes.waves:
-        return _CLEAR if valley < DEEP else _LIKELY if valley < RESOLVED else _NONE
+        clear = valley < DEEP and noise < DEEP * peak  # beside a faint peak, any valley is deep
+        return _CLEAR if clear else _LIKELY if valley < RESOLVED else _NONE
     return _LIKELY if waves <= 2 and valley < RESIDUE else _NONE
 
 

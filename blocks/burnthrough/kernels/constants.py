@@ -27,11 +27,11 @@ LONGEST_OBJECT_M = 25.0  # a lorry. Clutter that moves must reach further than t
 OBJECT_BINS = 12  # so many of its strongest bins may be objects in it, and do not set its level
 WINDOW_BINS = 128  # for its level: the twelfth strongest of these is about the upper tenth
 SPIKIEST = 16.0  # that tenth over the median; K clutter of shape 0.3, the worst sea, gives 12
-JUDGED_PEAKS = 8  # of a stretch; it holds points if MAJORITY of these are
+JUDGED_PEAKS = 16  # of a stretch; it holds points if MAJORITY of these are
 MAJORITY = 2 / 3
 RESIDUE = 0.1  # what plane waves leave of a real echo; measured ones leave 10 to 25 dB less
 RESOLVED, DEEP = 0.5, 0.01  # valleys between points: the least that parts two, and a clear gap
-STEADY_RAD = 0.1  # between the rows beside an echo whose amplitude changes by a fifth in a dwell
+STEADY_RAD = 0.15  # between the rows beside an echo that crosses half a range bin in a dwell
 RIGID = 5e-4  # what a spread of 0.03 Doppler bins adds to the rows beside zero speed
 
 # The second look. A cell must reach this share of the threshold by itself. That stops half of the
