@@ -441,7 +441,7 @@ def _best_fold(
         cost = misfit + more * (threshold / 2 + FOLD_ODDS)
         # Several scatterers fit every fold a little, so a misfit beyond noise counts double.
         cost += odds + max(misfit - noise, 0) if step else 0
-        clear = not step or odds < threshold or misfit < len(work.z) + threshold / 2
+        clear = not step or odds <= FOLD_ODDS or misfit < len(work.z) + threshold / 2
         if cost < least and clear:  # only a clean fit overrules the rest of an object
             number, left, least = more, misfit, cost
             for k in range(more):
@@ -458,7 +458,7 @@ def _expected_fold(
     The parts of one object share a fold, and a ghost or a remnant cannot tell its own. Echoes of
     about the same speed mostly do, as all that stands beside a road does.
     """
-    fold, odds, lead = 0, threshold if cell.row == rows // 2 else FOLD_ODDS, 1
+    fold, odds, lead = 0, FOLD_ODDS * (DOUBLE if cell.row == rows // 2 else 1), 1
     for k in range(count * (grid.turns > 1)):
         source = found.sources[k]
         wraps = round((source.row - cell.row) / rows)
