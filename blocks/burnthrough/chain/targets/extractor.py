@@ -209,7 +209,8 @@ class Extractor(Block):
                 "target at that range and bearing is lost under it.",
             )
         strong = (echoes.snr * PEDESTAL > 1) & (targets | (echoes.reasons == reasons.OUTSIDE))
-        if strong.any() and echoes.misfits[strong].min() > DOUBLE * RESIDUE:
+        telling = strong.any() and branch.stream.channels > 2  # any two phases fit a plane wave
+        if telling and echoes.misfits[strong].min() > DOUBLE * RESIDUE:
             warn(
                 "plane waves",
                 "The strong echoes are not plane waves, so their bearings may be far off. Check "
