@@ -18,6 +18,7 @@ import burnthrough
 from burnthrough import InputError, search, search_stream
 from burnthrough.cli.main import app
 from burnthrough.formats.options import as_arguments
+from burnthrough.jobs.keyword_types import SearchKeywords
 from tools.search_scenes import dwell, search_options
 
 RADAR = search_options("small")
@@ -214,3 +215,8 @@ def test_a_blank_frame_has_an_empty_result_and_a_misshapen_one_is_named(scene):
         results.extend(search_stream(cubes, **RADAR))
     assert [each.targets["frame"].tolist() for each in results] == [[0], [], [2]]
     assert list(search_stream([], **RADAR)) == []
+
+
+def test_every_keyword_has_a_type_for_type_checkers():
+    typed = {*SearchKeywords.__annotations__, *search.__annotations__} - {"options", "return"}
+    assert typed == set(inspect.signature(search).parameters)

@@ -1,6 +1,7 @@
 """The commands' flags as the keywords of functions.
 
-Both come from the same groups of parameters, so an option is declared only there.
+Both come from the same groups of parameters, so an option is declared only there. Its type is
+repeated for type checkers in `keyword_types.py`.
 """
 
 import inspect

@@ -1,13 +1,14 @@
 """`burnthrough.search`: the whole chain as one function call."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
 from burnthrough.errors import InputError
 from burnthrough.jobs.chain_options import SearchOptions
 from burnthrough.jobs.draft import save_chain
+from burnthrough.jobs.keyword_types import SearchKeywords
 from burnthrough.jobs.keywords import (
     PathName,
     source_of,
@@ -38,7 +39,7 @@ def search(
     save_radar: PathName | None = None,
     transport: str = "inproc",
     scheduler: str | None = None,
-    **options: Any,
+    **options: Unpack[SearchKeywords],
 ) -> Found:
     """List the targets and the jammers in an array, an xarray.DataArray or a recording.
 

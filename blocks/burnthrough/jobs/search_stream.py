@@ -7,7 +7,7 @@ from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self, Unpack, cast
 
 from numpy.typing import ArrayLike
 
@@ -24,6 +24,7 @@ from burnthrough.formats.options import Reading
 from burnthrough.formats.recording import Recording
 from burnthrough.inspection.guessing.advice import recording_in
 from burnthrough.jobs.chain_options import SearchOptions
+from burnthrough.jobs.keyword_types import SearchKeywords
 from burnthrough.jobs.keywords import PathName, source_of, split_keywords, with_keywords
 from burnthrough.jobs.progress import as_warnings
 from burnthrough.jobs.radar_file import save_radar_in
@@ -51,7 +52,7 @@ def search_stream(
     report: bool = True,
     live: bool = False,
     save_radar: PathName | None = None,
-    **options: Any,
+    **options: Unpack[SearchKeywords],
 ) -> Generator[Found, None, None]:
     """Search radar frames as they come, and yield what `search` would find in each.
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from burnthrough.jobs import study as study_job
 from burnthrough.jobs.chain_options import Options
 from burnthrough.jobs.compare_points import Varied
 from burnthrough.jobs.compare_varied import Running, compare_varied, measured
+from burnthrough.jobs.keyword_types import CompareKeywords
 from burnthrough.jobs.keywords import (
     PathName,
     source_of,
@@ -44,7 +45,7 @@ def compare(
     progress: bool = True,
     transport: str = "inproc",
     scheduler: str | None = None,
-    **options: Any,
+    **options: Unpack[CompareKeywords],
 ) -> Array:
     """Feed one stream to several detectors, and return compare.csv as a structured array.
 
