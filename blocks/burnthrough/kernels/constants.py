@@ -49,7 +49,6 @@ MOST_WAVES = 3  # in one cell
 SHOULDER = 1.25  # an echo half-way between two cells may seem this much stronger in the other
 BLUR = 0.4  # of the bins that a target crosses in a dwell, how many widen its tapered peak
 LEAST_SKIRT = 1e-2  # the sidelobes that data of an unknown taper is always allowed
-LOWEST_SIDELOBE = 1e-6  # no real radar's fall further, whatever the taper
 # Strong echoes are rare, as this power of their strength. So of two directions that fit alike, the
 # one that jammers' nulls weaken less is the likelier. Under many jammers, little else decides.
 RARITY = 2.0

@@ -1,6 +1,7 @@
 """What the extractor keeps for one detector's stream, and how it lists one of its dwells."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from burnthrough.kernels.constants import DOUBLE, FEWEST_ROWS, RARE
 from burnthrough.kernels.extraction import CELL, JAMMER, Levels
 from burnthrough.kernels.power import cell_powers, loud_peaks
 from burnthrough.maths.arrays import Array
+from burnthrough.maths.window import DopplerWindow
 
 
 class Seen(NamedTuple):
@@ -44,11 +46,14 @@ class Branch:
             EchoFinder(stream, calibration_deg),
             JammerFinder(stream),
         )
+        self.window: DopplerWindow | None = None
         self.trainer: Trainer | None = None
         # A cell that is in doubt must pass this, unless the detector's threshold is of this kind.
         self.threshold = -math.log(min(stream.pfa or 1, RARE))
         if dwell_rows(stream) >= FEWEST_ROWS:
             self.threshold = -math.log(pfa_for(stream, FALSE_TARGETS))
+            with suppress(InputError):  # too few cells to train on
+                self.window = doppler_window(stream)
 
     def seen(self, dwell: Frame) -> Seen:
         stream, detections = self.stream, dwell["detections"]
@@ -104,14 +109,10 @@ class Branch:
 
     def _trained(self, dwell: Frame) -> Frame:
         """With its interference, unless it has too few Doppler rows or cells to train on."""
-        try:
-            if dwell_rows(self.stream) >= FEWEST_ROWS:
-                window = doppler_window(self.stream)
-                if self.trainer is None:
-                    # To such a detector, an echo that fills one bin's rows is a target.
-                    self.trainer = Trainer(self.stream, window)
-                    self.trainer.plan = self.trainer.plan._replace(diluted=np.inf, loud=np.inf)
-                return self.trainer.trained(selected(dwell, window))
-        except InputError:
-            pass
-        return dwell.adding(samples=np.nan_to_num(dwell["samples"], posinf=0, neginf=0))
+        if self.window is None:
+            return dwell.adding(samples=np.nan_to_num(dwell["samples"], posinf=0, neginf=0))
+        if self.trainer is None:
+            # To such a detector, an echo that fills one bin's rows is a target.
+            self.trainer = Trainer(self.stream, self.window)
+            self.trainer.plan = self.trainer.plan._replace(diluted=np.inf, loud=np.inf)
+        return self.trainer.trained(selected(dwell, self.window))

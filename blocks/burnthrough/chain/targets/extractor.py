@@ -1,6 +1,5 @@
 """The block that makes the target list."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -120,7 +119,7 @@ class Extractor(Block):
         targets, jammers, rejected = joined
         counts["targets", ""] += len(targets)
         counts["jammers", ""] += len(jammers)
-        counts.update(Counter(("rejected", reason) for reason in rejected["reason"].tolist()))
+        counts.update(("rejected", reason) for reason in rejected["reason"].tolist())
         arrays = {"targets": targets, "jammers": jammers, REJECTED: rejected}
         arrays |= {name: first[name] for name in PASSING if name in first.arrays}
         yield Frame(stream, arrays, first_pulse=first.first_pulse, born_s=dwells[-1].born_s)
